@@ -1,0 +1,81 @@
+"""The workflow's own jobs, run in this process and a folder of their own."""
+
+import tempfile
+import time
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+
+import xarray as xr
+
+from memkern.io.artifacts import read_artifact, write_artifact
+from memkern.planning import layout
+from memkern.planning.config import checked, merged, read_config
+from memkern.planning.plan import make_plan
+from memkern.report.scoring import kernel_error
+from memkern.stages.pilot import load_pilot
+from memkern.stages.sampling import sample_kernel
+from memkern.stages.task import Task
+from memkern.stages.training import build_objective, build_problem
+
+MACHINE = {"device": "cpu", "threads": 1, "checkpoint_seconds": float("inf")}
+
+
+class Experiments:
+    """The packaged config with `changes`. `seconds` holds the processor time of each job made."""
+
+    def __init__(self, folder, changes=None):
+        config = merged(read_config(layout.HOME / "config.yaml"), changes or {})
+        self.plan, self.folder = make_plan(checked(config, needs_quick=False)), Path(folder)
+        self.seconds = {}
+
+    def runs(self, experiment, **settings):
+        """The training jobs of an experiment that have the given settings."""
+        return [
+            job
+            for job in self.plan.jobs.values()
+            if job.stage.startswith("train")
+            and job.artifact.split("/")[2] == experiment
+            and settings.items() <= job.settings.items()
+        ]
+
+    def make(self, artifact):
+        """The path of an artifact, made first if need be."""
+        job, path = self.plan.jobs[artifact], self.folder / artifact
+        if not path.exists():
+            inputs = [self.make(source) for source in job.inputs]
+            stage = import_module(job.code[0])
+            path.parent.mkdir(parents=True, exist_ok=True)
+            started = time.process_time()
+            result = stage.run(Task(job.settings, inputs, path, MACHINE, artifact))
+            write_artifact(result, path, settings=job.settings)
+            self.seconds[artifact] = time.process_time() - started
+        return path
+
+    def objective(self, job):
+        """A run's loss, with its network at the first weights."""
+        data = read_artifact(self.make(job.inputs[0]))
+        return build_objective(job.settings, data, build_problem(job.settings, data))
+
+    def pilot(self, job, objective):
+        """The shared Jacobian of a fast run in 2D."""
+        return load_pilot(self.make(job.inputs[1]), objective.model)
+
+    def reference(self, job):
+        return read_artifact(self.make(self.plan.jobs[job.inputs[0]].inputs[0]))
+
+    def kernel_error(self, job, objective):
+        """Of the objective's kernel as it stands, in percent, scored as the tables are."""
+        problem = objective.model.problem
+
+        def values_at(lags):
+            return objective.kernel(problem.lags.new_tensor(lags)).detach().numpy()
+
+        found = sample_kernel(values_at, problem, job.settings.get("lags"))
+        return kernel_error(xr.Dataset({"kernel": found}), self.reference(job))
+
+
+@contextmanager
+def temporary_experiments(changes=None):
+    with tempfile.TemporaryDirectory() as folder:
+        yield Experiments(folder, changes)
