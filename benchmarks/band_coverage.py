@@ -1,6 +1,6 @@
 """How often the 95% band holds the true kernel, and how wide it is, over many noise draws.
 
-    python benchmarks/coverage.py [--draws 100] [CASE ...]
+    python benchmarks/band_coverage.py [--draws 100] [CASE ...]
 
 `width` is the band's mean half-width over 1.96 times the estimates' root-mean-square error: first
 for the means over lags, then the median of that ratio at single lags.
