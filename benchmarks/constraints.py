@@ -1,0 +1,231 @@
+"""What MC-KAN's constraints earn: rival kernels in the same solvers, on the same data.
+
+    python benchmarks/constraints.py [volterra] [rod] [allen_cahn]
+
+MC-KAN and Cheb-KAN are the workflow's own runs. The others take the place of MC-KAN in its run,
+and are told nothing of the kernel's size: they have no cap, and no normalisation on the rod.
+"""
+
+import argparse
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import torch
+import xarray as xr
+from experiments import temporary_experiments
+from measure import print_table
+from rivals import Perceptron, Spline
+from tikhonov import likeliest_penalty
+
+from memkern.fitting.levenberg import minimise
+from memkern.fitting.outcome import Status
+from memkern.fitting.surrogate import Anchor, QuadraticObjective, minimise_in_rounds
+from memkern.kernels.mc_kan import MCKAN
+from memkern.report.scoring import kernel_error, summarise
+from memkern.report.shape import shape_violation
+from memkern.report.verdict.networks import VISIBLE_VIOLATION
+from memkern.stages.sampling import sample_kernel
+
+CASES = {
+    "volterra": {
+        f"I, σ = {noise}": {"noise": noise, "variant": "medium"} for noise in (0, 0.05, 0.15)
+    },
+    "rod": {f"II, {snapshots} snapshots": {"snapshots": snapshots} for snapshots in (101, 11)},
+    "allen_cahn": {
+        f"III, {snapshots} snapshots, σ = {noise}": {
+            "sweep": f"allen_cahn_errors_{snapshots}",
+            "noise": noise,
+        }
+        for snapshots, noise in [(25, 0), (25, 0.04), (25, 0.15), (7, 0.15)]
+    },
+}
+FIRST_AMPLITUDE = 2.0  # away from the true K(0) = 1
+# By the number of lags. The perceptrons have 193 and 219 weights, against MC-KAN's 192 and 224.
+HIDDEN = {1: [12, 12], 2: [12, 13]}
+SPLINE_SIZE = {1: 24, 2: 12}  # in 2D, no more than the pilot's 14 nodes resolve
+SPLINE_EXPONENT = 0.5
+MAX_REFITS = 12
+LARGEST_FALL = 100  # of the penalty in one refit: the pilot's Jacobian misleads on longer leaps
+
+
+class Fitter:
+    """The optimiser of a planned run, for any kernel."""
+
+    def __init__(self, experiments, job):
+        self.settings, self.objective = job.settings, experiments.objective(job)
+        in_space = job.stage == "train_rounds"
+        self.pilot = experiments.pilot(job, self.objective) if in_space else None
+
+    def generator(self):
+        return torch.Generator().manual_seed(self.settings["weight_seed"])
+
+    def descend(self, **changes):
+        """Fit with a `kernel` or `penalty` in place of the run's own. Gives the status."""
+        objective = self.objective = replace(self.objective, **changes)
+        kernel, limits = objective.kernel, self.settings["optimiser"]
+        if self.pilot:
+            outcome = minimise_in_rounds(objective, self.pilot, limits["max_rounds"])
+            kernel.assign(outcome.weights)
+            # A refit goes on from here.
+            self.pilot = replace(self.pilot, samples=kernel(objective.model.lags).detach())
+        else:
+            count = len(objective.observed)
+            outcome = minimise(objective, kernel.weights, count, limits["max_steps"])
+            kernel.assign(outcome.weights)
+        return outcome.status
+
+    def quadratic(self, kernel):
+        """The misfit with its Jᵀr and JᵀJ, as the optimiser would see them next."""
+        objective, pilot = replace(self.objective, kernel=kernel, penalty=None), self.pilot
+        if pilot:
+            nodes = objective.model.lags[pilot.basis.indices]
+            anchor = Anchor.at(pilot.samples, objective, pilot.basis)
+            objective = QuadraticObjective(kernel, nodes, anchor, pilot.gram)
+        return objective.quadratic(kernel.weights)
+
+
+def fit_free_amplitude(fitter):
+    options = fitter.settings["network"] | {"amplitude": FIRST_AMPLITUDE, "normalised": False}
+    span = fitter.objective.kernel.span
+    return fitter.descend(kernel=MCKAN(span, generator=fitter.generator(), **options))
+
+
+def fit_perceptron(fitter):
+    kan = fitter.objective.kernel
+    inputs = {"exponent": kan.exponent, "smallest_lag": kan.smallest_lag}
+    kernel = Perceptron(kan.span, HIDDEN[len(kan.span)], fitter.generator(), **inputs)
+    return fitter.descend(kernel=kernel)
+
+
+def fit_spline(fitter, order):
+    """Choose the penalty's strength and fit, in turn, until the choice stays within a factor 2."""
+    span, count = fitter.objective.kernel.span, len(fitter.objective.observed)
+    kernel = Spline(span, SPLINE_SIZE[len(span)], SPLINE_EXPONENT)
+    differences, used, status = kernel.differences(order), None, None
+    for _ in range(MAX_REFITS):
+        penalty = likeliest_penalty(differences, kernel.weights, fitter.quadratic(kernel), count)
+        if used and 0.5 < penalty.strength / used.strength < 2:
+            return status
+        if used:
+            penalty = replace(penalty, strength=max(penalty.strength, used.strength / LARGEST_FALL))
+        used, status = penalty, fitter.descend(kernel=kernel, penalty=penalty)
+        if status == Status.FAILED:
+            return status
+    return Status.MAX_STEPS
+
+
+# For each column: the method whose runs it takes, its fit, and whether it has random weights.
+COLUMNS = {
+    "MC-KAN": ("mc-kan", Fitter.descend, True),
+    "MC-KAN, free amplitude": ("mc-kan", fit_free_amplitude, True),
+    "Cheb-KAN": ("cheb-kan", Fitter.descend, True),
+    "MLP": ("mc-kan", fit_perceptron, True),
+    "spline, 2nd differences": ("mc-kan", partial(fit_spline, order=2), False),
+    "spline, 3rd differences": ("mc-kan", partial(fit_spline, order=3), False),
+}
+
+
+@dataclass(frozen=True)
+class Result:
+    status: Status
+    error: float
+    misfit: float
+    violation: float
+
+
+def run(experiments, job, fit):
+    fitter = Fitter(experiments, job)
+    status = fit(fitter)
+    objective = fitter.objective
+    kernel, lags = objective.kernel.requires_grad_(False), objective.model.lags
+    found = sample_kernel(
+        lambda at: kernel(lags.new_tensor(at)).numpy(),
+        objective.model.problem,
+        job.settings.get("lags"),
+    )
+    error = kernel_error(xr.Dataset({"kernel": found}), experiments.reference(job))
+    misfit = float(objective.misfit(kernel(lags)))
+    return Result(status, error, misfit, shape_violation(found.values))
+
+
+def run_case(experiments, name, settings):
+    """The results of each column, by seed."""
+    cells = []
+    for method, fit, random in COLUMNS.values():
+        jobs = experiments.runs(name, method=method, **settings)
+        distinct = jobs if random or jobs[0].settings["noise"] else jobs[:1]
+        cells.append([run(experiments, job, fit) for job in distinct])
+    return cells
+
+
+def finished(results, quantity):
+    return [getattr(result, quantity) for result in results if result.status != Status.FAILED]
+
+
+def describe_error(results, _):
+    summary = summarise(finished(results, "error"), len(results))
+    spread = f" ± {summary['sd']:.2g}" if np.isfinite(summary["sd"]) else ""
+    return f"{summary['mean']:.3g}{spread}"
+
+
+def describe_wins(results, cells):
+    """A lone run, of a spline on clean data, meets each of the other's."""
+    errors, free = (
+        np.array([np.inf if each.status == Status.FAILED else each.error for each in cell])
+        for cell in (results, cells[1])
+    )
+    return "" if results is cells[1] else f"{(errors < free).sum()}/{len(free)}"
+
+
+def describe_misfit(results, cells):
+    ratio = np.median(finished(results, "misfit")) / np.median(finished(cells[0], "misfit"))
+    return f"{ratio:.4f}" if abs(ratio - 1) < 0.1 else f"{ratio:.2g}"
+
+
+def describe_shape(results, _):
+    violations = finished(results, "violation")
+    kept = sum(violation <= VISIBLE_VIOLATION for violation in violations)
+    worst = f" ({max(violations):.2g}%)" if kept < len(violations) else ""
+    return f"{kept}/{len(results)}{worst}"
+
+
+def describe_endings(results, _):
+    statuses = [result.status for result in results]
+    return f"{statuses.count(Status.FAILED)}, {statuses.count(Status.MAX_STEPS)}"
+
+
+TABLES = {
+    "kernel error in %, mean ± sd": describe_error,
+    "seeds with less error than the free amplitude": describe_wins,
+    "median misfit over MC-KAN's": describe_misfit,
+    "positive, falling and convex (worst fault)": describe_shape,
+    "runs that failed, runs that met the cap on steps": describe_endings,
+}
+
+
+def compare(experiments, names):
+    cases = {
+        label: run_case(experiments, name, settings)
+        for name in names
+        for label, settings in CASES[name].items()
+    }
+    for title, describe in TABLES.items():
+        rows = (
+            [label, *(describe(cell, cells) for cell in cells)] for label, cells in cases.items()
+        )
+        print_table([title, *COLUMNS], rows)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("experiments", nargs="*", help=f"of {', '.join(CASES)}; all by default")
+    names = parser.parse_args().experiments or list(CASES)
+    if unknown := set(names) - set(CASES):
+        parser.error(f"no experiment {', '.join(sorted(unknown))}; choose from {', '.join(CASES)}")
+    with temporary_experiments() as experiments:
+        compare(experiments, names)
+
+
+if __name__ == "__main__":
+    main()
