@@ -1,6 +1,8 @@
 """The command line and the stored fit, as a user meets them."""
 
 import json
+import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -178,3 +180,19 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "examples:" in done.stdout
     assert not any(name in done.stderr for name in ("numpy", "torch", "xarray"))
+
+
+def test_the_whole_process_leaves_its_output_and_skips_slow_libraries(data, tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "memkern", "fit", data, "--equation"]
+    buffered = os.environ | {"PYTHONUNBUFFERED": ""}
+    options = {"capture_output": True, "text": True, "env": buffered}
+    done = subprocess.run([*command, "relaxation", "--out", tmp_path], check=True, **options)
+    assert done.stdout.endswith(f"in {tmp_path}\n")
+    assert memkern.load(tmp_path).kernel(1) == pytest.approx(known.zener(1), rel=1e-3)
+    imported = set(re.findall(r"\| +(\S+)", done.stderr))
+    assert "torch" in imported
+    assert not imported & {"sympy", "scipy.stats", "matplotlib.pyplot", "numba", "torch._dynamo"}
+
+    refused = subprocess.run([*command, "relaxation", "--out", data], check=False, **options)
+    assert refused.returncode == 2
+    assert "Give --out a folder." in refused.stderr

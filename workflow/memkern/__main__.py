@@ -1,5 +1,3 @@
-import sys
+from memkern.cli import command
 
-from memkern.cli import main
-
-sys.exit(main())
+command()

@@ -1,10 +1,14 @@
 """The `memkern` command. Only light modules are imported before the arguments are known."""
 
 import argparse
+import atexit
+import os
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import NoReturn
 
 from memkern.errors import MemkernError
 from memkern.examples.catalogue import NAMES
@@ -187,3 +191,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("memkern: interrupted.", file=sys.stderr)
         return 130
+
+
+def command() -> NoReturn:
+    """`main` as a whole process, which ends without taking torch apart object by object."""
+    codes: list[int] = []
+    # A user's equation may have left files open, which only the usual way out would flush.
+    if not any(".py:" in word for word in sys.argv):
+        atexit.register(_leave, codes)  # registered first, so run after the libraries' handlers
+    codes.append(main())
+    sys.exit(codes[0])
+
+
+def _leave(codes: list[int]) -> None:
+    with suppress(OSError, AttributeError):  # the usual way out deals with a closed stream
+        sys.stdout.flush()
+        sys.stderr.flush()
+        if codes:
+            os._exit(codes[0])

@@ -5,10 +5,12 @@ import sys
 import time
 import warnings
 from argparse import Namespace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from memkern.errors import InputError
+from memkern.io.memory import lasting_imports
 from memkern.report.terminal import describe_fit
 from memkern.stages.fit_folder import FILES, check_folder, check_not_input, holds_fit
 
@@ -44,7 +46,8 @@ def fit(options: Namespace) -> int:
     check_folder(out, map(Path, [*options.data, reading["settings"].get("input", "")]))
     # The arrays are small: NumPy's and torch's idle threads would only fight for the cores.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    from memkern.stages.fit_data import fit_data
+    with lasting_imports():
+        from memkern.stages.fit_data import fit_data
 
     names = ("equation", "kernel", "terms", "window", "weights", "seed", "pysr", "holdout")
     progress = _Progress()
@@ -55,6 +58,8 @@ def fit(options: Namespace) -> int:
         spared = failed and holds_fit(out)
         if not spared:
             progress("writing")
+            with lasting_imports():
+                import_module("memkern.report.fit_page")
             result.save(out)
     finally:
         progress.clear()
@@ -65,9 +70,10 @@ def fit(options: Namespace) -> int:
 
 def predict(options: Namespace) -> int:
     check_not_input(options.out, [options.input, *(options.fit / name for name in FILES)])
-    from memkern.io.artifacts import write_artifact
-    from memkern.io.atomic import write_text
-    from memkern.stages.stored_fit import load_fit
+    with lasting_imports():
+        from memkern.io.artifacts import write_artifact
+        from memkern.io.atomic import write_text
+        from memkern.stages.stored_fit import load_fit
 
     stored, reading = load_fit(options.fit), _reading(options)
     with warnings.catch_warnings(record=True) as caught:
@@ -90,8 +96,9 @@ def predict(options: Namespace) -> int:
 
 def export(options: Namespace) -> int:
     check_not_input(options.out, [options.fit, *(options.fit / name for name in FILES)])
-    from memkern.io import exports
-    from memkern.stages.stored_fit import load_fit
+    with lasting_imports():
+        from memkern.io import exports
+        from memkern.stages.stored_fit import load_fit
 
     stored = load_fit(options.fit)
     with warnings.catch_warnings():

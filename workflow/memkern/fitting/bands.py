@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize
+from scipy.special import stdtrit
 
 from memkern.equations.problem import Axis
 from memkern.fitting.noise import Noise, estimate_noise
@@ -64,7 +65,7 @@ class Uncertainty:
         self._own_root = priors[: own.shape[1], None] * _error_root(own, *errors)
         self._widening = 1 + hidden**0.5 / 2 if len(target.axes) == 1 else np.inf
         freedom = max((target.count - noise.parameters) / noise.inflation, 2.0)
-        self._quantile = float(stats.t.ppf(0.975, freedom))
+        self._quantile = float(stdtrit(freedom, 0.975))
 
         free = np.hstack([by_bump, by_extra * _EXTRA_PRIOR])
         values, vectors = np.linalg.eigh(free.T @ free)

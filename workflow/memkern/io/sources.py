@@ -1,6 +1,5 @@
 """Open whatever the user gave, by its content rather than its name, as a list of tables."""
 
-import gc
 import gzip
 import io
 import os
@@ -8,8 +7,7 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +16,7 @@ import numpy as np
 from memkern.errors import InputError
 from memkern.io.blocks import WORKBOOK, find_tables, make_row
 from memkern.io.dynamics import ave_correlate_tables, is_ave_correlate, label_xvg
+from memkern.io.memory import collector_paused
 from memkern.io.netcdf import NETCDF_MARKS, as_dataset, is_xarray, source_name, unreadable
 from memkern.io.table import MOST_ROWS, Table, too_many_rows
 from memkern.io.text import decode, text_tables
@@ -30,7 +29,7 @@ def open_tables(source: Any, mark: str | None, apart: bool) -> list[Table]:
     """`mark` is the user's decimal mark; `apart` keeps the blocks of a LAMMPS file separate."""
     name = source_name(source)
     if isinstance(source, str | os.PathLike):
-        with _collector_paused():
+        with collector_paused():
             return _file_tables(Path(source).expanduser(), name, mark, apart)
     if is_xarray(source):
         return _dataset_tables(as_dataset(source), name)
@@ -44,18 +43,6 @@ def open_tables(source: Any, mark: str | None, apart: bool) -> list[Table]:
         f"Cannot read data from a {type(source).__name__}. Give a path, a DataFrame, an xarray "
         "object, an array or a dict of arrays."
     )
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """The garbage collector would scan a million rows again and again, for half of the time."""
-    was_running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_running:
-            gc.enable()
 
 
 def _file_tables(path: Path, name: str, mark: str | None, apart: bool) -> list[Table]:

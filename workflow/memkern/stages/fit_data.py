@@ -20,6 +20,7 @@ from memkern.fitting.driver import Choice, Fitted, fit_kernel
 from memkern.fitting.holdout import check_holdout, folds
 from memkern.fitting.mode_search import Progress
 from memkern.fitting.target import Target
+from memkern.io.memory import reuse_freed_memory
 from memkern.kernels.catalogue import recipe_of
 from memkern.stages import fit_result
 from memkern.stages.fit_formula import add_formula
@@ -54,6 +55,7 @@ def fit_data(
     options of `memkern fit`; `progress` is called with the name of each stage.
     """
     report = progress or (lambda stage: None)
+    reuse_freed_memory()
     found = find_equation(str(equation))
     common = {"settings": settings, "columns": columns, "scale": scale, "offset": offset}
     sources, units = sources_of(data, window=window, **common), dict[str, str]()

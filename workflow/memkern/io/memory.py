@@ -1,0 +1,41 @@
+"""Keep Python's collector and the C library's allocator from wasting a short process's time."""
+
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_LARGE_BLOCK = 30 << 20  # glibc adapts to blocks of up to 32 MB
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """For work that makes many objects and no garbage, which would be scanned again and again."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
+
+
+@contextmanager
+def lasting_imports() -> Iterator[None]:
+    """Hide what is imported here from the collector for good, also at exit.
+
+    All that exists already is hidden with it, so this is for commands, not for library calls.
+    """
+    known = len(sys.modules)
+    with collector_paused():
+        yield
+        if len(sys.modules) > known:
+            gc.freeze()
+
+
+def reuse_freed_memory() -> None:
+    """Stop glibc from handing each step's arrays back to the system, only to fault them in again.
+
+    Once it has freed a block, it keeps smaller ones: see M_MMAP_THRESHOLD in mallopt(3).
+    """
+    bytes(_LARGE_BLOCK)
