@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import known_kernels as known
 from memkern.equations.catalogue import find_equation
+from memkern.equations.inversion import Inversion
 from memkern.equations.lag_grid import LagGrid
 from memkern.equations.problem import Request
 from memkern.fitting.target import Target
@@ -139,3 +140,12 @@ def test_long_table_is_averaged_without_bias():
         assert residuals @ residuals < 1e-7 * target.signal
         sizes.append(target.count)
     assert sizes[1] < 1.1 * sizes[0] < 2500
+
+
+@pytest.mark.parametrize("times", [EVEN, DECADES, np.array([3.0])])
+def test_each_block_transforms_singular_and_lasting_kernels(times):
+    inversion = Inversion(times, 1)
+    s, t = inversion.s, inversion.lags
+    found = inversion.transform(np.column_stack([t**-0.5, 1 + 0 * t, np.exp(-t / times[-1])]))
+    exact = np.array([np.sqrt(np.pi / s), 1 / s, 1 / (s + 1 / times[-1])])
+    assert np.abs(found / exact - 1).max() < 1e-5

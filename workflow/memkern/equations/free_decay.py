@@ -67,6 +67,9 @@ class FreeDecay(table.TableProblem):
     def readout(self, rows: slice) -> Any:
         return self.inversion.readout[rows]
 
+    def predict(self, samples: np.ndarray, extras: np.ndarray) -> np.ndarray:
+        return self._read(_decay(self.inversion, samples, self.strength, self.values(extras)))
+
     def state(
         self, samples: np.ndarray, values: dict[str, float], tangents: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
@@ -89,6 +92,14 @@ def _resolvent(
     """The transform of the solution that starts from 1."""
     denominator = inversion.s + values["decay"] - strength * (transform + values["instantaneous"])
     return np.full_like(denominator, np.nan) if outgrows(denominator) else 1 / denominator
+
+
+def _decay(
+    inversion: Inversion, samples: np.ndarray, strength: float, values: dict[str, float]
+) -> np.ndarray:
+    """The solution on the inversion's grid."""
+    unit = _resolvent(inversion, inversion.transform(samples[:, None])[0], strength, values)
+    return values["initial"] * inversion.invert(unit[None], np.ones(1))[:, 0]
 
 
 def _growth(times: np.ndarray, u: np.ndarray) -> float:
@@ -124,9 +135,7 @@ def _solve(role: str, data: xr.Dataset, settings: Settings, kernel: KernelFuncti
         raise MemkernError("The solution overflows at these times. Ask for earlier ones.")
 
     def respond(inversion: Inversion) -> np.ndarray:
-        transform = inversion.transform(kernel(inversion.lags)[:, None])[0]
-        unit = _resolvent(inversion, transform, number(given, "strength"), values)
-        return values["initial"] * inversion.invert(unit[None], np.ones(1))[:, 0]
+        return _decay(inversion, kernel(inversion.lags), number(given, "strength"), values)
 
     columns = {role: table.converged(solve)}
     return table.with_columns(data[["time"]], settings["value_unit"], **columns)

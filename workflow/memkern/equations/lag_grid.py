@@ -19,18 +19,18 @@ class LagGrid:
         last = np.log(max(longest / shortest, 10.0)) + 0.1
         x = np.arange(-3.5, last + 3 * self.step, self.step)
         self.lags = shortest * np.exp(x - np.exp(-x))
-        self._weights = self.lags * (1 + np.exp(-x)) * self.step
+        self.weights = self.lags * (1 + np.exp(-x)) * self.step
 
-    def laplace(self, s: np.ndarray) -> np.ndarray:
-        """The matrix (S, n) from samples to ∫K(t)·e^(−st)dt, for Re s ≥ 0.
+    def laplace(self, s: np.ndarray, lags: slice = slice(None)) -> np.ndarray:
+        """The matrix (S, n) from the samples at `lags` to ∫K(t)·e^(−st)dt, for Re s ≥ 0.
 
         The integrand fades out where the grid stops resolving its phase. A smooth kernel adds
         nothing there, and a plateau gets its Abel sum 1/s.
         """
         nyquist = np.pi / self.step
-        phase = np.outer(np.abs(s.imag), self.lags)
+        phase = np.outer(np.abs(s.imag), self.lags[lags])
         fading = erfc((phase / nyquist - 0.7) * 7) / 2
-        return np.exp(-np.outer(s, self.lags)) * (fading * self._weights)
+        return np.exp(-np.outer(s, self.lags[lags])) * (fading * self.weights[lags])
 
     def interpolation(self, lags: np.ndarray) -> sparse.csr_array:
         """The matrix from samples to values at `lags`. Zero stands for the first sample."""
