@@ -129,3 +129,20 @@ def test_window_selects_rows_but_earlier_loading_counts():
     found = fit(data, "relaxation", window="0.6:4")
     assert found.result["time"].values[[0, -1]] == pytest.approx([0.6, 4])
     assert kernel_error(found, solid) < 1e-3
+
+
+def test_exact_modes_need_no_long_descent():
+    columns, settings, truth = CASES["volterra"]
+    found = fit(columns, "volterra", settings=settings)
+    assert found.summary["steps"] < 30
+    assert kernel_error(found, truth) < 1e-5
+
+
+@pytest.mark.parametrize(("rows", "tried"), [(501, False), (31, True)])
+def test_a_singular_start_is_tried_only_where_it_could_halve_the_loss(rows, tried):
+    times, stages = np.linspace(0, 5, rows), []
+    u = known.free_decay(times, known.AMPLITUDES, known.RATES, 1, 0.5)
+    u += 0.01 * np.random.default_rng(0).standard_normal(len(u))
+    settings = {"decay": 1, "strength": 0.5}
+    fit({"time": times, "u": u}, "volterra", terms=2, settings=settings, progress=stages.append)
+    assert ("mc-kan, singular start" in stages) == tried

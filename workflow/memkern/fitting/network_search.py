@@ -15,6 +15,10 @@ from memkern.kernels.graded import FieldMCKAN, GradedChebKAN, GradedPenalty
 from memkern.kernels.modes import Mode
 from memkern.kernels.multiscale import MultiScaleMCKAN
 
+_EXACT = 0.01  # of the least loss: what the bands put down to the solver anyway
+_FREE_MOVE = 10.0
+_MOST_SLOPES = 1_000_000
+
 
 def fit_network(
     target: Target, kind: str, seed: int, plateau: bool, scales: int | None, progress: Progress
@@ -88,7 +92,9 @@ def _fit_multiscale(target: Target, pilot: Solution, seed: int, progress: Progre
         kernel = _multiscale(target, modes, start, straightness, seed)
         return target.descend(kernel, pilot.extras, max_steps=150)
 
-    best = fitted("regular", 6.0)
+    # A pilot that is exact leaves nothing to bend, and a bent start takes long to straighten.
+    exact = pilot.loss < _EXACT * target.least_loss
+    best = fitted("regular", 20.0 if exact else 6.0)
     trials = {"regular": np.exp(-5 / target.count)}
     residuals = target.residuals(sample(best.kernel, target.lags), best.extras)
     scales, margin = sum(mode.kind != "constant" for mode in modes), np.exp(-15 / target.count)
@@ -96,11 +102,30 @@ def _fit_multiscale(target: Target, pilot: Solution, seed: int, progress: Progre
         trials |= {"cusp": min(0.8, margin), "singular": min(0.5, margin)}
     if scales <= 2 and residuals[1:] @ residuals[:-1] > 0.25 * best.loss:
         trials["finite"] = min(0.8, margin)
+    reach = _most_gain(target, best) if len(trials) > 1 else 1.0
     for start, share in trials.items():
-        if best.loss > target.least_loss:
+        if best.loss > target.least_loss and 1 - share < 2 * reach:
             trial = fitted(start, 1.5)
             best = trial if trial.loss < share * best.loss else best
     return best
+
+
+def _most_gain(target: Target, fit: Solution) -> float:
+    """The share of the loss that any other kernel could remove, to first order, or else 1.
+
+    Each sample may move by itself, and by many times its size.
+    """
+    if target.linearised or target.count * len(target.lags) > _MOST_SLOPES:
+        return 1.0
+    samples = sample(fit.kernel, target.lags)
+    moves = np.diag(_FREE_MOVE * (samples + np.median(samples)))
+    residuals, slopes = target.linearise(samples, fit.extras, moves)
+    if not (np.isfinite(slopes).all() and fit.loss > target.least_loss):
+        return 1.0
+    gram = slopes.T @ slopes
+    gram += max(fit.loss / target.count, 1e-13 * gram.trace()) * np.eye(len(gram))
+    left = residuals - slopes @ np.linalg.solve(gram, residuals @ slopes)
+    return float(1 - left @ left / fit.loss)
 
 
 @torch.no_grad()

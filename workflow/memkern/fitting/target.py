@@ -88,6 +88,11 @@ class Target:
         self.signal = sum(self.signals)
         self.least_loss = RESOLUTION**2 * self.signal
 
+    @property
+    def linearised(self) -> bool:
+        """An equation with an optimiser of its own predicts by a linear model between solves."""
+        return type(self.problems[0]).optimise is not Problem.optimise
+
     @np.errstate(all="ignore")
     def weighted(self, predictions: Sequence[np.ndarray]) -> np.ndarray:
         """The residuals of `predictions`, for every row of every file."""

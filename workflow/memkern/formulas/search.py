@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from memkern.equations.problem import Problem
 from memkern.fitting.target import Solution, Target
 from memkern.formulas.baseline import Baseline, free_shape
 from memkern.formulas.coupled import CoupledSearch, Expansion
@@ -70,17 +69,12 @@ def _starts(
 def _judge(refits: list[Refit], target: Target, yardstick: Yardstick, best: Baseline) -> Verdict:
     trials = [best.trial(one, target, yardstick) for one in refits]
     verdict = decide(trials, yardstick)
-    if verdict.winner and _is_linearised(target):
+    if verdict.winner and target.linearised:
         index = next(index for index, one in enumerate(trials) if one is verdict.winner)
         exact = _through_solver(refits[index].formula, refits[index].extras, target)
         trials[index] = best.trial(exact, target, yardstick)
         verdict = decide(trials, yardstick)
     return verdict
-
-
-def _is_linearised(target: Target) -> bool:
-    """An equation with an optimiser of its own predicts by a linear model between its solves."""
-    return type(target.problems[0]).optimise is not Problem.optimise
 
 
 def _through_solver(formula: Formula, extras: np.ndarray, target: Target) -> Refit:
@@ -110,7 +104,7 @@ def _in_two_lags(
 
     axes = tuple(axis.name for axis in target.axes)
     verdict = CoupledSearch(nodes, expand, yardstick, axes).run(network)
-    if verdict.winner and _is_linearised(target):
+    if verdict.winner and target.linearised:
         exact = _through_solver(verdict.winner.formula, solution.extras, target)
         winner = replace(verdict.winner, formula=exact.formula, loss=exact.loss)
         verdict = decide([winner, *verdict.rivals], yardstick)
