@@ -1,5 +1,6 @@
 import base64
 import html
+import io
 import re
 import shlex
 from xml.etree import ElementTree
@@ -7,13 +8,16 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.backends.backend_svg import RendererSVG
 
 from browser import inspect_page
 from fits import modes, result_of
 from memkern.report.fit_page import render
 from memkern.report.kernel_plots import kernel_plots
+from memkern.report.margins import fix_svg_layout
 from memkern.report.mathml import typeset
 from memkern.report.scales import thinned
+from memkern.report.style import panels, styled
 
 AWKWARD = "<img src=x onerror=alert(1)> $\\frac{_ & 'q' 試料.csv"
 RINGING = [(900.0, 12.0, 60.0, 100.0), (500.0, 8.0, 0, 0)]
@@ -132,3 +136,17 @@ def test_thinning_keeps_an_outlier():
 )
 def test_formulas_keep_the_brackets_that_they_need(formula, shown):
     assert "".join(ElementTree.fromstring(typeset(formula)).itertext()).replace(" ", "") == shown
+
+
+@pytest.mark.parametrize("size", [1e-9, 1e-3, 0.7, 2.1, 9e4, 1e12])
+@pytest.mark.parametrize("logarithmic", [False, True])
+def test_labels_fill_the_picture_and_stay_inside(size, logarithmic):
+    with styled():
+        figure, ((axes,),) = panels()
+        axes.plot([0, size], [size, 1.01 * size] if logarithmic else [-size, size])
+        axes.set(xlabel="time [s]", ylabel="K(t)", yscale="log" if logarithmic else "linear")
+        fix_svg_layout(figure)
+        used = axes.get_tightbbox(RendererSVG(1, 1, io.StringIO()))
+    gaps = np.r_[used.min, figure.bbox.max - used.max]
+    assert gaps.min() > 0
+    assert gaps.max() < 8

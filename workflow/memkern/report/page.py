@@ -81,10 +81,13 @@ def picture(image: Any, description: str, caption: Any = None) -> Html:
     """An embedded image: the bytes of a PNG file, or a Matplotlib figure, which becomes SVG."""
     kind = "png" if isinstance(image, bytes) else "svg+xml"
     if not isinstance(image, bytes):
+        from memkern.report.margins import fix_svg_layout
+
         saved = io.BytesIO()
         # The browser draws the text, so that every script of the world has its glyphs.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            fix_svg_layout(image)
             image.savefig(saved, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
         image = saved.getvalue()
     source = f"data:image/{kind};base64,{base64.b64encode(image).decode()}"
