@@ -8,6 +8,7 @@ dependencies:
   - jsonschema>=4.18
   - matplotlib-base>=3.8
   - netcdf4>=1.6
+  - numba>=0.60
   - numpy>=1.26
   - openpyxl>=3.1
   - pandas>=2.1

@@ -16,7 +16,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from memkern.compiled import runs_compiled
+
 TANGENT_BATCH_NODES = 2**17  # larger batches of fields fall out of the processor's cache
+SMALL_GRID_NODES = 56  # on each axis: up to here, products of matrices beat calls of an FFT
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,15 @@ class AllenCahn:
     def solve(self, samples: Tensor, steps: Sequence[int] | None = None) -> Tensor:
         """K at `lags` -> u: (t, x, y), at the given step numbers or at all."""
         wanted = list(range(self.steps + 1) if steps is None else steps)
-        return _Solve.apply(1 + self._symbol(samples), self, wanted)
+        multiplier = 1 + self._symbol(samples)
+        if runs_compiled(multiplier) and max(self.initial.shape) <= SMALL_GRID_NODES:
+            from memkern.compiled.allen_cahn import SmallSolve
+
+            y = torch.arange(self.initial.shape[1])
+            mirrored = torch.minimum(y, len(y) - y)
+            factors = (factor[:, mirrored, 0] for factor in (multiplier, *self._factors))
+            return SmallSolve.apply(*factors, self.initial, wanted)
+        return _Solve.apply(multiplier, self, wanted)
 
     def observed(self, steps: Tensor, x: Tensor, y: Tensor) -> "ObservedAllenCahn":
         return ObservedAllenCahn(self, steps.tolist(), x, y)
@@ -97,6 +108,11 @@ class AllenCahn:
 
     def _march(self, multiplier: Tensor, last_step: int) -> Iterator[tuple[Tensor, Tensor]]:
         field = self._tensor(self.initial)
+        if runs_compiled(field):
+            from memkern.compiled.allen_cahn import march
+
+            yield from march(field, (multiplier, *self._factors), last_step)
+            return
         spectrum, before = _to_spectrum(field), None
         yield field, spectrum
         for _ in range(last_step):
@@ -109,6 +125,20 @@ class AllenCahn:
         self, multiplier: Tensor, states: list[tuple[Tensor, Tensor]], pushes: dict[int, Tensor]
     ) -> Tensor:
         """The loss's gradient for M, from its gradients `pushes` for the fields of some steps."""
+        if runs_compiled(multiplier):
+            from memkern.compiled.allen_cahn import pull_back
+
+            gradient = pull_back(states, (multiplier, *self._factors), pushes)
+        else:
+            gradient = self._retreat(multiplier, states, pushes)
+        # A real FFT keeps one of each pair of mirrored columns.
+        gradient[:, 1 : (self.initial.shape[1] + 1) // 2] *= 2
+        return gradient / self.initial.size
+
+    def _retreat(
+        self, multiplier: Tensor, states: list[tuple[Tensor, Tensor]], pushes: dict[int, Tensor]
+    ) -> Tensor:
+        """The sum over steps of the force's adjoint times the spectrum."""
         kept, gain = self._factors
         gradient, later = torch.zeros_like(multiplier), torch.zeros_like(multiplier)
         adjoint = _to_spectrum(pushes[len(states) - 1])
@@ -119,9 +149,7 @@ class AllenCahn:
             local = self._to_field(by_force).mul_(field).mul_(field).mul_(-3)
             earlier = _to_spectrum(local.add_(pushes[step]) if step in pushes else local)
             adjoint, later = earlier.addcmul_(kept, adjoint).addcmul_(multiplier, by_force), adjoint
-        # A real FFT keeps one of each pair of mirrored columns.
-        gradient[:, 1 : (self.initial.shape[1] + 1) // 2] *= 2
-        return gradient / self.initial.size
+        return gradient
 
     def _to_field(self, spectrum: Tensor) -> Tensor:
         return torch.fft.irfft2(torch.view_as_complex(spectrum), self.initial.shape)
@@ -184,4 +212,7 @@ class ObservedAllenCahn:
         return self._pick(fields)[self.steps].flatten(), torch.cat(blocks).T
 
     def _pick(self, fields: Tensor) -> Tensor:
-        return fields[..., self.x[:, None], self.y]
+        # Indexing would do, but its gradient takes several times as long.
+        nodes = (self.x[:, None] * fields.shape[-1] + self.y).to(fields.device)
+        picked = fields.flatten(-2).gather(-1, nodes.flatten().expand(*fields.shape[:-2], -1))
+        return picked.unflatten(-1, nodes.shape)

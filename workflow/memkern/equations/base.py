@@ -6,7 +6,11 @@ from torch import Tensor
 
 
 class Model(Protocol):
-    """An equation with its observation points: the kernel's samples -> N predictions."""
+    """An equation with its observation points: the kernel's samples -> N predictions.
+
+    It may also offer `condense(samples, tangents, observed)`: the N errors e, then errors (m,) and
+    slopes (m, P) that give the same Jᵀe and JᵀJ with fewer rows.
+    """
 
     @property
     def lags(self) -> Tensor:

@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from memkern.equations.series import delay, divide, growth_rate, multiply
+from memkern.equations.series import delay, divide, multiply_at
 
 UNEXCITED = 1e-14  # modes this much weaker than the strongest are rounding error
 
@@ -51,14 +51,17 @@ class Rod:
         """The displacement of each excited mode, for a unit initial velocity: (modes, t)."""
         return self._integrate(self._velocities(samples))
 
-    def tangents(self, samples: Tensor, changes: Tensor) -> tuple[Tensor, Tensor]:
-        """`amplitudes`, and their changes (P, modes, t) for changes of the samples (P, t)."""
+    def tangents(
+        self, samples: Tensor, changes: Tensor, steps: Tensor | slice = slice(None)
+    ) -> tuple[Tensor, Tensor]:
+        """`amplitudes` at `steps`, and their changes (P, modes, steps) for changes (P, t) of K."""
         velocities = self._velocities(samples)
         drives = -self._couple(torch.stack([velocities - self._unit / 2, velocities / 2]))
-        response, first_lag = divide(drives, self._operator(samples))
-        changes = changes[:, None]
-        changed = multiply(changes, response, growth_rate(response)) - changes[..., :1] * first_lag
-        return self._integrate(velocities), self._integrate(changed)
+        # No kernel changes the first velocity, so the trapezoids are one more product of series.
+        responses = divide(drives, self._operator(samples))
+        response, first_lag = (responses.cumsum(-1) - responses / 2) * (self.duration / self.steps)
+        changed = multiply_at(changes, response, steps) - changes[:, :1, None] * first_lag[:, steps]
+        return self._integrate(velocities)[:, steps], changed
 
     @cached_property
     def _modes(self) -> tuple[Tensor, Tensor]:
@@ -110,11 +113,20 @@ class ObservedRod:
         return self.problem.lags
 
     def __call__(self, samples: Tensor) -> Tensor:
-        return (self._field(self.problem.amplitudes(samples)) + self.initial).flatten()
+        return self._predictions(self.problem.amplitudes(samples)[:, self.steps]).flatten()
 
     def linearise(self, samples: Tensor, tangents: Tensor) -> tuple[Tensor, Tensor]:
-        amplitudes, changes = self.problem.tangents(samples, tangents.T)
-        return (self._field(amplitudes) + self.initial).flatten(), self._field(changes).flatten(1).T
+        amplitudes, changes = self.problem.tangents(samples, tangents.T, self.steps)
+        return self._predictions(amplitudes).flatten(), (changes.mT @ self.shapes).flatten(1).T
 
-    def _field(self, amplitudes: Tensor) -> Tensor:
-        return amplitudes[..., self.steps].mT @ self.shapes
+    def condense(
+        self, samples: Tensor, tangents: Tensor, observed: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """A few modes move all nodes, so each step needs no more rows than there are modes."""
+        amplitudes, changes = self.problem.tangents(samples, tangents.T, self.steps)
+        errors = self._predictions(amplitudes) - observed.view(amplitudes.shape[1], -1)
+        axes, mixing = torch.linalg.qr(self.shapes.T)
+        return errors.flatten(), (errors @ axes).flatten(), (changes.mT @ mixing.T).flatten(1).T
+
+    def _predictions(self, amplitudes: Tensor) -> Tensor:
+        return amplitudes.T @ self.shapes + self.initial

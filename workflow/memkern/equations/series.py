@@ -12,7 +12,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from memkern.compiled import runs_compiled
+
 DIRECT_TERMS = 64  # solved by substitution before the doubling starts
+COMPILED_PRODUCTS = 2**24  # up to this many, compiled substitution beats the doubling
+DENSE_PLACES = 128  # up to this many terms of a product, direct sums beat an FFT
+BATCH_TERMS = 2**15  # larger batches of series fall out of the processor's cache
 
 
 def multiply(a: Tensor, b: Tensor, rate: Tensor | None = None) -> Tensor:
@@ -25,8 +30,24 @@ def multiply(a: Tensor, b: Tensor, rate: Tensor | None = None) -> Tensor:
     return torch.fft.irfft(torch.fft.rfft(a, size) * torch.fft.rfft(b, size), size)[..., :terms]
 
 
+def multiply_at(many: Tensor, b: Tensor, places: Tensor | slice) -> Tensor:
+    """Chosen terms of each product: `many` (P, n), b (modes, n) -> (P, modes, places)."""
+    terms = b.shape[-1]
+    chosen = torch.arange(terms, device=b.device)[places]
+    if len(chosen) > DENSE_PLACES:
+        batches = many[:, None].split(max(1, BATCH_TERMS // b.numel()) if b.is_cpu else len(many))
+        rate = growth_rate(b)
+        return torch.cat([multiply(batch, b, rate)[..., places] for batch in batches])
+    rows = pad(b.flip(-1), (0, terms - 1)).unfold(-1, terms, 1)[:, terms - 1 - chosen]
+    return (many @ rows.flatten(0, 1).T).unflatten(1, rows.shape[:2])
+
+
 def divide(a: Tensor, b: Tensor) -> Tensor:
     """a / b, differentiably. The first term of b must not be zero."""
+    if runs_compiled(b) and max(a.numel(), b.numel()) * b.shape[-1] <= COMPILED_PRODUCTS:
+        from memkern.compiled.series import Quotient
+
+        return Quotient.apply(*torch.broadcast_tensors(a, b))
     inverse = reciprocal(b)
     return multiply(a, inverse, _levelling_rate(inverse, a))
 

@@ -10,7 +10,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from memkern.equations.series import delay, divide, growth_rate, multiply
+from memkern.equations.series import delay, divide, multiply_at
 
 
 @dataclass(frozen=True)
@@ -36,13 +36,16 @@ class Volterra:
         source = self.initial * (unit - self._coupling * delay(samples) / 2)
         return divide(source, self._operator(samples))
 
-    def tangents(self, samples: Tensor, changes: Tensor) -> tuple[Tensor, Tensor]:
-        """u (t,) and its changes (P, t) for changes of the samples (P, t)."""
+    def tangents(
+        self, samples: Tensor, changes: Tensor, steps: Tensor | slice = slice(None)
+    ) -> tuple[Tensor, Tensor]:
+        """u (steps,) and its changes (P, steps) for changes of the samples (P, t)."""
         u = self.solve(samples)
         unit = (self.lags == 0).to(self.dtype)
         drives = self._coupling * delay(torch.stack([u - self.initial * unit / 2, u / 2]))
         response, first_lag = divide(drives, self._operator(samples))
-        return u, multiply(changes, response, growth_rate(response)) - changes[:, :1] * first_lag
+        changed = multiply_at(changes, response[None], steps)[:, 0]
+        return u[steps], changed.addcmul(changes[:, :1], first_lag[steps], value=-1)
 
     def observed(self, steps: Tensor) -> "ObservedVolterra":
         return ObservedVolterra(self, steps)
@@ -72,5 +75,5 @@ class ObservedVolterra:
         return self.problem.solve(samples)[self.steps]
 
     def linearise(self, samples: Tensor, tangents: Tensor) -> tuple[Tensor, Tensor]:
-        u, changes = self.problem.tangents(samples, tangents.T)
-        return u[self.steps], changes[:, self.steps].T
+        u, changes = self.problem.tangents(samples, tangents.T, self.steps)
+        return u, changes.T

@@ -60,7 +60,11 @@ class KernelObjective:
     @torch.no_grad()
     def quadratic(self, weights: Tensor) -> tuple[float, Tensor, Tensor]:
         self.kernel.assign(weights)
-        predicted, slopes = self.model.linearise(*self.kernel.jacobian(self.model.lags))
-        errors, count = predicted - self.observed, len(self.observed)
-        misfit = float(errors @ errors) / count, errors @ slopes / count, slopes.T @ slopes / count
+        linearised, count = self.kernel.jacobian(self.model.lags), len(self.observed)
+        if hasattr(self.model, "condense"):
+            errors, rows, slopes = self.model.condense(*linearised, self.observed)
+        else:
+            predicted, slopes = self.model.linearise(*linearised)
+            errors = rows = predicted - self.observed
+        misfit = float(errors @ errors) / count, rows @ slopes / count, slopes.T @ slopes / count
         return add_penalty(misfit, self.penalty, self.kernel)

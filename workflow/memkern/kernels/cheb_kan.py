@@ -13,6 +13,8 @@ from memkern.kernels.kan import EdgeNetwork, NetworkKernel
 class ChebyshevNetwork(EdgeNetwork):
     """[−1, 1]^inputs -> any number. Nodes sum their edges; tanh follows each hidden layer."""
 
+    compiled_margin = 0.0
+
     def __init__(self, widths: Sequence[int], generator: torch.Generator, degree: int = 3) -> None:
         super().__init__(widths)
         if degree < 1:
@@ -27,6 +29,10 @@ class ChebyshevNetwork(EdgeNetwork):
 
     def coefficients(self, raw: Tensor) -> Tensor:
         return raw
+
+    def _linearise_coefficients(self) -> tuple[Tensor, Tensor]:
+        raw = self.raw.detach()
+        return raw, torch.ones_like(raw).diag_embed()
 
     def basis(self, nodes: Tensor, layer: int) -> Tensor:
         nodes = nodes.tanh() if layer else nodes

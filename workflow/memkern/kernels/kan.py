@@ -6,6 +6,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
+from memkern.compiled import runs_compiled
 from memkern.errors import InputError
 from memkern.kernels.base import Kernel
 
@@ -17,6 +18,8 @@ class EdgeNetwork(nn.Module):
     """
 
     raw: nn.Parameter
+    # For the compiled loop: how far Bernstein inputs stay from 0 and 1, or 0 for Chebyshev edges.
+    compiled_margin: float | None = None
 
     def __init__(self, widths: Sequence[int]) -> None:
         super().__init__()
@@ -38,7 +41,12 @@ class EdgeNetwork(nn.Module):
 
     def forward(self, inputs: Tensor) -> Tensor:
         """(n, inputs) -> (n,)."""
-        _, outputs = self._layers(inputs, self.coefficients(self.raw))
+        coefficients = self.coefficients(self.raw)
+        if self.compiled_margin is not None and runs_compiled(inputs):
+            from memkern.compiled.networks import Layers
+
+            return Layers.apply(inputs, coefficients, self.widths, self.compiled_margin)
+        _, outputs = self._layers(inputs, coefficients)
         return outputs[-1][:, 0]
 
     def linearise(self, inputs: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -47,6 +55,10 @@ class EdgeNetwork(nn.Module):
         Samples do not mix, so one backward pass gives every sample's slope at every node.
         """
         coefficients, chain = self._linearise_coefficients()
+        if self.compiled_margin is not None and runs_compiled(inputs):
+            from memkern.compiled.networks import linearise
+
+            return linearise(inputs, coefficients, chain, self.widths, self.compiled_margin)
         with torch.enable_grad():
             inputs = inputs.detach().requires_grad_()
             bases, outputs = self._layers(inputs, coefficients)
@@ -68,14 +80,7 @@ class EdgeNetwork(nn.Module):
 
     def _linearise_coefficients(self) -> tuple[Tensor, Tensor]:
         """Coefficients (edges, k) and their slopes (edges, k, raw values)."""
-        raw = self.raw.detach()
-        coefficients = self.coefficients(raw)
-        with torch.enable_grad():
-            # Copy k yields coefficient k, so one backward pass serves all of them.
-            copies = raw.repeat(coefficients.shape[1], 1, 1).requires_grad_()
-            total = self.coefficients(copies).diagonal(dim1=0, dim2=2).sum()
-            (slopes,) = torch.autograd.grad(total, copies)
-        return coefficients, slopes.transpose(0, 1)
+        raise NotImplementedError
 
 
 class NetworkKernel(Kernel):

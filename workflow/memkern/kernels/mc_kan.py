@@ -6,12 +6,13 @@ falls and is convex.
 """
 
 from collections.abc import Sequence
+from functools import cache
 from math import comb, log
 from typing import Literal
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import pad, softplus
+from torch.nn.functional import softplus
 
 from memkern.errors import InputError
 from memkern.kernels.kan import EdgeNetwork, NetworkKernel
@@ -22,12 +23,20 @@ INPUT_MARGIN = 1e-8
 RAW_LIMITS = (-36.0, 1e12)
 
 
-def _sums_from_end(values: Tensor) -> Tensor:
-    return values.flip(-1).cumsum(-1).flip(-1)
+@cache
+def _summation(degree: int, dtype: torch.dtype, device: torch.device) -> tuple[Tensor, Tensor]:
+    """Each increment's offset (the anchor has none), and what it adds to each height."""
+    offsets = [SOFTPLUS_OFFSET] * (degree - 1) + [0.0]
+    sums = [[max(place + 1 - k, 0) for k in range(degree + 1)] for place in range(degree)]
+    with torch.inference_mode(False):  # or a later call could not take gradients through them
+        like = torch.empty(0, dtype=dtype, device=device)
+        return like.new_tensor(offsets), like.new_tensor(sums)
 
 
 class MonotoneNetwork(EdgeNetwork):
     """[0, 1]^inputs -> (0, 1). An edge holds its increments, anchor, level and floor."""
+
+    compiled_margin = INPUT_MARGIN
 
     def __init__(self, widths: Sequence[int], generator: torch.Generator, degree: int = 6) -> None:
         super().__init__(widths)
@@ -43,12 +52,27 @@ class MonotoneNetwork(EdgeNetwork):
 
     def coefficients(self, raw: Tensor) -> Tensor:
         """Falling convex coefficients for every edge; `basis` reverses them after layer 0."""
-        raw = raw.clamp(*RAW_LIMITS)
-        increments = (softplus(raw[..., :-3]) - SOFTPLUS_OFFSET).relu()
-        gaps = _sums_from_end(torch.cat([increments, softplus(raw[..., -3:-2])], dim=-1))
-        heights = pad(_sums_from_end(gaps), (0, 1))
-        level, floor = raw[..., -2:-1].sigmoid(), raw[..., -1:].sigmoid()
+        _, heights, level, floor = self._parts(raw.clamp(*RAW_LIMITS))
         return level * (floor + (1 - floor) * heights / heights[..., :1])
+
+    def _parts(self, raw: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """The increments with the anchor, their double sums from the end, the level and floor."""
+        offsets, sums = _summation(self.degree, raw.dtype, raw.device)
+        increments = (softplus(raw[..., :-2]) - offsets).relu()
+        level, floor = raw[..., -2:].sigmoid().split(1, dim=-1)
+        return increments, increments @ sums, level, floor
+
+    @torch.no_grad()
+    def _linearise_coefficients(self) -> tuple[Tensor, Tensor]:
+        raw = self.raw.clamp(*RAW_LIMITS)
+        increments, heights, level, floor = self._parts(raw)
+        shape, reach = heights / heights[:, :1], level * (1 - floor)
+        coefficients = level * floor + reach * shape
+        _, sums = _summation(self.degree, raw.dtype, raw.device)
+        pace = raw[:, :-2].sigmoid() * (increments > 0) * (reach / heights[:, :1])
+        by_increment = (sums.T - shape[:, :, None] * sums[:, 0]) * pace[:, None]
+        by_ends = torch.stack([coefficients * (1 - level), reach * floor * (1 - shape)], dim=-1)
+        return coefficients, torch.cat([by_increment, by_ends], dim=-1) * (raw == self.raw)[:, None]
 
     def basis(self, nodes: Tensor, layer: int) -> Tensor:
         """The Bernstein basis, divided by the width so that a node averages its edges."""

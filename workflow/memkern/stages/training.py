@@ -9,6 +9,7 @@ import numpy as np
 import torch
 import xarray as xr
 
+from memkern.compiled import compiled_loops
 from memkern.errors import InputError
 from memkern.fitting.objective import KernelObjective
 from memkern.fitting.outcome import Checkpoint, Outcome
@@ -62,6 +63,7 @@ def build_objective(settings: Mapping[str, Any], data: xr.Dataset, problem: Any)
     return KernelObjective(kernel, problem.observed(*observed_places(data)), observed, penalty)
 
 
+@compiled_loops()
 def train(task: Task, optimise: Callable[[KernelObjective, Checkpoint], Outcome]) -> xr.Dataset:
     """A run that diverges is stored like any other, with the status `failed`."""
     settings, data = task.settings, read_artifact(task.inputs[0])
