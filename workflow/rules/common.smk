@@ -9,8 +9,9 @@ sys.path.insert(0, str(SOURCE))
 
 from memkern.planning import layout
 from memkern.planning.beyond import beyond_files
-from memkern.planning.bridge import Bridge, refusing_bad_input
+from memkern.planning.bridge import Bridge, job_variables, refusing_bad_input
 from memkern.planning.config import read_config
+from memkern.planning.forking import fork_jobs
 
 with refusing_bad_input():
     for path in ["config.yaml", *workflow.overwrite_configfiles]:
@@ -50,6 +51,8 @@ onstart:
     if workflow.local_exec:
         # Its limit on submissions leaves a polling timer behind each job, and they add up.
         workflow.scheduler.job_rate_limiter = None
+        if not workflow.deployment_settings.deployment_method:
+            fork_jobs(job_variables(SOURCE))
 
 
 def target(name):

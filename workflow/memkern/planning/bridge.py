@@ -21,9 +21,15 @@ from memkern.planning.jobs import Job
 from memkern.planning.locks import announce_owner
 from memkern.planning.plan import make_plan
 from memkern.planning.studies import check_study_data
+from memkern.stages.job_client import SHELL
 
 # glibc would hand each large array back to the system, which costs a third of a training step.
-ALLOCATOR = "MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_MMAP_THRESHOLD_=33554432"
+ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": "268435456", "MALLOC_MMAP_THRESHOLD_": "33554432"}
+
+
+def job_variables(source: Path) -> dict[str, str]:
+    search_path = os.pathsep.join(filter(None, [str(source), os.environ.get("PYTHONPATH")]))
+    return {"PYTHONPATH": search_path} | ALLOCATOR
 
 
 @contextmanager
@@ -110,9 +116,9 @@ class Bridge:
     def shell_prefix(source: Path, deployment: Collection[Any]) -> str:
         """Defines `stage` for the rules, which then hold no path that a reinstall could change."""
         python = "python" if deployment else shlex.quote(sys.executable)
-        search_path = os.pathsep.join(filter(None, [str(source), os.environ.get("PYTHONPATH")]))
+        variables = shlex.join(f"{name}={value}" for name, value in job_variables(source).items())
         prefix = (
-            f"set -euo pipefail; export PYTHONPATH={shlex.quote(search_path)} {ALLOCATOR}; "
+            f"set -euo pipefail; export {variables} {SHELL}=$$; "
             f'module() {{ {python} -P -m "$@"; }}; stage() {{ module memkern.stages "$@"; }}; '
         )
         return prefix.replace("{", "{{").replace("}", "}}")

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from memkern.errors import InputError, MemkernError
+from memkern.stages.job_client import delegate
 
 
 def run_job(job: dict[str, Any], output: Path, inputs: list[Path]) -> None:
@@ -73,4 +74,5 @@ def main(description: str, log: str, output: str, *inputs: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    delegated = delegate(sys.argv[1:])
+    sys.exit(main(*sys.argv[1:]) if delegated is None else delegated)
