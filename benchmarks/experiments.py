@@ -16,7 +16,7 @@ from memkern.report.scoring import kernel_error
 from memkern.stages.pilot import load_pilot
 from memkern.stages.sampling import sample_kernel
 from memkern.stages.task import Task
-from memkern.stages.training import build_objective, build_problem
+from memkern.stages.training import build_objective, build_problem, observed_places
 
 MACHINE = {"device": "cpu", "threads": 1, "checkpoint_seconds": float("inf")}
 
@@ -41,21 +41,29 @@ class Experiments:
 
     def make(self, artifact):
         """The path of an artifact, made first if need be."""
-        job, path = self.plan.jobs[artifact], self.folder / artifact
-        if not path.exists():
-            inputs = [self.make(source) for source in job.inputs]
-            stage = import_module(job.code[0])
-            path.parent.mkdir(parents=True, exist_ok=True)
-            started = time.process_time()
-            result = stage.run(Task(job.settings, inputs, path, MACHINE, artifact))
-            write_artifact(result, path, settings=job.settings)
-            self.seconds[artifact] = time.process_time() - started
-        return path
+        if not (self.folder / artifact).exists():
+            self.run(self.plan.jobs[artifact])
+        return self.folder / artifact
+
+    def run(self, job):
+        """Run a job, whether or not its artifact exists, and return what it stored."""
+        inputs, path = [self.make(source) for source in job.inputs], self.folder / job.artifact
+        stage = import_module(job.code[0])
+        path.parent.mkdir(parents=True, exist_ok=True)
+        started = time.process_time()
+        result = stage.run(Task(job.settings, inputs, path, MACHINE, job.artifact))
+        write_artifact(result, path, settings=job.settings)
+        self.seconds[job.artifact] = time.process_time() - started
+        return result
 
     def objective(self, job):
         """A run's loss, with its network at the first weights."""
         data = read_artifact(self.make(job.inputs[0]))
         return build_objective(job.settings, data, build_problem(job.settings, data))
+
+    def places(self, job):
+        """The observed steps and nodes of a run."""
+        return observed_places(read_artifact(self.make(job.inputs[0])))
 
     def pilot(self, job, objective):
         """The shared Jacobian of a fast run in 2D."""

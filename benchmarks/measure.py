@@ -1,5 +1,6 @@
-"""What the benchmarks share: a clock, and their tables."""
+"""What the benchmarks share: a clock, a gauge of memory, and their tables."""
 
+import resource
 import time
 
 
@@ -11,6 +12,11 @@ def cpu_seconds(function, repeats=1):
         function()
         times.append(time.process_time() - started)
     return min(times)
+
+
+def peak_megabytes():
+    """The most that this process has held so far, its libraries included."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
 
 
 def print_table(header, rows):
