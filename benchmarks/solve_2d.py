@@ -3,7 +3,7 @@
 import torch
 from measure import cpu_seconds, peak_megabytes, print_table
 
-from memkern.compiled import compiled_loops
+from memkern.compiled.switch import compiled_loops
 from memkern.equations.allen_cahn import AllenCahn
 from memkern.stages.setups.allen_cahn import smooth_noise
 

@@ -7,8 +7,8 @@ import pytest
 import torch
 
 from equations import step_loops
-from memkern import compiled
-from memkern.compiled import compiled_loops, runs_compiled
+from memkern.compiled import switch
+from memkern.compiled.switch import compiled_loops, runs_compiled
 from memkern.equations.allen_cahn import SMALL_GRID_NODES, AllenCahn
 from memkern.equations.rod import Rod
 from memkern.equations.volterra import Volterra
@@ -129,6 +129,6 @@ def test_torch_serves_other_precisions_and_devices_and_a_broken_numba(monkeypatc
         assert not runs_compiled(double.float())
         assert not runs_compiled(double.to("meta"))
         monkeypatch.setitem(sys.modules, "numba", None)
-        monkeypatch.setattr(compiled, "_numba_loads", compiled._numba_loads.__wrapped__)
+        monkeypatch.setattr(switch, "_numba_loads", switch._numba_loads.__wrapped__)
         assert not runs_compiled(double)
     assert "slower loops" in caplog.text

@@ -16,7 +16,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from memkern.compiled import runs_compiled
+from memkern.compiled.switch import runs_compiled
 
 TANGENT_BATCH_NODES = 2**17  # larger batches of fields fall out of the processor's cache
 SMALL_GRID_NODES = 56  # on each axis: up to here, products of matrices beat calls of an FFT

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from memkern.compiled import runs_compiled
+from memkern.compiled.switch import runs_compiled
 
 DIRECT_TERMS = 64  # solved by substitution before the doubling starts
 COMPILED_PRODUCTS = 2**24  # up to this many, compiled substitution beats the doubling

@@ -6,7 +6,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from memkern.compiled import runs_compiled
+from memkern.compiled.switch import runs_compiled
 from memkern.errors import InputError
 from memkern.kernels.base import Kernel
 

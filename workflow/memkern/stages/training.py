@@ -9,7 +9,7 @@ import numpy as np
 import torch
 import xarray as xr
 
-from memkern.compiled import compiled_loops
+from memkern.compiled.switch import compiled_loops
 from memkern.errors import InputError
 from memkern.fitting.objective import KernelObjective
 from memkern.fitting.outcome import Checkpoint, Outcome
