@@ -8,7 +8,7 @@ rule observe:
         layout.log_of(layout.OBSERVED),
     benchmark:
         layout.benchmark_of(layout.OBSERVED)
-    priority: 1
+    priority: 3
     conda:
         CONDA_ENVIRONMENT
     resources:

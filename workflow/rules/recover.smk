@@ -1,12 +1,12 @@
 rule pysr_environment:
-    """PySR and Julia, built once, on the submitting node, in the user's cache."""
+    """PySR and Julia, built and compiled once, on the submitting node, in the user's cache."""
     output:
         BRIDGE.pysr_marker,
     log:
         "results/logs/pysr_environment.log",
     benchmark:
         "results/benchmarks/pysr_environment.tsv"
-    priority: 3
+    priority: 5
     localrule: True
     conda:
         CONDA_ENVIRONMENT
@@ -26,7 +26,7 @@ rule recover:
         layout.log_of(layout.FORMULAS),
     benchmark:
         layout.benchmark_of(layout.FORMULAS)
-    priority: 2
+    priority: 4
     conda:
         CONDA_ENVIRONMENT
     resources:

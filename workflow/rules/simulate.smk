@@ -8,7 +8,7 @@ rule simulate:
         layout.log_of(layout.REFERENCE),
     benchmark:
         layout.benchmark_of(layout.REFERENCE)
-    priority: 3
+    priority: 5
     conda:
         CONDA_ENVIRONMENT
     resources:

@@ -1,3 +1,6 @@
+from memkern.planning.needs import training_priority
+
+
 rule pilot:
     """The one Jacobian that the fast runs of a 2D experiment share."""
     input:
@@ -8,7 +11,7 @@ rule pilot:
         layout.log_of(layout.PILOT),
     benchmark:
         layout.benchmark_of(layout.PILOT)
-    priority: 3
+    priority: 5
     conda:
         CONDA_ENVIRONMENT
     resources:
@@ -29,6 +32,7 @@ rule train:
         layout.log_of(layout.RUN),
     benchmark:
         layout.benchmark_of(layout.RUN)
+    priority: training_priority(BRIDGE.plan)
     conda:
         CONDA_ENVIRONMENT
     threads: SETTINGS["threads"]

@@ -1,8 +1,10 @@
 """What each job asks of a scheduler. docs/cluster.md gives the measurements behind the figures."""
 
+from collections.abc import Callable, Mapping
 from math import ceil, prod
 
-from memkern.planning.jobs import Job
+from memkern.planning import layout
+from memkern.planning.jobs import Job, Plan
 
 BASE_MEGABYTES = {"recover": 2500, "observe": 500, "figures": 2000, "study_fit": 2500}
 TORCH_MEGABYTES = 1000
@@ -23,15 +25,29 @@ def minutes(job: Job, attempt: int) -> int:
     """Each retry asks for twice as long."""
     settings, seconds = job.settings, 0.0
     if job.stage == "recover":
-        cells = {run.rpartition("_seed")[0] for run in job.inputs}
-        fits = 2 * len(cells) + len(job.inputs) * settings.get("each_run", False)
-        seconds = fits * settings["iterations"] * (0.5 + settings["points"] / 100)
+        seconds = _search_seconds(job)
     elif "problem" in settings:
         optimiser = settings.get("optimiser", {})
         solves = optimiser.get("adam_epochs", 300)
         solves += LBFGS_SOLVES_PER_EPOCH * optimiser.get("lbfgs_epochs", 0)
         seconds = solves * _node_steps(job) * SECONDS_PER_NODE_STEP[settings["equation"]]
     return ceil(BASE_MINUTES.get(job.stage, 10) + seconds / 60) * 2 ** (attempt - 1)
+
+
+def training_priority(plan: Plan) -> Callable[[Mapping[str, str]], float]:
+    """From 1 to 2. Runs that feed the longest PySR job go first, or it would end on one core."""
+    searches = [job for job in plan.jobs.values() if job.stage == "recover"]
+    total = sum(map(_search_seconds, searches))
+    shares: dict[str, float] = {}
+    for job in searches:
+        shares |= dict.fromkeys(job.inputs, _search_seconds(job) / total)
+    return lambda wildcards: 1 + shares.get(layout.RUN.format(**wildcards), 0)
+
+
+def _search_seconds(job: Job) -> float:
+    cells = {run.rpartition("_seed")[0] for run in job.inputs}
+    fits = 2 * len(cells) + len(job.inputs) * job.settings.get("each_run", False)
+    return fits * job.settings["iterations"] * (0.5 + job.settings["points"] / 100)
 
 
 def _node_steps(job: Job) -> int:
