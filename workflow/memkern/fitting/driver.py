@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from memkern.errors import InputError
-from memkern.fitting.levenberg import PATIENCE
 from memkern.fitting.mode_search import ModeSearch, Progress
 from memkern.fitting.network_search import fit_network
 from memkern.fitting.target import Solution, Target
@@ -70,19 +69,12 @@ def search(
         found = start or fit_network(
             target, choice.kind, choice.seed, choice.plateau, choice.terms, progress
         )
-        if start is None and _at_rest(found) and not target.linearised:
-            return found
     final = target.refit(found.kernel, found.extras, penalty=found.penalty, tight=choice.has_modes)
     # Running out of steps while polishing what is already below the noise is no failure.
     settled = found.loss - final.loss < 3 * final.loss / target.count
     if final.status == "max_steps" and (settled or final.loss < 25 * target.least_loss):
         final = replace(final, status="converged")
     return replace(final, steps=found.steps + final.steps)
-
-
-def _at_rest(found: Solution) -> bool:
-    """Whether a descent stopped about as soon as it may, so that another would only repeat it."""
-    return found.status == "converged" and found.steps <= PATIENCE + 3 and found.penalty is None
 
 
 def fit_kernel(build: Callable[[int], Target], choice: Choice, progress: Progress) -> Fitted:
