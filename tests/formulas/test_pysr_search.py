@@ -3,12 +3,15 @@
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import psutil
 import pytest
 
 from memkern.errors import InputError, MemkernError
+from memkern.formulas import pysr_native
+from memkern.formulas.environment import STAMP
 from memkern.formulas.front import Candidate, Front
 from memkern.formulas.pysr_search import Request, search
 
@@ -44,6 +47,14 @@ class PySRRegressor:
         )
 """
 
+# Fits like the worker, without a word to PyJulia, and fails if there is a file `broken`.
+JULIA = """#!/bin/sh
+echo julia >> "$CONDA_PREFIX/calls"
+[ -e "$CONDA_PREFIX/broken" ] && echo "Illegal instruction" && exit 1
+for word; do case $word in --trace-compile=*) : > "${word#*=}";; esac; done
+exec python -c 'import worker; worker.fit_all("jobs.json")'
+"""
+
 
 def stand_in(folder, version="0.16.8"):
     """A conda-like environment whose activation script is what makes `pysr` importable."""
@@ -55,6 +66,18 @@ def stand_in(folder, version="0.16.8"):
     python = prefix / "bin/python"
     python.write_text(f'#!/bin/sh\nexec "{sys.executable}" "$@"\n')
     python.chmod(0o755)
+    return python
+
+
+def built_stand_in(folder):
+    """The same, as if memkern had built it."""
+    python = stand_in(folder)
+    manifest = python.parents[1] / pysr_native.MANIFEST
+    manifest.parent.mkdir(parents=True)
+    manifest.touch()
+    (python.parents[1] / STAMP).touch()
+    python.with_name("julia").write_text(JULIA)
+    python.with_name("julia").chmod(0o755)
     return python
 
 
@@ -96,8 +119,35 @@ def test_a_failed_batch_says_why_and_keeps_finished_fits(tmp_path):
     assert calls(python) == ["start", "fit"]
 
 
-def test_the_worker_dies_with_its_parent(tmp_path):
-    python = stand_in(tmp_path)
+def test_each_kind_of_processor_compiles_once(tmp_path, monkeypatch):
+    python = built_stand_in(tmp_path)
+    with ThreadPoolExecutor(3) as pool:
+        first, *others = pool.map(pysr_native.compiled_julia, [python] * 3)
+    assert others == [first, first]
+    assert calls(python).count("julia") == 2  # to list what a fit compiles, then to store that
+    search([request("a")], python=python, cache=tmp_path)
+    assert calls(python).count("julia") == calls(python).count("start") == 3
+    monkeypatch.setattr(pysr_native, "_processor", lambda: "another")
+    assert pysr_native.compiled_julia(python) not in ([], first)
+    assert calls(python).count("julia") == 5
+
+
+@pytest.mark.parametrize("breaks_later", [False, True])
+def test_without_compiled_code_the_search_goes_on(tmp_path, capsys, breaks_later):
+    python = built_stand_in(tmp_path)
+    if breaks_later:
+        assert pysr_native.compiled_julia(python)
+    (python.parents[1] / "broken").touch()
+    fronts = search([request("a")], python=python, cache=tmp_path / "1")
+    assert "Illegal instruction" in capsys.readouterr().err
+    (python.parents[1] / "broken").unlink()
+    assert search([request("a")], python=python, cache=tmp_path / "2") == fronts
+    assert calls(python)[-3:] == ["julia", "start", "fit"]
+
+
+@pytest.mark.parametrize("environment", [stand_in, built_stand_in])
+def test_the_worker_dies_with_its_parent(tmp_path, environment):
+    python = environment(tmp_path)
     script = (
         "import sys, pathlib, tempfile; from memkern.formulas.pysr_search import Request, search\n"
         "python, cache = map(pathlib.Path, sys.argv[1:]); tempfile.tempdir = str(cache)\n"

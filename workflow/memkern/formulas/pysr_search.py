@@ -2,10 +2,8 @@
 
 import hashlib
 import json
-import os
 import shutil
-import subprocess
-import tempfile
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,18 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from memkern.errors import InputError, MemkernError
-from memkern.formulas.expression import FUNCTIONS, variable_names
+from memkern.formulas.expression import variable_names
 from memkern.formulas.front import Front
-
-WORKER = Path(__file__).with_name("pysr_worker.py")
-BINARY_OPERATORS = ("+", "-", "*", "/", "^")
-UNARY_OPERATORS = tuple(name for name in FUNCTIONS if name != "mittag_leffler")
-
-# Paths arrive as arguments, so that the shell never reads them as code.
-ACTIVATE_AND_RUN = """
-for script in "$CONDA_PREFIX"/etc/conda/activate.d/*.sh; do [ -f "$script" ] && . "$script"; done
-exec "$@"
-"""
+from memkern.formulas.pysr_native import compiled_julia, source_digest
+from memkern.formulas.pysr_process import BINARY_OPERATORS, UNARY_OPERATORS, WORKER, run_worker
 
 
 @dataclass(frozen=True)
@@ -52,12 +42,18 @@ def search(requests: Sequence[Request], *, python: Path, cache: Path) -> list[Fr
     jobs = [_describe(request) for request in requests]
     keys = (hashlib.sha256(json.dumps([engine, job]).encode()).hexdigest()[:32] for job in jobs)
     paths = [cache.absolute() / f"{key}.tsv" for key in keys]
-    missing = {
-        path: job | {"output": str(path)}
-        for path, job in zip(paths, jobs, strict=True)
-        if _cached(path) is None
-    }
-    log = _run_worker(python, list(missing.values()), cache) if missing else ""
+    by_path = {path: job | {"output": str(path)} for path, job in zip(paths, jobs, strict=True)}
+
+    def missing() -> list[dict[str, Any]]:
+        return [job for path, job in by_path.items() if _cached(path) is None]
+
+    log = ""
+    if missing() and (julia := compiled_julia(python)):
+        log = run_worker(python, missing(), cache, julia)
+        if missing():
+            print(f"memkern: trying PySR without its compiled code, after:\n{log}", file=sys.stderr)
+    if missing():
+        log = run_worker(python, missing(), cache)
     fronts = []
     for request, path in zip(requests, paths, strict=True):
         if (front := _cached(path)) is None:
@@ -104,7 +100,8 @@ def _fingerprint(python: Path) -> list[str]:
     """What a search depends on besides its request: the worker and the installed releases."""
     patterns = ("lib/python*/site-packages/pysr-*", "conda-meta/julia-*")
     releases = {path.name for pattern in patterns for path in python.parents[1].glob(pattern)}
-    return [hashlib.sha256(WORKER.read_bytes()).hexdigest(), *(sorted(releases) or [str(python)])]
+    code = [hashlib.sha256(WORKER.read_bytes()).hexdigest(), source_digest()]
+    return [*code, *(sorted(releases) or [str(python)])]
 
 
 def _cached(path: Path) -> Front | None:
@@ -112,43 +109,3 @@ def _cached(path: Path) -> Front | None:
         return Front.from_text(path.read_text(encoding="utf-8"))
     except (OSError, ValueError):
         return None
-
-
-def _run_worker(python: Path, jobs: list[dict[str, Any]], cache: Path) -> str:
-    """Run the jobs, and return the last lines that the worker printed."""
-    variables = {
-        name: value
-        for name, value in os.environ.items()
-        if name not in ("PYTHONPATH", "PYTHONHOME")
-    }
-    variables["PATH"] = os.pathsep.join([str(python.parent), variables.get("PATH", os.defpath)])
-    variables |= {"JULIA_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    command = [str(python), "worker.py", "jobs.json"]
-    if (python.parents[1] / "conda-meta").is_dir():
-        variables |= {"CONDA_PREFIX": str(python.parents[1]), "PYTHONNOUSERSITE": "1"}
-        command = ["bash", "-c", ACTIVATE_AND_RUN, "bash", *command]
-    try:
-        cache.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix="memkern-pysr-") as name:
-            folder = Path(name)
-            # A copy, or this package's modules would come first on the worker's import path.
-            shutil.copyfile(WORKER, folder / "worker.py")
-            (folder / "jobs.json").write_text(json.dumps(jobs), encoding="utf-8")
-            with (
-                (folder / "log").open("wb") as log,
-                subprocess.Popen(
-                    command,
-                    stdin=subprocess.PIPE,
-                    stdout=log,
-                    stderr=log,
-                    cwd=folder,
-                    env=variables,
-                ) as worker,
-            ):
-                worker.wait()  # with its input still open: closing that ends the worker
-            lines = (folder / "log").read_text(errors="replace").splitlines()[-15:]
-    except OSError as error:
-        raise MemkernError(
-            f"Cannot run PySR: {error}. Check the free space and the permissions of {cache}."
-        ) from error
-    return "\n".join([*lines, f"(exit code {worker.returncode})"])

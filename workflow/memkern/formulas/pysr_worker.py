@@ -1,8 +1,9 @@
-"""Run a batch of PySR fits in one Julia process: python pysr_worker.py JOBS.json.
+"""Run a batch of PySR fits in one Julia process: python pysr_worker.py JOBS.json [JULIA ...].
 
 This file runs in PySR's own environment, so it imports nothing from memkern.
 """
 
+import functools
 import json
 import os
 import signal
@@ -31,7 +32,7 @@ def serial_options(version: str) -> dict[str, Any]:
     return {"procs": 0, "multithreading": False}
 
 
-def fit(job: dict[str, Any]) -> str:
+def fit(job: dict[str, Any], **options: Any) -> str:
     import numpy as np
     import pysr
 
@@ -48,6 +49,7 @@ def fit(job: dict[str, Any]) -> str:
         verbosity=0,
         progress=False,
         **serial_options(pysr.__version__),
+        **options,
     )
     model.fit(np.array(job["points"]), np.array(job["values"]), variable_names=job["variables"])
     columns = ["complexity", "loss", "score", "equation"]
@@ -55,14 +57,44 @@ def fit(job: dict[str, Any]) -> str:
     return "".join("\t".join(map(str, row)) + "\n" for row in [columns, *rows])
 
 
-def main() -> None:
-    die_with_parent()
+def fit_all(jobs: str, **options: Any) -> None:
     warnings.simplefilter("ignore")
-    for job in json.loads(Path(sys.argv[1]).read_text(encoding="utf-8")):
+    for job in json.loads(Path(jobs).read_text(encoding="utf-8")):
         output = Path(job["output"])
         partial = output.with_suffix(f".{os.urandom(4).hex()}.partial")
-        partial.write_text(fit(job), encoding="utf-8")
+        partial.write_text(fit(job, **options), encoding="utf-8")
         partial.replace(output)
+
+
+def fit_inside_julia(jobs: str) -> None:
+    """Called by julia/src/MemkernPySR.jl."""
+    from julia.core import Julia, JuliaInfo, JuliaMainModule
+
+    # For each fit, PyJulia would start a second Julia to ask for its version, and would compile
+    # a function for each variable that PySR sets.
+    JuliaInfo.load = functools.cache(JuliaInfo.load)
+    assign = Julia(init_julia=False).eval("MemkernPySR.assign")
+
+    def set_variable(module: Any, name: str, value: Any) -> None:
+        if name.startswith("_"):
+            vars(module)[name] = value
+        else:
+            assign(name, value)
+
+    JuliaMainModule.__setattr__ = set_variable
+    # PySR rewrites its front hundreds of times in a fit, which on a disk takes a tenth of the time.
+    memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+    fit_all(jobs, full_objective="MemkernPySR.squared_error", tempdir=memory)
+
+
+def main() -> None:
+    die_with_parent()
+    script, jobs, *julia = sys.argv
+    if julia:
+        # Julia would make the pipe non-blocking, for the watcher too.
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.execvp(julia[0], [*julia, script, jobs])
+    fit_all(jobs)
 
 
 if __name__ == "__main__":

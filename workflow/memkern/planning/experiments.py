@@ -137,7 +137,7 @@ class Experiment:
             runs,
             layout.siblings(artifact, ".txt"),
             modules=["memkern.formulas.pysr_worker"],
-            files=[] if python else [str(layout.PYSR_SPEC)],
+            files=[] if python else [str(layout.PYSR_SPEC), *map(str, layout.PYSR_JULIA)],
         )
         return self.plan.add(job)
 

@@ -1,0 +1,45 @@
+"""What makes PySR quick in the workflow: real Julia's compiled code, and the order of jobs."""
+
+import os
+import subprocess
+from pathlib import Path
+
+from memkern.formulas.environment import build_environment
+from memkern.formulas.pysr_native import compiled_julia
+from memkern.planning import layout, needs
+from memkern.planning.config import checked, read_config
+from memkern.planning.plan import make_plan
+from project import ROOT
+
+
+def test_the_compiled_objective_is_pysrs_own_loss_to_the_last_bit():
+    python = build_environment()
+    julia = compiled_julia(python)
+    printed = subprocess.run(
+        [*julia[: julia.index("--eval")], Path(__file__).with_name("squared_error.jl")],
+        env=os.environ | {"PATH": f"{python.parent}{os.pathsep}{os.defpath}"},
+        capture_output=True,
+        text=True,
+    )
+    assert printed.returncode == 0, printed.stderr
+    different, accepted, rejected = map(int, printed.stdout.split())
+    assert different == 0
+    assert min(accepted, rejected) > 10_000
+
+
+def test_runs_that_feed_a_longer_search_go_first():
+    plan = make_plan(checked(read_config(ROOT / "config.yaml")))
+    priority = needs.training_priority(plan)
+
+    def of(experiment, sweep, network, sample):
+        wildcards = {"root": "results", "protocol": "fast", "experiment": experiment}
+        wildcards |= {"sweep": sweep, "network": network, "sample": sample}
+        assert layout.RUN.format(**wildcards) in plan.jobs
+        return priority(wildcards)
+
+    rod = of("rod", "rod_errors", "mc-kan_linear", "snapshots11_noise0_seed0")
+    searched, other = (
+        of("allen_cahn", "allen_cahn_errors_7", "mc-kan_linear", f"snapshots7_noise{noise}_seed0")
+        for noise in (0.08, 0.15)
+    )
+    assert 2 > rod > searched > other == 1
