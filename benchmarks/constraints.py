@@ -45,6 +45,7 @@ FIRST_AMPLITUDE = 2.0  # away from the true K(0) = 1
 HIDDEN = {1: [12, 12], 2: [12, 13]}
 SPLINE_SIZE = {1: 24, 2: 12}  # in 2D, no more than the pilot's 14 nodes resolve
 SPLINE_EXPONENT = 0.5
+IMITATION_STEPS = 30
 MAX_REFITS = 12
 LARGEST_FALL = 100  # of the penalty in one refit: the pilot's Jacobian misleads on longer leaps
 
@@ -75,6 +76,14 @@ class Fitter:
             kernel.assign(outcome.weights)
         return outcome.status
 
+    def imitate_pilot(self, kernel):
+        """Fit the kernel to the pilot's values on its nodes, which needs no solve."""
+        indices = self.pilot.basis.indices
+        values, nodes = self.pilot.samples[indices], self.objective.model.lags[indices]
+        anchor, gram = Anchor(0.0, values, torch.zeros_like(values)), torch.ones_like(values).diag()
+        distance = QuadraticObjective(kernel, nodes, anchor, gram)
+        kernel.assign(minimise(distance, kernel.weights, len(values), IMITATION_STEPS).weights)
+
     def quadratic(self, kernel):
         """The misfit with its Jᵀr and JᵀJ, as the optimiser would see them next."""
         objective, pilot = replace(self.objective, kernel=kernel, penalty=None), self.pilot
@@ -92,22 +101,31 @@ def fit_free_amplitude(fitter):
 
 
 def fit_perceptron(fitter):
+    """Noise calls for weight decay, and in 2D for a warm start, without which some runs stall."""
     kan = fitter.objective.kernel
     inputs = {"exponent": kan.exponent, "smallest_lag": kan.smallest_lag}
     kernel = Perceptron(kan.span, HIDDEN[len(kan.span)], fitter.generator(), **inputs)
-    return fitter.descend(kernel=kernel)
+    if not fitter.settings["noise"]:
+        return fitter.descend(kernel=kernel)
+    if fitter.pilot:
+        fitter.imitate_pilot(kernel)
+    return fit_penalised(fitter, kernel, torch.eye(len(kernel.weights), dtype=torch.float64))
 
 
 def fit_spline(fitter, order):
-    """Choose the penalty's strength and fit, in turn, until the choice stays within a factor 2."""
-    span, count = fitter.objective.kernel.span, len(fitter.objective.observed)
+    span = fitter.objective.kernel.span
     kernel = Spline(span, SPLINE_SIZE[len(span)], SPLINE_EXPONENT)
-    differences, used, status = kernel.differences(order), None, None
+    return fit_penalised(fitter, kernel, kernel.differences(order))
+
+
+def fit_penalised(fitter, kernel, matrix):
+    """Choose the penalty's strength and fit, in turn, until the choice stays within a factor 2."""
+    count, used, status = len(fitter.objective.observed), None, None
     for _ in range(MAX_REFITS):
-        penalty = likeliest_penalty(differences, kernel.weights, fitter.quadratic(kernel), count)
+        penalty = likeliest_penalty(matrix, kernel.weights, fitter.quadratic(kernel), count)
         if used and 0.5 < penalty.strength / used.strength < 2:
             return status
-        if used:
+        if used and fitter.pilot:
             penalty = replace(penalty, strength=max(penalty.strength, used.strength / LARGEST_FALL))
         used, status = penalty, fitter.descend(kernel=kernel, penalty=penalty)
         if status == Status.FAILED:
