@@ -8,7 +8,8 @@ from memkern.planning.jobs import Job, Plan
 
 BASE_MEGABYTES = {"recover": 2500, "observe": 500, "figures": 2000, "study_fit": 2500}
 TORCH_MEGABYTES = 1000
-BASE_MINUTES = {"observe": 2, "study_fit": 30}
+# The first PySR job on a kind of processor compiles for it.
+BASE_MINUTES = {"observe": 2, "recover": 15, "study_fit": 30}
 # Processor seconds for one node and time step of a solve with its gradient, with room to spare.
 SECONDS_PER_NODE_STEP = {"volterra": 2e-5, "rod": 2e-5, "allen-cahn": 6e-8}
 LBFGS_SOLVES_PER_EPOCH = 25
