@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from memkern.errors import MemkernError
-from memkern.fitting.noise import estimate_noise
+from memkern.fitting.noise import estimate_correlation, estimate_noise
 from memkern.fitting.smoothness import Smoothness, Waviness
 from memkern.fitting.target import Solution, Target
+from memkern.fitting.whitening import Whitened
 from memkern.kernels.catalogue import sample_with_slopes
 from memkern.kernels.graded import Roughness
 from memkern.kernels.modes import SIZES, Mode, ModeSum
@@ -27,6 +28,9 @@ _CONSTANT_PRICE = {False: 4.0, True: 3.0}
 # it hides fast ripples. Of two oscillatory kernels, the one with e times the ∫K′², or e times the
 # ∫(t·K″)², must win by this much in the criterion.
 _ROUGHNESS_PRICE = 6.0
+# Where the noise's spectrum is estimated too, a spare mode gains more: the estimate bends to it.
+_CORRELATED_MODE_PRICE = 3.0
+_SMOOTH_RESIDUALS = 0.95  # the correlation of neighbouring rows
 
 
 def modes_of(solution: Solution) -> list[Mode]:
@@ -53,23 +57,69 @@ class ModeSearch:
     terms: int | None = None
     plateau: bool = False
     most: int = MOST_TERMS
+    mode_price: float = 0.0  # on top of its constants'
 
     def run(self, start: Solution | None = None) -> Solution:
         path = self._grow(self._fit(modes_of(start), start) if start else self._first())
         best, inflation = path[-1], 1.0
         if self.terms is None:
-            if best.loss > self.target.least_loss:
-                noise = estimate_noise(*linearised(self.target, best), self.target.segments)
-                inflation = min(noise.inflation, max(self.target.count / 50, 1.0))
+            inflation = self._inflation(best)
             best = min(path, key=lambda solution: self._score(solution, inflation))
-        while simpler := self._simpler(best, inflation):
-            best = simpler
+        if inflation > 1 and self.ringing and self._leaves_scatter(best):
+            best = replace(self, mode_price=_CORRELATED_MODE_PRICE)._chosen_on_whitened(path)
+            inflation = self._inflation(best)
+        else:
+            best = self._pruned(best, inflation)
         if not self.ringing:
             return best
         # The same price, for the final polish of the constants.
         variance = inflation * best.loss / self.target.count
         penalty = Smoothness(self._measures(), best.kernel, _ROUGHNESS_PRICE * variance)
         return replace(best, penalty=penalty)
+
+    def _inflation(self, solution: Solution) -> float:
+        """How many rows are worth one independent row, by the residuals of `solution`."""
+        if solution.loss <= self.target.least_loss:
+            return 1.0
+        noise = estimate_noise(*linearised(self.target, solution), self.target.segments)
+        return min(noise.inflation, max(self.target.count / 50, 1.0))
+
+    def _leaves_scatter(self, solution: Solution) -> bool:
+        """Whether the residuals are rough from row to row, as a misfit of clean data is not."""
+        if any(len(each.observations.coordinates) > 1 for each in self.target.problems):
+            return False
+        r = linearised(self.target, solution)[0]
+        return bool(r[1:] @ r[:-1] < _SMOOTH_RESIDUALS * solution.loss)
+
+    def _chosen_on_whitened(self, path: list[Solution]) -> Solution:
+        """The modes that stand out of correlated noise, fitted to the plain residuals again.
+
+        Spare ringing modes swallow slow noise, which hides the reason to drop them. So the noise
+        is estimated together with each sum, and again whenever the sum has shrunk.
+        """
+        best = min(path, key=self._score_with_own_noise)
+        while True:
+            correlation = estimate_correlation(*linearised(self.target, best))
+            whitened = replace(self, target=Whitened(self.target, correlation))
+            size, modes = len(best.kernel.weights), modes_of(best)
+            # A short sum may have grown with flat starts alone, and pruning would never free them.
+            starts = [modes, list(map(_loosened, modes))] if len(modes) <= 3 else [modes]
+            best = min((whitened._fit(start, best) for start in starts), key=whitened._score)
+            best = whitened._pruned(best, 1.0)
+            if len(best.kernel.weights) >= size:
+                return self._fit(modes_of(best), best)
+
+    def _score_with_own_noise(self, solution: Solution) -> float:
+        """The score of what is left when each residual is predicted from the two before it."""
+        r = linearised(self.target, solution)[0]
+        earlier = np.column_stack([np.r_[0, r[:-1]], np.r_[0, 0, r[:-2]]])
+        left = r - earlier @ np.linalg.lstsq(earlier, r, rcond=None)[0]
+        return self._score(replace(solution, loss=float(left @ left)))
+
+    def _pruned(self, solution: Solution, inflation: float) -> Solution:
+        while simpler := self._simpler(solution, inflation):
+            solution = simpler
+        return solution
 
     def _measures(self) -> tuple[Roughness, ...]:
         (axis,) = self.target.axes
@@ -80,6 +130,7 @@ class ModeSearch:
         count, size = self.target.count, len(solution.kernel.weights)
         score = count / inflation * np.log(max(solution.loss, self.target.least_loss))
         score += _CONSTANT_PRICE[self.ringing] * size * count / max(count - size - 1, 1)
+        score += self.mode_price * _terms(solution)
         if self.ringing and np.isfinite(score):
             sizes = [measure.of(solution.kernel) for measure in self._measures()]
             score += _ROUGHNESS_PRICE * np.log(sizes).sum()

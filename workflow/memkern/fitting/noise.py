@@ -33,10 +33,7 @@ def estimate_noise(
 ) -> Noise:
     """White noise, or ARMA(2, 1) where the residuals call for it, with a size that may drift."""
     count = len(residuals)
-    values, vectors = np.linalg.eigh(jacobian.T @ jacobian)
-    fixed = values > max(np.mean(residuals**2), 1e-14 * values[-1])
-    fixed[: max(len(values) - count + 2, 0)] = False
-    basis = jacobian @ (vectors[:, fixed] / np.sqrt(values[fixed]))
+    basis = _absorbed_shapes(residuals, jacobian)
     local = _local_size(residuals, segments or [count])
     correlation = _correlation(residuals / local, basis / local[:, None])
     absorbed = np.trace(Noise(local, correlation, 1.0, 0).projected(basis))
@@ -51,6 +48,19 @@ def estimate_noise(
     variance = residuals @ residuals / (total - absorbed)
     inflation = max(absorbed / white, 1.0) if white > 0 else 1.0
     return Noise(local * np.sqrt(variance), correlation, float(inflation), basis.shape[1])
+
+
+def estimate_correlation(residuals: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+    """The autocorrelation of the likeliest stationary noise; of length 1 where that is white."""
+    return _correlation(residuals, _absorbed_shapes(residuals, jacobian))
+
+
+def _absorbed_shapes(residuals: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of the changes that the fit's weights can make, beyond the noise."""
+    values, vectors = np.linalg.eigh(jacobian.T @ jacobian)
+    fixed = values > max(np.mean(residuals**2), 1e-14 * values[-1])
+    fixed[: max(len(values) - len(residuals) + 2, 0)] = False
+    return jacobian @ (vectors[:, fixed] / np.sqrt(values[fixed]))
 
 
 def _local_size(residuals: np.ndarray, segments: Sequence[int]) -> np.ndarray:
