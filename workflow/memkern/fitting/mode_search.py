@@ -30,6 +30,7 @@ _CONSTANT_PRICE = {False: 4.0, True: 3.0}
 _ROUGHNESS_PRICE = 6.0
 # Where the noise's spectrum is estimated too, a spare mode gains more: the estimate bends to it.
 _CORRELATED_MODE_PRICE = 3.0
+_CLEARLY_WORSE = 10.0  # in the criterion
 _SMOOTH_RESIDUALS = 0.95  # the correlation of neighbouring rows
 
 
@@ -66,7 +67,10 @@ class ModeSearch:
             inflation = self._inflation(best)
             best = min(path, key=lambda solution: self._score(solution, inflation))
         if inflation > 1 and self.ringing and self._leaves_scatter(best):
-            best = replace(self, mode_price=_CORRELATED_MODE_PRICE)._chosen_on_whitened(path)
+            # A noise model can also swallow a missing mode, so clearly worse sums are not offered.
+            limit = self._score(best, inflation) + _CLEARLY_WORSE
+            close = [solution for solution in path if self._score(solution, inflation) <= limit]
+            best = replace(self, mode_price=_CORRELATED_MODE_PRICE)._chosen_on_whitened(close)
             inflation = self._inflation(best)
         else:
             best = self._pruned(best, inflation)
