@@ -51,7 +51,8 @@ class Experiments:
         stage = import_module(job.code[0])
         path.parent.mkdir(parents=True, exist_ok=True)
         started = time.process_time()
-        result = stage.run(Task(job.settings, inputs, path, MACHINE, job.artifact))
+        machine = MACHINE | {"pysr_cache": self.folder / layout.PYSR_CACHE}
+        result = stage.run(Task(job.settings, inputs, path, machine, job.artifact))
         write_artifact(result, path, settings=job.settings)
         self.seconds[job.artifact] = time.process_time() - started
         return result

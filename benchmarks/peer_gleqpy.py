@@ -1,6 +1,6 @@
 """Memory kernels from autocorrelations: memkern against gleqpy, which needs the extra `peers`.
 
-    python benchmarks/peer_gleqpy.py [--draws 1] [--noises white,ar1,sampling] [CASE ...]
+    python benchmarks/peer_gleqpy.py [--draws 3] [--noises white,ar1,sampling] [CASE ...]
 
 An error is the relative L2 distance from the true kernel over all lags of the record. Water has no
 true kernel, so gleqpy's kernel from the clean record stands in for it. memkern runs with its
@@ -27,7 +27,7 @@ import known_kernels as known  # noqa: E402
 try:
     from gleqpy.memory import time as gleqpy
 except ImportError as missing:
-    sys.exit(f"{missing}. Install the peers with: pip install -e '.[peers]'")
+    sys.exit(f"{missing}. Use ./run benchmarks, which installs the peers.")
 
 WATER = ROOT.parent / "shared/data/diffgle/H2O_vacf_aa.npy"
 TIMES = np.linspace(0, 5, 501)
@@ -200,7 +200,7 @@ def print_ripples(times, kernel):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="CASE", help=", ".join(CASES))
-    parser.add_argument("--draws", type=int, default=1)
+    parser.add_argument("--draws", type=int, default=3)
     parser.add_argument("--noises", default="white,ar1", help=", ".join(NOISES))
     options = parser.parse_args()
     names, noises = options.names or list(CASES), options.noises.split(",")

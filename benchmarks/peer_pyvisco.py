@@ -25,7 +25,7 @@ import memkern
 try:
     import pyvisco
 except ImportError as missing:
-    sys.exit(f"{missing}. Install the peers with: pip install -e '.[peers]'")
+    sys.exit(f"{missing}. Use ./run benchmarks, which installs the peers.")
 
 MASTER = Path(__file__).resolve().parents[2] / "shared/data/pyvisco/time_user_master.csv"
 TIMES = np.geomspace(1e-4, 1e4, 161)

@@ -1,9 +1,10 @@
 """Kernel errors and final losses of both protocols, beside the published errors.
 
-    python benchmarks/protocols.py [--cores N] [--folder FOLDER] [EXPERIMENT ...]
+    python benchmarks/protocols.py [--cores N] [--folder FOLDER] [--formulas] [EXPERIMENT ...]
 
 Every run of experiments I and II, and one cell of III for each network on a reduced grid, all with
 the published epochs. A FOLDER keeps finished runs, so that an interrupted call can carry on.
+--formulas adds the table of formulas of I or II, with PySR at each protocol's budget.
 """
 
 import argparse
@@ -17,6 +18,7 @@ import pandas as pd
 from experiments import Experiments
 from measure import print_table
 
+from memkern.planning import layout
 from memkern.planning.plan import PUBLISHED
 from memkern.report.scoring import kernel_error
 from memkern.stages.runs import read_cells
@@ -82,15 +84,26 @@ def compare(name, folder, cores):
     print_table(HEADER, (row(cell, paper[cell], fast[cell], reference) for cell in order))
 
 
+def print_formulas(name, folder):
+    for protocol in ("paper", "fast"):
+        experiments = with_protocol(folder, protocol)
+        table = layout.TABLE.format(root=layout.FULL, table=f"{name}_formulas")
+        experiments.run(experiments.plan.jobs[table])
+        print("\n" + Path(folder, table).with_suffix(".md").read_text("utf-8"), flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("experiments", nargs="*", default=list(CHOSEN))
     parser.add_argument("--cores", type=int, default=os.cpu_count())
     parser.add_argument("--folder", type=Path)
+    parser.add_argument("--formulas", action="store_true")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         for name in options.experiments:
             compare(name, options.folder or temporary, options.cores)
+            if options.formulas and not CHOSEN[name]:
+                print_formulas(name, options.folder or temporary)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ import pandas as pd
 from measure import print_table
 
 from memkern.formulas.environment import build_environment
+from memkern.formulas.pysr_native import compiled_julia
 from memkern.planning import layout
 from memkern.planning.config import checked, read_config
 from memkern.planning.plan import make_plan
@@ -76,7 +77,7 @@ def print_worse_cells(folder):
 
 
 def main(chosen=None):
-    build_environment()
+    compiled_julia(build_environment())
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(chosen or temporary).absolute()
         wall, processor = run_in_copy(folder)

@@ -1,17 +1,7 @@
 """The benchmarks' rivals to MC-KAN: a wrong slope or penalty would flatter it."""
 
-from importlib import import_module
-
 import pytest
 import torch
-
-from project import ROOT
-
-
-@pytest.fixture
-def benchmark(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    return import_module
 
 
 @pytest.mark.parametrize("span", [(5.0,), (2.0, 3.0)])
