@@ -13,6 +13,7 @@ from memkern.planning import layout
 from memkern.planning.config import checked, merged, read_config
 from memkern.planning.plan import make_plan
 from memkern.report.scoring import kernel_error
+from memkern.stages.fingerprint import fingerprint, stored_fingerprint
 from memkern.stages.pilot import load_pilot
 from memkern.stages.sampling import sample_kernel
 from memkern.stages.task import Task
@@ -40,8 +41,8 @@ class Experiments:
         ]
 
     def make(self, artifact):
-        """The path of an artifact, made first if need be."""
-        if not (self.folder / artifact).exists():
+        """The path of an artifact, made first unless it is current."""
+        if stored_fingerprint(self.folder / artifact) != self.plan.fingerprint(artifact):
             self.run(self.plan.jobs[artifact])
         return self.folder / artifact
 
@@ -50,10 +51,12 @@ class Experiments:
         inputs, path = [self.make(source) for source in job.inputs], self.folder / job.artifact
         stage = import_module(job.code[0])
         path.parent.mkdir(parents=True, exist_ok=True)
+        upstream = map(self.plan.fingerprint, job.inputs)
+        own = fingerprint(job.code, job.settings, job.files, upstream)
         started = time.process_time()
         machine = MACHINE | {"pysr_cache": self.folder / layout.PYSR_CACHE}
-        result = stage.run(Task(job.settings, inputs, path, machine, job.artifact))
-        write_artifact(result, path, settings=job.settings)
+        result = stage.run(Task(job.settings, inputs, path, machine, own))
+        write_artifact(result.assign_attrs(fingerprint=own), path, settings=job.settings)
         self.seconds[job.artifact] = time.process_time() - started
         return result
 

@@ -2,7 +2,7 @@
 
     python benchmarks/field_coverage.py [--draws 30] [--noise 0.02]
 
-The figures are those of coverage.py, beside this file.
+The figures are those of band_coverage.py, beside this file.
 """
 
 import argparse
@@ -25,7 +25,7 @@ def main():
     parser.add_argument("--draws", type=int, default=30)
     parser.add_argument("--noise", type=float, default=0.02, help="the deviation of each value")
     options = parser.parse_args()
-    measure = runpy.run_path(str(Path(__file__).with_name("coverage.py")))["measure"]
+    measure = runpy.run_path(str(Path(__file__).with_name("band_coverage.py")))["measure"]
     example = allen_cahn()
     (field,) = example.data.values()
     cases = {"exponential": (example.kernel, 0.6), "cusped": (cusped, 0.3)}

@@ -35,6 +35,7 @@ LEVELS = (0.001, 0.01)
 METHODS = ("dtrapz", "midpt")
 FIVE_POINTS = (4, 5)  # the order and window that differentiate without smoothing
 SMOOTHINGS = list(product((2, 4, 6), 2 * np.geomspace(4, 160, 20).astype(int) + 1))
+FIRST_SEED = 1000  # the prices in memkern's choice of modes were set on draws from 0 on
 AR1 = 0.8  # how much of a row's noise the next row keeps
 FORMS = {
     "ringing": (
@@ -152,7 +153,7 @@ def noisy_rows(cases, noises, draws):
         times, correlation, truth = cases[name]
         records = [
             correlation + level * NOISES[noise](np.random.default_rng(seed), correlation)
-            for seed in range(draws)
+            for seed in range(FIRST_SEED, FIRST_SEED + draws)
         ]
         kernels, seconds = zip(*(fitted(times, each) for each in records), strict=True)
         errors = [known.error(kernel, truth) for kernel in kernels]

@@ -47,6 +47,7 @@ def run_fit(data, out):
     started = time.perf_counter()
     with subprocess.Popen(
         [*command, "--set", "initial=1", "--out", out],
+        env={name: value for name, value in os.environ.items() if "MALLOC_" not in name},
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         text=True,

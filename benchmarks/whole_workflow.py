@@ -2,7 +2,8 @@
 
     python benchmarks/whole_workflow.py [NEW_FOLDER]
 
-It also compares each cell with docs/results/comparison.csv. Run it on an idle machine.
+Run it on an idle machine. It also compares each cell with docs/results/comparison.csv, so run it
+after a change and before `./run docs`.
 """
 
 import os
@@ -29,8 +30,9 @@ CORES = 2
 
 def run_in_copy(folder):
     """Wall and processor seconds."""
-    shutil.copytree(layout.HOME / "workflow", folder / "workflow")
-    shutil.copytree(layout.HOME / "envs", folder / "envs")
+    for name in ("workflow", "envs"):
+        compiled = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(layout.HOME / name, folder / name, ignore=compiled)
     for name in ("Snakefile", "config.yaml"):
         shutil.copy(layout.HOME / name, folder)
     before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic()

@@ -61,6 +61,7 @@ def test_killed_simulation_and_training_end_in_the_same_results(tmp_path):
     run, killed, calm = RUN.format("paper"), tmp_path / "killed", tmp_path / "calm"
     for project in (killed, calm):
         edit_config(copy_project(project), "protocol", "paper")
+        edit_config(project, "quick.volterra.paper.adam_epochs", 1500)  # time enough for the kill
     edit_config(killed, "checkpoint_seconds", 0.05)
     checkpoint = (killed / run).with_suffix(".checkpoint.nc")
 

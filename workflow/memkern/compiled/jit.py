@@ -1,6 +1,8 @@
 """How loops are compiled."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -15,6 +17,8 @@ def loop(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Compile at import, so that forked jobs inherit the code, and keep it for later runs."""
 
     def compile_now(function: Callable[..., Any]) -> Callable[..., Any]:
+        # Numba's cache watches only the function's own file, so its name must carry this one.
+        function.__qualname__ += f"_{zlib.crc32(Path(__file__).read_bytes()):x}"
         try:
             return numba.njit(signature, cache=True, **OPTIONS)(function)
         except Exception:  # the cache may be read-only, full or damaged; a real fault recurs

@@ -14,6 +14,7 @@ import socket
 import sys
 import tempfile
 import threading
+import traceback
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
@@ -29,7 +30,8 @@ from memkern.stages.job_client import SHELL, is_own_user
 
 
 def serve(listener: socket.socket, snakemake: socket.socket) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # Snakemake reports an interrupt by itself
     gc.disable()
     with suppress(Exception), tempfile.TemporaryDirectory() as folder:
         # xarray loads its file formats on first use.
@@ -84,7 +86,10 @@ def _be_job(
         sys.stdout.flush()
         usage = resource.getrusage(resource.RUSAGE_SELF)
         used = [os.environ.get(SHELL), usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024]
-        snakemake.send(json.dumps(used).encode(), socket.MSG_DONTWAIT)
+        with suppress(OSError):  # jobs outlive a killed Snakemake
+            snakemake.send(json.dumps(used).encode(), socket.MSG_DONTWAIT)
+    except BaseException:
+        os.write(terminal, traceback.format_exc().encode(errors="replace"))
     finally:
         with suppress(OSError):
             client.sendall(bytes([code]))

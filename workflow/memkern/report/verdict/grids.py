@@ -155,9 +155,10 @@ def run_times(measured: Mapping[tuple[str, str], pd.DataFrame]) -> Grid:
                 }
             )
     return Grid(
-        "Wall time of each job with its start-up, as Snakemake measured it, and the most memory "
-        "that it saw. Other work on the machine lengthens these times. The jobs that make "
-        "observations, tables and figures, and those of the beyond target, are not counted.",
+        "Wall time and peak memory of each job. Local training jobs share their imports, which "
+        "in a process of their own add about two seconds and 150 MB. Other work on the machine "
+        "lengthens these times. The jobs that make observations, tables and figures, and those "
+        "of the beyond target, are not counted.",
         rows,
     )
 
