@@ -75,7 +75,8 @@ def print_worse_cells(folder):
     worse = (rise > allowed) | (new["failed"] > old["failed"]) | (new["runs"] != old["runs"])
     print(f"\n{worse.sum()} of {len(old)} cells are worse than in docs/results by their spread.")
     if worse.any():
-        print(old[worse][["mean", "sd"]].join(new[["mean", "sd"]], rsuffix=" now").to_string())
+        both = pd.concat({"before": old, "now": new}, axis=1)
+        print(both.loc[worse, (slice(None), ["mean", "sd"])].to_string())
 
 
 def main(chosen=None):
