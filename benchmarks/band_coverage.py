@@ -79,12 +79,13 @@ def measure(draw, options, truth, draws):
     needed = 1.96 * np.sqrt(np.mean((kernel - true) ** 2, axis=0))
     half = np.mean(upper - lower, axis=0) / 2
     warned = [any(each["code"] == "misfit" for each in fit.summary["warnings"]) for fit in fits]
-    lags = np.linspace(0, axes[0][-1], 100_001)
-    area = trapezoid(truth(lags) - truth(np.array([1e9])), lags)
-    integrals = [fit.summary["derived"]["integral"] for fit in fits]
-    return {
-        "covered": covered.mean(),
-        "integral covered": np.mean([each["lower"] < area < each["upper"] for each in integrals]),
+    figures = {"covered": covered.mean()}
+    if len(axes) == 1:
+        lags = np.linspace(0, axes[0][-1], 100_001)
+        area = trapezoid(truth(lags) - truth(np.array([1e9])), lags)
+        spans = [fit.summary["derived"]["integral"] for fit in fits]
+        figures["integral covered"] = np.mean([s["lower"] < area < s["upper"] for s in spans])
+    return figures | {
         "where determined": covered[determined > 0].mean(),
         "determined": determined.mean(),
         "width": half.mean() / needed.mean(),

@@ -6,11 +6,10 @@ The figures are those of band_coverage.py, beside this file.
 """
 
 import argparse
-import runpy
 import time
-from pathlib import Path
 
 import numpy as np
+from band_coverage import measure
 
 from memkern.examples.references import allen_cahn_field
 from memkern.examples.simulate import allen_cahn
@@ -25,7 +24,6 @@ def main():
     parser.add_argument("--draws", type=int, default=30)
     parser.add_argument("--noise", type=float, default=0.02, help="the deviation of each value")
     options = parser.parse_args()
-    measure = runpy.run_path(str(Path(__file__).with_name("band_coverage.py")))["measure"]
     example = allen_cahn()
     (field,) = example.data.values()
     cases = {"exponential": (example.kernel, 0.6), "cusped": (cusped, 0.3)}
