@@ -7,7 +7,8 @@ from scipy import fft, ndimage
 
 from memkern.errors import Notice
 from memkern.fitting.driver import Fitted
-from memkern.kernels.catalogue import envelope, sample
+from memkern.fitting.mode_search import residuals_of
+from memkern.kernels.catalogue import envelope
 
 _MATERIAL = 0.01  # a smaller pattern in the residuals, as a share of the signal, is let pass
 _OTHER_KERNEL = {
@@ -52,7 +53,7 @@ def diagnose(
         message = "The solution or its slopes stopped being finite. Check the settings and units."
         yield Notice("failed", message)
         return
-    residuals = target.residuals(sample(solution.kernel, target.lags), solution.extras)
+    residuals = residuals_of(target, solution)
     parts = np.split(residuals, np.cumsum(target.segments)[:-1])
     worst = max(map(pattern, parts, target.signals))
     if worst > _MATERIAL:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from memkern.errors import InputError
-from memkern.fitting.mode_search import ModeSearch, Progress
+from memkern.fitting.mode_search import ModeSearch, Progress, residuals_of
 from memkern.fitting.network_search import fit_network
 from memkern.fitting.target import Solution, Target
-from memkern.kernels.catalogue import KINDS, sample
+from memkern.kernels.catalogue import KINDS
 
 _FINEST = 8
 _SOLVER_SHARE = 0.25  # of the residuals
@@ -87,10 +87,7 @@ def fit_kernel(build: Callable[[int], Target], choice: Choice, progress: Progres
     while True:
         progress("checking the solver's step")
         finer = build(2 * refinement)
-        coarse, fine = (
-            each.residuals(sample(solution.kernel, each.lags), solution.extras)
-            for each in (target, finer)
-        )
+        coarse, fine = (residuals_of(each, solution) for each in (target, finer))
         error = float(np.linalg.norm(fine - coarse) / target.signal**0.5)
         allowed = max(_SOLVER_SHARE * (solution.loss / target.signal) ** 0.5, _SOLVER_FLOOR)
         if error <= allowed or refinement == _FINEST:

@@ -10,7 +10,7 @@ from memkern.fitting.noise import estimate_correlation, estimate_noise
 from memkern.fitting.smoothness import Smoothness, Waviness
 from memkern.fitting.target import Solution, Target
 from memkern.fitting.whitening import Whitened
-from memkern.kernels.catalogue import sample_with_slopes
+from memkern.kernels.catalogue import sample, sample_with_slopes
 from memkern.kernels.graded import Roughness
 from memkern.kernels.modes import SIZES, Mode, ModeSum
 
@@ -41,6 +41,10 @@ def modes_of(solution: Solution) -> list[Mode]:
 
 def _terms(solution: Solution) -> int:
     return sum(mode.kind != "constant" for mode in modes_of(solution))
+
+
+def residuals_of(target: Target, solution: Solution) -> np.ndarray:
+    return target.residuals(sample(solution.kernel, target.lags), solution.extras)
 
 
 def linearised(target: Target, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
@@ -92,7 +96,7 @@ class ModeSearch:
         """Whether the residuals are rough from row to row, as a misfit of clean data is not."""
         if any(len(each.observations.coordinates) > 1 for each in self.target.problems):
             return False
-        r = linearised(self.target, solution)[0]
+        r = residuals_of(self.target, solution)
         return bool(r[1:] @ r[:-1] < _SMOOTH_RESIDUALS * solution.loss)
 
     def _chosen_on_whitened(self, path: list[Solution]) -> Solution:
@@ -115,7 +119,7 @@ class ModeSearch:
 
     def _score_with_own_noise(self, solution: Solution) -> float:
         """The score of what is left when each residual is predicted from the two before it."""
-        r = linearised(self.target, solution)[0]
+        r = residuals_of(self.target, solution)
         earlier = np.column_stack([np.r_[0, r[:-1]], np.r_[0, 0, r[:-2]]])
         left = r - earlier @ np.linalg.lstsq(earlier, r, rcond=None)[0]
         return self._score(replace(solution, loss=float(left @ left)))
@@ -198,7 +202,7 @@ class ModeSearch:
             ]
             stalled = all(trial.loss > 0.5 * last.loss for trial in trials)
             if stalled and not self.ringing and 3 <= _terms(last) < min(most, 12) and room > 3:
-                r = linearised(self.target, last)[0]
+                r = residuals_of(self.target, last)
                 if r[1:] @ r[:-1] > 0.25 * last.loss:
                     trials.append(self._fit(_respread(modes_of(last)), last, 3 * _TRIAL_STEPS))
             if not trials:

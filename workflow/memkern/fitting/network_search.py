@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from memkern.fitting.levenberg import minimise
-from memkern.fitting.mode_search import ModeSearch, Progress, modes_of
+from memkern.fitting.mode_search import ModeSearch, Progress, modes_of, residuals_of
 from memkern.fitting.target import Solution, Target
 from memkern.kernels.base import Kernel
 from memkern.kernels.catalogue import sample
@@ -96,7 +96,7 @@ def _fit_multiscale(target: Target, pilot: Solution, seed: int, progress: Progre
     exact = pilot.loss < _EXACT * target.least_loss
     best = fitted("regular", 20.0 if exact else 6.0)
     trials = {"regular": np.exp(-5 / target.count)}
-    residuals = target.residuals(sample(best.kernel, target.lags), best.extras)
+    residuals = residuals_of(target, best)
     scales, margin = sum(mode.kind != "constant" for mode in modes), np.exp(-15 / target.count)
     if 2 <= scales <= 12:
         trials |= {"cusp": min(0.8, margin), "singular": min(0.5, margin)}
@@ -115,12 +115,13 @@ def _most_gain(target: Target, fit: Solution) -> float:
 
     Each sample may move by itself, and by many times its size.
     """
-    if target.linearised or target.count * len(target.lags) > _MOST_SLOPES:
+    affordable = not target.linearised and target.count * len(target.lags) <= _MOST_SLOPES
+    if not (affordable and fit.loss > target.least_loss):
         return 1.0
     samples = sample(fit.kernel, target.lags)
     moves = np.diag(_FREE_MOVE * (samples + np.median(samples)))
     residuals, slopes = target.linearise(samples, fit.extras, moves)
-    if not (np.isfinite(slopes).all() and fit.loss > target.least_loss):
+    if not np.isfinite(slopes).all():
         return 1.0
     gram = slopes.T @ slopes
     gram += max(fit.loss / target.count, 1e-13 * gram.trace()) * np.eye(len(gram))
