@@ -137,7 +137,7 @@ class Experiment:
             runs,
             layout.siblings(artifact, ".txt"),
             modules=["memkern.formulas.pysr_worker"],
-            files=[] if python else [str(layout.PYSR_SPEC), *map(str, layout.PYSR_JULIA)],
+            files=[] if python else list(layout.PYSR_FILES),
         )
         return self.plan.add(job)
 

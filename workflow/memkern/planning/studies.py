@@ -29,7 +29,7 @@ def _add_study(plan: Plan, name: str, study: Mapping[str, Any], python: str | No
     if study.get("pysr"):
         modules.append("memkern.formulas.pysr_worker")
         options["pysr_python"] = python
-        files += [] if python else [*map(str, [layout.PYSR_SPEC, *layout.PYSR_JULIA])]
+        files += [] if python else layout.PYSR_FILES
     fits, folders = [], []
     for kernel, seed in product(study.get("kernels", [None]), study.get("seeds", [0])):
         parts = {"root": layout.FULL, "study": name, "fit": f"{kernel or 'default'}_seed{seed}"}

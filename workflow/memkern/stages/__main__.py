@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from memkern.errors import InputError, MemkernError
-from memkern.stages.job_client import delegate
+from memkern.stages.job_client import THREAD_VARIABLES, delegate
 
 
 def run_job(job: dict[str, Any], output: Path, inputs: list[Path]) -> None:
@@ -50,7 +50,7 @@ def main(description: str, log: str, output: str, *inputs: str) -> int:
     """Everything goes to the log; the cause of a failure goes to the terminal as well."""
     terminal = os.dup(2)
     job = json.loads(description)
-    for variable in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    for variable in THREAD_VARIABLES:
         os.environ[variable] = str(job["machine"]["threads"])
     try:
         with Path(log).open("w") as file:
