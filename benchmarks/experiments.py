@@ -6,16 +6,12 @@ from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
-import xarray as xr
-
 from memkern.io.artifacts import read_artifact, write_artifact
 from memkern.planning import layout
 from memkern.planning.config import checked, merged, read_config
 from memkern.planning.plan import make_plan
-from memkern.report.scoring import kernel_error
 from memkern.stages.fingerprint import fingerprint, stored_fingerprint
 from memkern.stages.pilot import load_pilot
-from memkern.stages.sampling import sample_kernel
 from memkern.stages.task import Task
 from memkern.stages.training import build_objective, build_problem, observed_places
 
@@ -75,16 +71,6 @@ class Experiments:
 
     def reference(self, job):
         return read_artifact(self.make(self.plan.jobs[job.inputs[0]].inputs[0]))
-
-    def kernel_error(self, job, objective):
-        """Of the objective's kernel as it stands, in percent, scored as the tables are."""
-        problem = objective.model.problem
-
-        def values_at(lags):
-            return objective.kernel(problem.lags.new_tensor(lags)).detach().numpy()
-
-        found = sample_kernel(values_at, problem, job.settings.get("lags"))
-        return kernel_error(xr.Dataset({"kernel": found}), self.reference(job))
 
 
 @contextmanager

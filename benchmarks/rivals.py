@@ -9,12 +9,7 @@ from scipy.interpolate import BSpline
 from torch import nn
 
 from memkern.kernels.base import Kernel
-
-
-def fractions_of(lags, span, smallest_lag=0.0):
-    """Lags as fractions (n, axes) of the range, as the KANs take them."""
-    lengths = lags.new_tensor(span) - smallest_lag
-    return ((lags.reshape(-1, len(span)) - smallest_lag) / lengths).clamp(0, 1)
+from memkern.kernels.kan import fractions_of
 
 
 class Perceptron(Kernel):

@@ -83,6 +83,12 @@ class EdgeNetwork(nn.Module):
         raise NotImplementedError
 
 
+def fractions_of(lags: Tensor, span: Sequence[float], smallest_lag: float = 0.0) -> Tensor:
+    """Lags as fractions (n, axes) of the range from `smallest_lag` to `span`."""
+    lengths = lags.new_tensor(span) - smallest_lag
+    return ((lags.reshape(-1, len(span)) - smallest_lag) / lengths).clamp(0, 1)
+
+
 class NetworkKernel(Kernel):
     """K = amplitude · network(lags mapped to its inputs), held constant outside its range.
 
@@ -144,6 +150,5 @@ class NetworkKernel(Kernel):
 
     def _fractions(self, lags: Tensor) -> Tensor:
         """Lags as fractions of the range, after a row for the origin if `normalised`."""
-        lengths = lags.new_tensor(self.span) - self.smallest_lag
-        fractions = ((lags.reshape(-1, len(self.span)) - self.smallest_lag) / lengths).clamp(0, 1)
+        fractions = fractions_of(lags, self.span, self.smallest_lag)
         return nn.functional.pad(fractions, (0, 0, 1, 0)) if self.normalised else fractions
