@@ -24,7 +24,8 @@ experiments:
     kernel: exp(-t) # the truth: for simulating and scoring only
     lags: { first: 0, points: 501 } # where kernels are stored and scored
     noise: [0, 0.05, 0.1, 0.15]
-    seeds: [0, 1, 2, 3, 4] # each sets the noise and the initial weights
+    seeds: [1, 2, 3, 4, 5] # each sets the noise and the initial weights
+    noise_generator: torch # with those seeds, the paper's own draws; or numpy
     network: { smallest_lag: 0.001 } # options of all networks
     penalty: { weight: 0.1, points: 200 } # Cheb-KAN's shape penalties
     sweeps: # each gives the table of its name
@@ -157,6 +158,7 @@ quick:
     problem: { steps: 200 }
     noise: [0.05]
     seeds: [0, 1]
+    noise_generator: numpy
     sweeps:
       volterra_errors:
         snapshots: [101]

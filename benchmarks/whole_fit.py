@@ -31,7 +31,7 @@ def write_data(path, kernel, noise):
 
     changes = {"experiments": {"volterra": {"kernel": kernel, "noise": [noise]}}}
     with temporary_experiments(changes) as experiments:
-        job = experiments.runs("volterra", seed=0)[0]
+        job = experiments.runs("volterra")[0]
         read_artifact(experiments.make(job.inputs[0]))["u"].to_series().to_csv(path)
 
 

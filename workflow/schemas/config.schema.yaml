@@ -80,6 +80,7 @@ $defs:
       points: { $ref: "#/$defs/several" }
       noise: { $ref: "#/$defs/noise_levels" }
       seeds: { $ref: "#/$defs/seeds" }
+      noise_generator: { enum: [numpy, torch] }
       weight_seed: { $ref: "#/$defs/seed" }
       network:
         type: object

@@ -43,11 +43,14 @@ class Experiment:
         settings = {"snapshots": snapshots, "points": points, "noise": noise}
         settings["seed"] = seed if noise else 0
         sample = "_".join(f"{key}{value}" for key, value in settings.items() if value is not None)
-        return self._add_observation(sample, settings)
+        by_torch = noise and self.entry.get("noise_generator") == "torch"
+        return self._add_observation(sample, settings, "observe_torch" if by_torch else "observe")
 
-    def _add_observation(self, sample: str, settings: dict[str, Any]) -> str:
+    def _add_observation(
+        self, sample: str, settings: dict[str, Any], stage: str = "observe"
+    ) -> str:
         artifact = self.path(layout.OBSERVED, sample=sample)
-        return self.plan.add(Job("observe", artifact, settings, [self.reference]))
+        return self.plan.add(Job(stage, artifact, settings, [self.reference]))
 
     def add_pilot(self) -> str:
         pilot = self.entry["fast"]["pilot"]
