@@ -3,7 +3,7 @@
 import json
 import platform
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import xarray as xr
 
 from memkern.errors import InputError, MemkernError
+from memkern.io.ascii_path import netcdf_path
 from memkern.io.atomic import replacing
 from memkern.io.versions import FORMAT_VERSION, check_format
 
@@ -27,10 +28,10 @@ def write_artifact(
         seed="none" if seed is None else seed,
         versions=json.dumps(package_versions()),
     )
-    with replacing(Path(path)) as temporary:
-        temporary.touch()  # HDF5 reports every failure to create a file as a denied permission
+    with replacing(Path(path)) as temporary, netcdf_path(temporary, writing=True) as target:
+        target.touch()  # HDF5 reports every failure to create a file as a denied permission
         try:
-            described.to_netcdf(temporary, engine="netcdf4")
+            described.to_netcdf(target, engine="netcdf4")
         except (RuntimeError, PermissionError) as error:
             raise MemkernError(
                 f"Cannot write {path}: the NetCDF library failed ({error}), as it does on a full "
@@ -43,16 +44,19 @@ def open_artifact(path: Path) -> Iterator[xr.Dataset]:
     """The file's dataset, read only as far as it is used."""
     if not Path(path).is_file():
         raise InputError(f"{path} does not exist. Check the path, or make the file first.")
-    try:
-        dataset = xr.open_dataset(
-            path, engine="netcdf4", decode_times=False, decode_timedelta=False
-        )
-    except (OSError, RuntimeError, ValueError) as error:
-        raise InputError(
-            f"{path} is truncated, damaged or not a NetCDF file ({error}). Copy it again, or "
-            "delete it and run the command that made it."
-        ) from error
-    with dataset:
+    with ExitStack() as opened:
+        try:
+            source = opened.enter_context(netcdf_path(path))
+            dataset = opened.enter_context(
+                xr.open_dataset(
+                    source, engine="netcdf4", decode_times=False, decode_timedelta=False
+                )
+            )
+        except (OSError, RuntimeError, ValueError) as error:
+            raise InputError(
+                f"{path} is truncated, damaged or not a NetCDF file ({error}). Copy it again, or "
+                "delete it and run the command that made it."
+            ) from error
         check_format(path, dataset.attrs.get("memkern_format"))
         yield dataset
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from memkern.errors import InputError
+from memkern.io.ascii_path import netcdf_path
 
 NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 MOST_VALUES = 200_000_000
@@ -57,9 +58,12 @@ def as_dataset(source: Any) -> Any:
     # The netCDF library pads a truncated classic file with zeros, while SciPy's reader objects.
     engine = "scipy" if _first_bytes(source).startswith(NETCDF_MARKS[:2]) else "netcdf4"
     try:
-        with xr.open_dataset(
-            Path(source).expanduser(), engine=engine, decode_times=False, decode_timedelta=False
-        ) as dataset:
+        with (
+            netcdf_path(Path(source).expanduser()) as path,
+            xr.open_dataset(
+                path, engine=engine, decode_times=False, decode_timedelta=False
+            ) as dataset,
+        ):
             size = sum(variable.size for variable in dataset.variables.values())
             if size <= MOST_VALUES:
                 return dataset.load()

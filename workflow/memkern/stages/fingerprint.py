@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import netCDF4
 import numpy as np
 
+from memkern.io.ascii_path import netcdf_path
 from memkern.io.versions import check_format
 
 SOURCE_ROOT = Path(__file__).resolve().parents[2]
@@ -39,7 +40,7 @@ class Stamp(NamedTuple):
 def stored_stamp(path: str | Path) -> Stamp | None:
     """None for a file that is absent, damaged or unstamped. A newer format is refused."""
     try:
-        with netCDF4.Dataset(path) as dataset:
+        with netcdf_path(path) as source, netCDF4.Dataset(source) as dataset:
             attributes = dataset.__dict__
     except (OSError, RuntimeError):
         return None
