@@ -1,12 +1,13 @@
 """The builder's bookkeeping, with a stand-in for the download. The `quick` run does a real one."""
 
+import platform
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from memkern.errors import InputError
-from memkern.formulas import environment
+from memkern.formulas import pysr_conda
 from memkern.formulas.environment import build_environment, default_prefix, packaged_spec
 
 
@@ -14,7 +15,7 @@ from memkern.formulas.environment import build_environment, default_prefix, pack
 def installs(monkeypatch, tmp_path):
     made = []
 
-    def install(channels, packages, prefix):
+    def install(channels, packages, prefix, downloads):
         (prefix / "bin").mkdir()
         (prefix / "bin/python").touch()
         made.append(packages)
@@ -22,7 +23,9 @@ def installs(monkeypatch, tmp_path):
         if "fails" in made[0] and len(made) == 1:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(environment, "_install", install)
+    monkeypatch.setattr(pysr_conda, "install", install)
+    monkeypatch.setattr(platform, "system", lambda: "Linux")
+    monkeypatch.setattr(platform, "machine", lambda: "x86_64")
     monkeypatch.setenv("MEMKERN_CACHE", str(tmp_path / "a user's cache"))
     return made
 

@@ -1,22 +1,23 @@
-"""Build PySR's conda environment without conda."""
+"""Build PySR's environment once: from conda-forge where that has Julia, or else from PyPI."""
 
-import asyncio
 import hashlib
-import json
 import os
+import platform
 import shutil
+import sys
 from pathlib import Path
 
 import yaml
 from filelock import FileLock
 
-from memkern.errors import InputError, MemkernError
+from memkern.errors import InputError
+from memkern.formulas.build_failure import build_failure
 from memkern.io.atomic import write_text
 
-# Conda packages record their own location, so an environment cannot be built aside and renamed.
+# An environment records its own location, so it cannot be built aside and renamed.
 # Instead this file is made first, and receives the specification's hash last.
 STAMP = "memkern-environment.txt"
-SPECIAL_IN_STRINGS = {".py": "\\\"'", ".jl": '\\"$', ".toml": '\\"'}
+CONDA_PLATFORMS = ("linux-x86_64", "darwin-x86_64")
 
 
 def cache_folder() -> Path:
@@ -33,22 +34,31 @@ def packaged_spec() -> Path:
 
 
 def default_prefix(spec: Path) -> Path:
-    return cache_folder() / f"pysr-{_digest(*_read_spec(spec))}"
+    name = f"pysr-{_digest(*_read_spec(spec))}"
+    if _platform() not in CONDA_PLATFORMS:
+        # Machines of two kinds may share a home, and this environment borrows memkern's Python.
+        name += f"-{_platform()}-python{sys.version_info.major}.{sys.version_info.minor}"
+    return cache_folder() / name
 
 
 def build_environment(spec: Path | None = None, prefix: Path | None = None) -> Path:
     """Return the Python of the environment that `spec` describes, building it first if need be.
 
+    Where its packages cannot be had, the environment holds current PySR from PyPI instead.
     Parallel callers wait for one build. A build that was killed is removed and started again.
     """
     spec = spec or packaged_spec()
     channels, packages = _read_spec(spec)
     digest = _digest(channels, packages)
     prefix = (prefix or default_prefix(spec)).expanduser().resolve()
-    python, stamp = prefix / "bin" / "python", prefix / STAMP
+    python = prefix / ("Scripts/python.exe" if platform.system() == "Windows" else "bin/python")
+    stamp = prefix / STAMP
 
     def built() -> bool:
-        return python.exists() and stamp.exists() and stamp.read_text() == f"{digest} {prefix}"
+        try:
+            return python.exists() and stamp.read_text(encoding="utf-8") == f"{digest} {prefix}"
+        except OSError:
+            return False
 
     if built():
         return python
@@ -62,15 +72,20 @@ def build_environment(spec: Path | None = None, prefix: Path | None = None) -> P
         with FileLock(prefix.with_name(f"{prefix.name}.lock")):
             if not built():
                 _clear(prefix)
-                _install(channels, packages, prefix)
-                _escape_prefix(prefix)
+                _install(channels, packages, python)
                 write_text(stamp, f"{digest} {prefix}")
     except OSError as error:
-        raise MemkernError(
-            f"Cannot build PySR's environment in {prefix}: {error.strerror or error}. "
-            "Set MEMKERN_CACHE to a folder that you can write to, with 3 GB free."
-        ) from error
+        if isinstance(error, FileExistsError | NotADirectoryError):
+            raise InputError(
+                f"Cannot make the folder {prefix}: part of that path is a file. "
+                "Set MEMKERN_CACHE to another folder."
+            ) from error
+        raise build_failure("build PySR's environment", prefix, str(error)) from error
     return python
+
+
+def _platform() -> str:
+    return f"{platform.system()}-{platform.machine()}".lower()
 
 
 def _read_spec(spec: Path) -> tuple[list[str], list[str]]:
@@ -116,31 +131,19 @@ def _clear(prefix: Path) -> None:
             entry.unlink()
 
 
-def _install(channels: list[str], packages: list[str], prefix: Path) -> None:
-    import rattler
+def _install(channels: list[str], packages: list[str], python: Path) -> None:
+    from memkern.formulas import pysr_conda, pysr_pypi  # planning has no use for them
 
-    async def solve_and_link() -> None:
-        machine = rattler.VirtualPackage.detect()
-        records = await rattler.solve(channels, packages, virtual_packages=machine)
-        await rattler.install(records, prefix, show_progress=False)
-
-    try:
-        asyncio.run(solve_and_link())
-    except Exception as error:  # rattler's errors share no base class
-        raise MemkernError(
-            f"Cannot build PySR's environment in {prefix}: {error}. Check the free space and the "
-            "connection to conda-forge, or name the Python of your own PySR in the settings."
-        ) from error
-
-
-def _escape_prefix(prefix: Path) -> None:
-    """Installing pastes the prefix into string literals as it is, so its quotes break them."""
-    for record in prefix.glob("conda-meta/*.json"):
-        for entry in json.loads(record.read_bytes())["paths_data"]["paths"]:
-            if entry.get("file_mode") != "text":
-                continue
-            path = prefix / entry["_path"]
-            special = SPECIAL_IN_STRINGS.get(path.suffix, "")
-            escaped = "".join("\\" * (letter in special) + letter for letter in str(prefix))
-            if escaped != str(prefix):
-                write_text(path, path.read_text(encoding="utf-8").replace(str(prefix), escaped))
+    prefix, reason = python.parents[1], f"conda-forge has no Julia for {_platform()}"
+    if _platform() in CONDA_PLATFORMS:
+        print("memkern: installing PySR and Julia, once (1.4 GB, about 1 minute).", file=sys.stderr)
+        try:
+            return pysr_conda.install(channels, packages, prefix, cache_folder() / "downloads")
+        except pysr_conda.UnsolvableError as error:
+            reason = f"its conda packages have no solution here: {str(error).rstrip('.')}"
+    print(
+        f"memkern: installing current PySR from PyPI, and Julia, once (about 10 minutes), "
+        f"as {reason}.",
+        file=sys.stderr,
+    )
+    pysr_pypi.install(python)

@@ -14,7 +14,7 @@ from filelock import FileLock
 
 from memkern.errors import MemkernError
 from memkern.formulas.environment import STAMP
-from memkern.formulas.pysr_process import BINARY_OPERATORS, UNARY_OPERATORS, run_worker
+from memkern.formulas.pysr_process import rehearse
 from memkern.io.atomic import write_text
 
 PACKAGE = Path(__file__).with_name("julia")
@@ -73,7 +73,7 @@ def _command(prefix: Path, depot: Path, *options: str) -> list[str]:
 
 
 def _compile(python: Path, depot: Path) -> None:
-    print("memkern: compiling PySR for this processor, once (a few minutes).", file=sys.stderr)
+    print("memkern: compiling PySR for this processor, once (about 5 minutes).", file=sys.stderr)
     prefix, package, trace = python.parents[1], depot / "package", depot / "trace.txt"
     for name in SOURCES:
         write_text(package / name, (PACKAGE / name).read_text(encoding="utf-8"))
@@ -86,24 +86,5 @@ def _compile(python: Path, depot: Path) -> None:
 
 
 def _rehearse(python: Path, depot: Path, *options: str) -> None:
-    """A short fit in one variable and one in two, with every operator."""
-    outputs = {"t": depot / "line.tsv", "xy": depot / "plane.tsv"}
-    jobs = []
-    for variables, output in outputs.items():
-        output.unlink(missing_ok=True)
-        jobs.append(
-            {
-                "points": [[row / 4, row % 3][: len(variables)] for row in range(16)],
-                "values": [1 / (1 + row) for row in range(16)],
-                "variables": list(variables),
-                "binary": BINARY_OPERATORS,
-                "unary": UNARY_OPERATORS,
-                "iterations": 1,
-                "max_size": 20,
-                "seed": 0,
-                "output": str(output),
-            }
-        )
-    log = run_worker(python, jobs, depot, _command(python.parents[1], depot, *options))
-    if not all(output.exists() for output in outputs.values()):
+    if (log := rehearse(python, depot, _command(python.parents[1], depot, *options))) is not None:
         raise MemkernError(f"The last output of Julia:\n{log}")

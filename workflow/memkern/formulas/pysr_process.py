@@ -15,6 +15,16 @@ from memkern.formulas.expression import FUNCTIONS
 WORKER = Path(__file__).with_name("pysr_worker.py")
 BINARY_OPERATORS = ("+", "-", "*", "/", "^")
 UNARY_OPERATORS = tuple(name for name in FUNCTIONS if name != "mittag_leffler")
+# In an environment from PyPI, this folder takes what Julia would put in ~/.julia.
+JULIA_DEPOT = "julia-depot"
+# Current PySR ignores the first, and without the next two takes every core.
+THREAD_VARIABLES = (
+    "JULIA_NUM_THREADS",
+    "PYTHON_JULIACALL_THREADS",
+    "JULIA_NUM_GC_THREADS",
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+)
 
 # Paths arrive as arguments, so that the shell never reads them as code.
 ACTIVATE_AND_RUN = """
@@ -23,20 +33,31 @@ exec "$@"
 """
 
 
-def run_worker(
-    python: Path, jobs: list[dict[str, Any]], cache: Path, julia: Sequence[str] = ()
-) -> str:
-    """Run the jobs, and return the last lines that the worker printed.
-
-    Given the command `julia`, the worker runs inside that, and not Julia inside the worker.
-    """
+def worker_variables(python: Path) -> dict[str, str]:
     variables = {
         name: value
         for name, value in os.environ.items()
         if name not in ("PYTHONPATH", "PYTHONHOME")
     }
     variables["PATH"] = os.pathsep.join([str(python.parent), variables.get("PATH", os.defpath)])
-    variables |= {"JULIA_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    if (depot := python.parents[1] / JULIA_DEPOT).is_dir():
+        # The empty entry stands for Julia's own libraries.
+        variables["JULIA_DEPOT_PATH"] = f"{depot}{os.pathsep}"
+    return variables | dict.fromkeys(THREAD_VARIABLES, "1")
+
+
+def run_worker(
+    python: Path,
+    jobs: list[dict[str, Any]],
+    cache: Path,
+    julia: Sequence[str] = (),
+    last_lines: int | None = 15,
+) -> str:
+    """Run the jobs, and return the last lines that the worker printed, or all of them.
+
+    Given the command `julia`, the worker runs inside that, and not Julia inside the worker.
+    """
+    variables = worker_variables(python)
     command = [str(python), "worker.py", "jobs.json", *julia]
     if (python.parents[1] / "conda-meta").is_dir():
         variables |= {"CONDA_PREFIX": str(python.parents[1]), "PYTHONNOUSERSITE": "1"}
@@ -56,13 +77,39 @@ def run_worker(
                     stdout=log,
                     stderr=log,
                     cwd=folder,
-                    env=variables,
+                    env=variables | {"TMPDIR": name},  # current PySR leaves a folder for each fit
                 ) as worker,
             ):
                 worker.wait()  # with its input still open: closing that ends the worker
-            lines = (folder / "log").read_text(errors="replace").splitlines()[-15:]
+            lines = (folder / "log").read_text(errors="replace").splitlines()
     except OSError as error:
         raise MemkernError(
             f"Cannot run PySR: {error}. Check the free space and the permissions of {cache}."
         ) from error
-    return "\n".join([*lines, f"(exit code {worker.returncode})"])
+    kept = lines[-last_lines:] if last_lines else lines
+    return "\n".join([*kept, f"(exit code {worker.returncode})"])
+
+
+def rehearse(
+    python: Path, folder: Path, julia: Sequence[str] = (), last_lines: int | None = 15
+) -> str | None:
+    """A short fit in one variable and one in two, with every operator. The output, on failure."""
+    outputs = {"t": folder / "line.tsv", "xy": folder / "plane.tsv"}
+    jobs = []
+    for variables, output in outputs.items():
+        output.unlink(missing_ok=True)
+        jobs.append(
+            {
+                "points": [[row / 4, row % 3][: len(variables)] for row in range(16)],
+                "values": [1 / (1 + row) for row in range(16)],
+                "variables": list(variables),
+                "binary": BINARY_OPERATORS,
+                "unary": UNARY_OPERATORS,
+                "iterations": 1,
+                "max_size": 20,
+                "seed": 0,
+                "output": str(output),
+            }
+        )
+    log = run_worker(python, jobs, folder, julia, last_lines)
+    return None if all(output.exists() for output in outputs.values()) else log

@@ -8,6 +8,7 @@ import json
 import os
 import signal
 import sys
+import threading
 import warnings
 from pathlib import Path
 from typing import Any
@@ -16,14 +17,23 @@ from typing import Any
 def die_with_parent() -> None:
     """Be killed when the parent's end of standard input closes, however the parent ends.
 
-    Julia holds the interpreter's lock for a whole search, so a process watches, not a thread.
+    Before PySR 2, Julia holds the interpreter's lock for a whole search, so a process watches
+    where one can be forked. That is safe on macOS too, as no library has been loaded yet.
     """
-    worker = os.getpid()
-    if os.fork() == 0:
-        os.read(0, 1)
+    worker, pipe = os.getpid(), os.dup(0)
+    # Julia would make the pipe non-blocking, for the watcher too, and PySR 1 can hang on it.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+    def watch() -> None:
+        os.read(pipe, 1)
         if os.getppid() == worker:
             os.kill(worker, signal.SIGKILL)
-        os._exit(0)
+        os._exit(1)
+
+    if not hasattr(os, "fork"):
+        threading.Thread(target=watch, daemon=True).start()
+    elif os.fork() == 0:
+        watch()
 
 
 def serial_options(version: str) -> dict[str, Any]:
@@ -52,6 +62,9 @@ def fit(job: dict[str, Any], **options: Any) -> str:
         **options,
     )
     model.fit(np.array(job["points"]), np.array(job["values"]), variable_names=job["variables"])
+    if getattr(model, "interrupted_", False):
+        # PySR 2 answers Ctrl-C with the front so far, which must not be cached as a whole search.
+        raise KeyboardInterrupt
     columns = ["complexity", "loss", "score", "equation"]
     rows = zip(*(model.equations_[column] for column in columns), strict=True)
     return "".join("\t".join(map(str, row)) + "\n" for row in [columns, *rows])
@@ -91,8 +104,6 @@ def main() -> None:
     die_with_parent()
     script, jobs, *julia = sys.argv
     if julia:
-        # Julia would make the pipe non-blocking, for the watcher too.
-        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.execvp(julia[0], [*julia, script, jobs])
     fit_all(jobs)
 
