@@ -6,22 +6,22 @@ dependencies:
   - python>=3.11
   - filelock>=3.12
   - jsonschema>=4.18
-  - matplotlib-base>=3.8
-  - netcdf4>=1.6
-  - numba>=0.60
-  - numpy>=1.26
+  - matplotlib-base>=3.8.4
+  - netcdf4>=1.7.2
+  - numba>=0.64
+  - numpy>=2.4.5
   - openpyxl>=3.1
-  - pandas>=2.1
-  - pillow>=9.1
+  - pandas>=2.3.3
+  - pillow>=9.2
   - pip
-  - psutil>=5.9
+  - psutil>=5.9.4
   - py-rattler>=0.20
-  - pytorch>=2.4,<3
-  - pyyaml>=6
-  - scipy>=1.11
+  - pytorch>=2.4.1,<3
+  - pyyaml>=6.0.3
+  - scipy>=1.15
   - sympy>=1.12
   - tqdm>=4.66
-  - xarray>=2024.1
+  - xarray>=2024.7
   - pip:
       - snakemake>=9.27,<10
       - snakemake-executor-plugin-slurm>=2.8,<3
