@@ -86,7 +86,7 @@ make_venv() {
 ensure_pip() {
     local candidate
     "$python" -m pip --version >/dev/null 2>&1 && return
-    output=$("$python" -m ensurepip 2>&1) && return
+    output=$("$python" -m ensurepip --default-pip 2>&1) && return
     [[ $output == *"No module named ensurepip"* || $output == *"ensurepip is disabled"* ]] ||
         fail_to_install pip
     for candidate in ${PYTHON:+"$PYTHON"} "${interpreters[@]}"; do
