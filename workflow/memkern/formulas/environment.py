@@ -136,7 +136,7 @@ def _install(channels: list[str], packages: list[str], python: Path) -> None:
 
     prefix, reason = python.parents[1], f"conda-forge has no Julia for {_platform()}"
     if _platform() in CONDA_PLATFORMS:
-        print("memkern: installing PySR and Julia, once (1.4 GB, about 1 minute).", file=sys.stderr)
+        print("memkern: installing PySR and Julia, once (2 GB, about 1 minute).", file=sys.stderr)
         try:
             return pysr_conda.install(channels, packages, prefix, cache_folder() / "downloads")
         except pysr_conda.UnsolvableError as error:
