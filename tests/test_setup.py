@@ -22,7 +22,8 @@ case $* in
     mkdir -p .venv/bin .venv/lib/python3.$minor/site-packages
     echo "home = /python3.$minor" > .venv/pyvenv.cfg
     cp "$0" .venv/bin/python;;
-"-m ensurepip --default-pip") $ensurepip && touch .venv/pip || {{ echo No module named ensurepip; exit 1; }};;
+"-m ensurepip --default-pip")
+    $ensurepip && touch .venv/pip || {{ echo No module named ensurepip; exit 1; }};;
 "-m pip --python"*install*) $pip && touch .venv/pip;;
 "-m pip"*--version) $pip;;
 "-m pip show"*) ls .venv/lib/*/site-packages/torch-*.dist-info > /dev/null;;
