@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import yaml
@@ -22,13 +23,13 @@ def copy_project(folder, source=ROOT, also=()):
     return folder
 
 
-def start_workflow(folder, *arguments, package=None):
+def start_workflow(folder, *arguments, package=None, output=subprocess.PIPE):
     """`memkern run` in its own process group, from the folder's code unless `package` is given."""
     return subprocess.Popen(
         [sys.executable, "-m", "memkern", "run", *map(str, arguments)],
         cwd=folder,
         env=os.environ | {"PYTHONPATH": str(package or folder / "workflow")},
-        stdout=subprocess.PIPE,
+        stdout=output,
         stderr=subprocess.STDOUT,
         text=True,
         start_new_session=True,
@@ -47,8 +48,17 @@ def workflow(folder, *arguments, succeeds=True, **options):
     return printed
 
 
+def wait_until(condition, process=None):
+    deadline = time.monotonic() + 120
+    while not (found := condition()):
+        assert process is None or process.poll() is None, process.stdout.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
 def artifacts_in(printed):
-    """The main output of each job that Snakemake listed."""
+    """The main output of each job that Snakemake listed, in a dry run or with --verbose."""
     return set(re.findall(r"^\s+output: (results/[^\s,]+)", printed, re.MULTILINE))
 
 

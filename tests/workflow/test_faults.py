@@ -7,7 +7,6 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 
 import netCDF4
 import pandas as pd
@@ -20,20 +19,19 @@ from memkern.errors import InputError, MemkernError
 from memkern.io.artifacts import read_artifact, settings_of
 from memkern.kernels.mc_kan import MCKAN
 from memkern.planning.locks import LOCKS, OWNERS, clear_stale_locks
-from project import ROOT, artifacts_in, copy_project, edit_config, start_workflow, workflow
+from project import (
+    ROOT,
+    artifacts_in,
+    copy_project,
+    edit_config,
+    start_workflow,
+    wait_until,
+    workflow,
+)
 
 REFERENCE = "results/quick/data/volterra/reference.nc"
 RUN = "results/quick/{}/volterra/volterra_errors/mc-kan_shallow/snapshots101_noise0.05_seed0.nc"
 FORMAT_1 = ROOT / "tests" / "workflow" / "run_format_1.nc"
-
-
-def wait_until(condition, process=None):
-    deadline = time.monotonic() + 120
-    while not (found := condition()):
-        assert process is None or process.poll() is None, process.stdout.read()
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
 
 
 def descendant(process, word):
@@ -68,7 +66,7 @@ def test_killed_simulation_and_training_end_in_the_same_results(tmp_path):
     kill_when(killed, run, lambda process: descendant(process, "memkern.stages"))
     assert not (killed / REFERENCE).exists()
     kill_when(killed, run, lambda process: checkpoint.exists())
-    printed = workflow(killed, run)
+    printed = workflow(killed, run, "--verbose")
     workflow(calm, run)
 
     assert "cleared the lock" in printed
@@ -92,7 +90,7 @@ def test_a_killed_search_keeps_finished_fits_and_ends_in_the_same_formulas(quick
     # The built environment now stands in for a user's own PySR.
     python = next(tmp_path.glob(".snakemake/memkern/pysr-*.txt")).read_text().strip()
     edit_config(tmp_path, "pysr.python", python)
-    assert artifacts_in(workflow(tmp_path, target)) == {target}
+    assert artifacts_in(workflow(tmp_path, target, "--verbose")) == {target}
 
     xr.testing.assert_equal(read_artifact(tmp_path / target), read_artifact(quick_run / target))
     assert kept == {path: path.stat().st_mtime for path in kept}

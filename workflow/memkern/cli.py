@@ -50,6 +50,14 @@ examples:
   memkern predict fit loading.csv --out stress.csv
   memkern predict fit times.csv --set initial=2 --out decay.csv"""
 
+_RUN = """A run shows its progress, any failure and a summary. Snakemake's own output goes to
+.snakemake/log/. Dry runs, and flags that ask Snakemake for information, print as usual.
+
+examples:
+  memkern run quick
+  memkern run --dry-run
+  memkern run --profile slurm --config protocol=paper"""
+
 
 def _pair(text: str) -> tuple[str, str]:
     key, sign, value = text.partition("=")
@@ -144,7 +152,10 @@ def build_parser() -> argparse.ArgumentParser:
     simulate.add_argument("--out", required=True, type=Path, metavar="DIR")
 
     command("init", "start a study folder").add_argument("folder", type=Path, metavar="DIR")
-    command("run", "run the workflow here; other arguments go to Snakemake")
+    run = command("run", "run the workflow here; other arguments go to Snakemake", _RUN)
+    run.add_argument(
+        "--verbose", action="store_true", help="show Snakemake's output; twice, its debugging too"
+    )
     return parser
 
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from tqdm import tqdm
 
@@ -46,6 +46,7 @@ class Bridge:
     """`leading` is false where Snakemake reads the Snakefile again to run a job on a node."""
 
     clock = str(CLOCK)
+    latest: ClassVar["Bridge | None"] = None  # for the launcher, in whose process Snakemake runs
 
     def __init__(
         self, config: Mapping[str, Any], leading: bool, requested: Collection[str] = ()
@@ -55,6 +56,7 @@ class Bridge:
         self.plan = make_plan(self.config, requested)
         self._freshness = Freshness(self.plan) if leading else None
         if leading:
+            Bridge.latest = self
             announce_owner()
             for notice in [*self.plan.notices, *self._leftovers()]:
                 print(f"memkern: {notice}", file=sys.stderr)

@@ -1,10 +1,12 @@
 """Start the workflow, from a checkout or from the installed package."""
 
+import io
 import os
 import shutil
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
-from itertools import pairwise
+from contextlib import redirect_stderr
 from pathlib import Path
 
 from memkern.errors import InputError
@@ -13,6 +15,14 @@ from memkern.planning.locks import clear_stale_locks, forget_owners
 
 EXAMPLES = layout.PACKAGE / "examples" / "equations"
 PROFILE_FLAGS = ("--profile", "--workflow-profile")
+# Snakemake's options that run no jobs or that choose its output, beside those named list_*.
+OWN_OUTPUT = """
+    archive cleanup_metadata cleanup_shadow conda_cleanup_envs conda_create_envs_only
+    container_cleanup_images containerize d3dag dag debug debug_dag delete_all_output
+    delete_temp_output deploy_sources detailed_summary dryrun filegraph generate_unit_tests
+    immediate_submit lint logger print_compilation printshellcmds quiet report reporter rulegraph
+    summary touch unlock
+"""
 
 
 def init_folder(path: Path) -> None:
@@ -56,21 +66,58 @@ def snakemake_command(arguments: Sequence[str]) -> list[str]:
 
 
 def run_workflow(arguments: Sequence[str]) -> int:
-    """Become Snakemake, so that a signal to this process reaches it."""
-    command = snakemake_command(arguments)
-    folder = Path()
-    for flag, value in pairwise(part for word in command for part in _split(word)):
-        if flag in ("-d", "--directory"):
-            folder = Path(value)
-    if "--unlock" in command:
+    """Be Snakemake, so that a signal to this process reaches it and no kill can orphan it."""
+    import snakemake
+    from snakemake import cli
+    from snakemake.exceptions import print_exception
+
+    # As under `python -m snakemake`. The Snakefile reads them too.
+    sys.argv = [str(Path(snakemake.__file__).with_name("__main__.py"))]
+    sys.argv += snakemake_command(arguments)[3:]
+    remarks = io.StringIO()  # the profiles in use, or what is wrong with the arguments
+    try:
+        with redirect_stderr(remarks):
+            parser, options = cli.parse_args(None)
+    except (Exception, SystemExit) as error:
+        sys.stderr.write(remarks.getvalue())
+        if isinstance(error, SystemExit):
+            raise
+        print_exception(error)
+        return 1
+
+    def run_snakemake() -> int:
+        try:
+            return 0 if cli.args_to_api(options, parser) else 1
+        except Exception as error:
+            print_exception(error)
+            return 1
+
+    _prepare_locks(options)
+    if not wants_own_output(options):
+        if not options.verbose:
+            from memkern.stages.quiet_run import run_quietly
+
+            return run_quietly(run_snakemake, options)
+        # One --verbose is ours. Only a second one asks Snakemake for its debugging.
+        options.verbose = arguments.count("--verbose") != 1
+    sys.stderr.write(remarks.getvalue())
+    return run_snakemake()
+
+
+def wants_own_output(options: Namespace) -> bool:
+    """Whether Snakemake's parsed options ask for something that a quiet run would hide."""
+    named = OWN_OUTPUT.split()
+    return any(
+        value for name, value in vars(options).items() if name in named or name.startswith("list_")
+    )
+
+
+def _prepare_locks(options: Namespace) -> None:
+    folder = options.directory or Path()
+    if options.unlock:
         forget_owners(folder)
-    elif not {"-n", "--dry-run", "--dryrun", "--nolock"} & {*command} and clear_stale_locks(folder):
+    elif not (options.dryrun or options.nolock) and clear_stale_locks(folder):
         print("memkern: cleared the lock of a run that has died.", file=sys.stderr, flush=True)
-    os.execv(command[0], command)
-
-
-def _split(argument: str) -> list[str]:
-    return argument.split("=", 1) if argument.startswith("--") else [argument]
 
 
 def _find_profile(name: str) -> str:
