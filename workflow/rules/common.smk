@@ -12,6 +12,8 @@ from memkern.planning.beyond import beyond_files
 from memkern.planning.bridge import Bridge, job_variables, refusing_bad_input
 from memkern.planning.config import read_config
 from memkern.planning.forking import fork_jobs
+from memkern.planning.profiles import asks_for_gpu, keep_profile_resources
+from memkern.planning.slurm import watch_slurm_jobs
 
 with refusing_bad_input():
     for path in ["config.yaml", *workflow.overwrite_configfiles]:
@@ -21,8 +23,10 @@ with refusing_bad_input():
 configfile: "config.yaml"
 
 
+watch_slurm_jobs()
+keep_profile_resources(workflow)
 # A profile that asks the scheduler for a GPU also means training to use it.
-if "gpu" in workflow.resource_settings.overwrite_resources.get("train", {}):
+if asks_for_gpu(workflow.resource_settings.overwrite_resources.get("train", {})):
     config["device"] = "cuda"
 
 with refusing_bad_input():

@@ -93,12 +93,13 @@ class Bridge:
             return self.plan.jobs[pattern.format(**wildcards)]
 
         slurm = self.config.get("slurm", {})
-        on_gpu = training and self.config["device"] != "cpu" and "gpu_partition" in slurm
+        cuda = training and self.config["device"] != "cpu"
+        partition = "gpu_partition" if cuda and "gpu_partition" in slurm else "partition"
         wanted = {
-            "mem_mb": lambda wildcards, attempt: needs.megabytes(job(wildcards), attempt),
+            "mem_mb": lambda wildcards, attempt: needs.megabytes(job(wildcards), attempt, cuda),
             "runtime": lambda wildcards, attempt: needs.minutes(job(wildcards), attempt),
             "slurm_account": slurm.get("account"),
-            "slurm_partition": slurm.get("gpu_partition" if on_gpu else "partition"),
+            "slurm_partition": slurm.get(partition),
         }
         return {name: value for name, value in wanted.items() if value is not None}
 

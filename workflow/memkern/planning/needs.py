@@ -8,6 +8,11 @@ from memkern.planning.jobs import Job, Plan
 
 BASE_MEGABYTES = {"recover": 2500, "observe": 500, "figures": 2000, "study_fit": 2500}
 TORCH_MEGABYTES = 1000
+# Host memory, not measured by us. In github.com/pytorch/pytorch/issues/12873, CUDA's context and
+# one convolution took 1,720 MiB. This is twice that, for the further libraries of a 2D step.
+CUDA_MEGABYTES = 3600
+# The profiles retry twice. Further retries, as under a time limit, must still fit on a node.
+MOST_DOUBLINGS = 2
 # The first PySR job on a kind of processor compiles for it.
 BASE_MINUTES = {"observe": 2, "recover": 15, "study_fit": 30}
 # Processor seconds for one node and time step of a solve with its gradient, with room to spare.
@@ -15,15 +20,14 @@ SECONDS_PER_NODE_STEP = {"volterra": 2e-5, "rod": 2e-5, "allen-cahn": 6e-8}
 LBFGS_SOLVES_PER_EPOCH = 25
 
 
-def megabytes(job: Job, attempt: int) -> int:
-    """Each retry asks for twice as much."""
+def megabytes(job: Job, attempt: int, cuda: bool = False) -> int:
     # A 2D gradient keeps a field and a spectrum for each step; a tangent run keeps a copy too.
     fields = 48 * _node_steps(job) / 1e6
-    return ceil(BASE_MEGABYTES.get(job.stage, TORCH_MEGABYTES) + fields) * 2 ** (attempt - 1)
+    base = BASE_MEGABYTES.get(job.stage, TORCH_MEGABYTES) + (CUDA_MEGABYTES if cuda else 0)
+    return ceil(base + fields) * _growth(attempt)
 
 
 def minutes(job: Job, attempt: int) -> int:
-    """Each retry asks for twice as long."""
     settings, seconds = job.settings, 0.0
     if job.stage == "recover":
         seconds = _search_seconds(job)
@@ -32,7 +36,12 @@ def minutes(job: Job, attempt: int) -> int:
         solves = optimiser.get("adam_epochs", 300)
         solves += LBFGS_SOLVES_PER_EPOCH * optimiser.get("lbfgs_epochs", 0)
         seconds = solves * _node_steps(job) * SECONDS_PER_NODE_STEP[settings["equation"]]
-    return ceil(BASE_MINUTES.get(job.stage, 10) + seconds / 60) * 2 ** (attempt - 1)
+    return ceil(BASE_MINUTES.get(job.stage, 10) + seconds / 60) * _growth(attempt)
+
+
+def _growth(attempt: int) -> int:
+    """A retry asks for twice as much as the attempt before it."""
+    return 2 ** min(attempt - 1, MOST_DOUBLINGS)
 
 
 def training_priority(plan: Plan) -> Callable[[Mapping[str, str]], float]:

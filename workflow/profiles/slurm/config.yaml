@@ -3,11 +3,10 @@ executor: slurm
 jobs: 200
 cores: 2 # the most that one submitted job may take; raise it with `threads`
 local-cores: 1
-retries: 2 # each asks for twice the memory and time, and training resumes from its checkpoint
+retries: 2 # after a failure or pre-emption, with twice the memory and time; training resumes
 keep-going: true
 latency-wait: 60
 slurm-status-command: squeue # needs no accounting database
-slurm-init-seconds-before-status-checks: 10
 # Jobs of a few seconds share an allocation.
 groups:
   observe: observations
