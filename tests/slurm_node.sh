@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # tests/slurm_node.sh COMMAND...: run COMMAND beside a one-node SLURM on loopback, then remove it.
-# Needs root, and Debian's slurm-wlm and munge. The node declares one dummy GPU.
+# Needs root, and Debian's slurm-wlm and munge. The node declares one dummy GPU, and a job in the
+# partition `urgent` cancels those in its way.
 set -euo pipefail
 
 if [[ -e /etc/slurm/slurm.conf || -e /etc/slurm/gres.conf ]]; then
@@ -14,10 +15,12 @@ daemons=()
 
 remove_cluster() {
     timeout 10 scancel --user=root 2>/dev/null || true
-    # First, since a configuration without a controller stalls every call of Snakemake.
+    # A job that is still ending would outlive the daemons, and slurmd would wait for it for ever.
+    timeout 20 sh -c 'while [ -n "$(squeue --noheader 2>/dev/null)" ]; do sleep 0.2; done' || true
+    # Before the daemons, since a configuration without a controller stalls every call of Snakemake.
     rm -f /etc/slurm/slurm.conf /etc/slurm/gres.conf
-    kill "${daemons[@]}" 2>/dev/null || true
-    wait
+    kill -KILL "${daemons[@]}" 2>/dev/null || true
+    wait 2>/dev/null
     rm -rf "$state"
 }
 trap remove_cluster EXIT
@@ -48,11 +51,15 @@ SelectTypeParameters=CR_CPU_Memory
 SchedulerParameters=batch_sched_delay=0
 SlurmdParameters=config_overrides
 MinJobAge=3600
+KillWait=2
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
 GresTypes=gpu
 NodeName=$host NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000 Gres=gpu:1
 PartitionName=other Nodes=$host Default=YES State=UP
 PartitionName=plain Nodes=$host State=UP
 PartitionName=accelerated Nodes=$host State=UP
+PartitionName=urgent Nodes=$host State=UP PriorityTier=2
 CONF
 echo "Name=gpu File=/dev/null" >/etc/slurm/gres.conf
 
@@ -70,4 +77,4 @@ until [[ "$(sinfo --noheader --partition=plain --format=%T 2>/dev/null)" == idle
     sleep 0.5
 done
 
-timeout -k 10 800 "$@" <&0
+timeout -k 10 "${SLURM_NODE_SECONDS:-800}" "$@" <&0
