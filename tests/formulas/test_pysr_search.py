@@ -13,7 +13,7 @@ from memkern.errors import InputError, MemkernError
 from memkern.formulas import pysr_native
 from memkern.formulas.environment import STAMP
 from memkern.formulas.front import Candidate, Front
-from memkern.formulas.pysr_search import Request, search
+from memkern.formulas.pysr_search import Request, Searcher, search
 
 STAND_IN = """
 import os, pathlib, time
@@ -96,6 +96,17 @@ def test_a_batch_starts_once_and_gives_what_single_fits_give(tmp_path, version):
     assert calls(python) == ["start", "fit", "fit"]
     assert first != second
     assert search([request("b")], python=python, cache=tmp_path / "2") == [second]
+
+
+@pytest.mark.parametrize("environment", [stand_in, built_stand_in])
+def test_one_worker_takes_batch_after_batch(tmp_path, environment):
+    python = environment(tmp_path)
+    alone = search([request("b")], python=python, cache=tmp_path / "1")
+    (python.parents[1] / "calls").unlink()
+    with Searcher(python, tmp_path / "2") as searcher:
+        searcher.search([request("a")])
+        assert searcher.search([request("b")]) == alone
+    assert [call for call in calls(python) if call != "julia"] == ["start", "fit", "fit"]
 
 
 def test_only_changed_or_damaged_fits_are_repeated(tmp_path):

@@ -1,6 +1,8 @@
 """PySR's Pareto front: the most accurate formula found at each size."""
 
-from dataclasses import astuple, dataclass, fields
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, fields, replace
+from math import inf, isfinite, log
 
 from memkern.errors import InputError
 
@@ -21,6 +23,19 @@ HEADER = "\t".join(field.name for field in fields(Candidate))
 @dataclass(frozen=True)
 class Front:
     candidates: tuple[Candidate, ...]
+
+    @classmethod
+    def of(cls, candidates: Iterable[Candidate]) -> "Front":
+        """Those that beat every shorter one, with their scores as PySR defines them."""
+        rows: list[Candidate] = []
+        finite = (row for row in candidates if isfinite(row.loss))
+        for row in sorted(finite, key=lambda row: (row.complexity, row.loss)):
+            if not rows:
+                rows.append(replace(row, score=0.0))
+            elif row.loss < (last := rows[-1]).loss:
+                fall = log(last.loss / row.loss) if row.loss else inf
+                rows.append(replace(row, score=fall / (row.complexity - last.complexity)))
+        return cls(tuple(rows))
 
     def select(self) -> Candidate:
         """The candidate with the highest score; the simpler one in a tie."""

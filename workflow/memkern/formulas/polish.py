@@ -7,6 +7,8 @@ from scipy.optimize import least_squares
 from memkern.formulas.expression import evaluate_tree, syntax_tree
 from memkern.formulas.rewrite import free_constants, substitute
 
+TOLERANCES = {"ftol": 1e-13, "xtol": 1e-13, "gtol": 1e-14}
+
 
 def polish(text: str, points: ArrayLike, values: ArrayLike) -> str:
     """The same form, with each occurrence of a number refitted by least squares.
@@ -23,7 +25,8 @@ def polish(text: str, points: ArrayLike, values: ArrayLike) -> str:
     if not (np.isfinite(residuals(start)).all() and constants):
         return text
     try:
-        best = least_squares(residuals, start, x_scale="jac", ftol=1e-13, xtol=1e-13, gtol=1e-14)
+        with np.errstate(all="ignore"):
+            best = least_squares(residuals, start, x_scale="jac", **TOLERANCES)
     except ValueError:  # no slope: a constant sits on the edge of the formula's domain
         return text
     return substitute(template, dict(zip(constants, best.x, strict=True)))

@@ -5,12 +5,16 @@ import os
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from memkern.errors import MemkernError
 from memkern.formulas.expression import FUNCTIONS
+from memkern.io.atomic import write_text
 
 WORKER = Path(__file__).with_name("pysr_worker.py")
 BINARY_OPERATORS = ("+", "-", "*", "/", "^")
@@ -46,17 +50,31 @@ def worker_variables(python: Path) -> dict[str, str]:
     return variables | dict.fromkeys(THREAD_VARIABLES, "1")
 
 
-def run_worker(
-    python: Path,
-    jobs: list[dict[str, Any]],
-    cache: Path,
-    julia: Sequence[str] = (),
-    last_lines: int | None = 15,
-) -> str:
-    """Run the jobs, and return the last lines that the worker printed, or all of them.
+@dataclass(frozen=True)
+class Worker:
+    """Takes batch after batch, so that Julia starts once. It deletes each when it has done it."""
 
-    Given the command `julia`, the worker runs inside that, and not Julia inside the worker.
-    """
+    process: subprocess.Popen[bytes]
+    folder: Path
+
+    def run(self, jobs: list[dict[str, Any]]) -> None:
+        """Return when the jobs are done or the worker has ended. No jobs end it."""
+        batch = self.folder / "jobs.json"
+        write_text(batch, json.dumps(jobs))
+        while batch.exists() and self.process.poll() is None:
+            time.sleep(0.01)
+
+    def finish(self, last_lines: int | None = 15) -> str:
+        """End it, and return the last lines that it printed, or all of them."""
+        self.run([])
+        code = self.process.wait()  # with its input still open: closing that kills the worker
+        lines = (self.folder / "log").read_text(errors="replace").splitlines()
+        return "\n".join([*(lines[-last_lines:] if last_lines else lines), f"(exit code {code})"])
+
+
+@contextmanager
+def started_worker(python: Path, cache: Path, julia: Sequence[str] = ()) -> Iterator[Worker]:
+    """Given the command `julia`, the worker runs inside that, and not Julia inside the worker."""
     variables = worker_variables(python)
     command = [str(python), "worker.py", "jobs.json", *julia]
     if (python.parents[1] / "conda-meta").is_dir():
@@ -68,7 +86,6 @@ def run_worker(
             folder = Path(name)
             # A copy, or this package's modules would come first on the worker's import path.
             shutil.copyfile(WORKER, folder / "worker.py")
-            (folder / "jobs.json").write_text(json.dumps(jobs), encoding="utf-8")
             with (
                 (folder / "log").open("wb") as log,
                 subprocess.Popen(
@@ -78,16 +95,15 @@ def run_worker(
                     stderr=log,
                     cwd=folder,
                     env=variables | {"TMPDIR": name},  # current PySR leaves a folder for each fit
-                ) as worker,
+                ) as process,
             ):
-                worker.wait()  # with its input still open: closing that ends the worker
-            lines = (folder / "log").read_text(errors="replace").splitlines()
+                worker = Worker(process, folder)
+                yield worker
+                worker.finish()
     except OSError as error:
         raise MemkernError(
             f"Cannot run PySR: {error}. Check the free space and the permissions of {cache}."
         ) from error
-    kept = lines[-last_lines:] if last_lines else lines
-    return "\n".join([*kept, f"(exit code {worker.returncode})"])
 
 
 def rehearse(
@@ -111,5 +127,7 @@ def rehearse(
                 "output": str(output),
             }
         )
-    log = run_worker(python, jobs, folder, julia, last_lines)
+    with started_worker(python, folder, julia) as worker:
+        worker.run(jobs)
+        log = worker.finish(last_lines)
     return None if all(output.exists() for output in outputs.values()) else log

@@ -5,6 +5,7 @@ import json
 import shutil
 import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,13 @@ from memkern.errors import InputError, MemkernError
 from memkern.formulas.expression import variable_names
 from memkern.formulas.front import Front
 from memkern.formulas.pysr_native import compiled_julia, source_digest
-from memkern.formulas.pysr_process import BINARY_OPERATORS, UNARY_OPERATORS, WORKER, run_worker
+from memkern.formulas.pysr_process import (
+    BINARY_OPERATORS,
+    UNARY_OPERATORS,
+    WORKER,
+    Worker,
+    started_worker,
+)
 
 
 @dataclass(frozen=True)
@@ -36,33 +43,61 @@ class Request:
 
 
 def search(requests: Sequence[Request], *, python: Path, cache: Path) -> list[Front]:
-    """One front for each request. Julia starts once, and only if `cache` lacks a fit."""
-    python = _find_python(python)
-    engine = _fingerprint(python)
-    jobs = [_describe(request) for request in requests]
-    keys = (hashlib.sha256(json.dumps([engine, job]).encode()).hexdigest()[:32] for job in jobs)
-    paths = [cache.absolute() / f"{key}.tsv" for key in keys]
-    by_path = {path: job | {"output": str(path)} for path, job in zip(paths, jobs, strict=True)}
+    with Searcher(python, cache) as searcher:
+        return searcher.search(requests)
 
-    def missing() -> list[dict[str, Any]]:
-        return [job for path, job in by_path.items() if _cached(path) is None]
 
-    log = ""
-    if missing() and (julia := compiled_julia(python)):
-        log = run_worker(python, missing(), cache, julia)
-        if missing():
-            print(f"memkern: trying PySR without its compiled code, after:\n{log}", file=sys.stderr)
-    if missing():
-        log = run_worker(python, missing(), cache)
-    fronts = []
-    for request, path in zip(requests, paths, strict=True):
-        if (front := _cached(path)) is None:
-            raise MemkernError(
-                f"PySR stopped before it had fitted {request.identity}. Finished fits are kept, so "
-                f"run again once the cause is mended. The last output of {python}:\n{log}"
-            )
-        fronts.append(front)
-    return fronts
+class Searcher(ExitStack):
+    """Julia starts when `cache` first lacks a fit, and stays until the `with` block ends."""
+
+    def __init__(self, python: Path, cache: Path) -> None:
+        super().__init__()
+        self._python, self._cache = _find_python(python), cache.absolute()
+        self._engine = _fingerprint(self._python)
+        self._worker: Worker | None = None
+        self._julia: list[str] = []
+
+    def search(self, requests: Sequence[Request]) -> list[Front]:
+        """One front for each request."""
+        jobs = [self._job(request) for request in requests]
+        log = self._fit(jobs)
+        fronts = []
+        for request, job in zip(requests, jobs, strict=True):
+            if (front := _cached(job)) is None:
+                raise MemkernError(
+                    f"PySR stopped before it had fitted {request.identity}. Finished fits are "
+                    "kept, so run again once the cause is mended. The last output of "
+                    f"{self._python}:\n{log}"
+                )
+            fronts.append(front)
+        return fronts
+
+    def _job(self, request: Request) -> dict[str, Any]:
+        job = _describe(request)
+        key = hashlib.sha256(json.dumps([self._engine, job]).encode()).hexdigest()[:32]
+        return job | {"output": str(self._cache / f"{key}.tsv")}
+
+    def _fit(self, jobs: list[dict[str, Any]]) -> str:
+        """The worker's last output, if it has failed."""
+        if self._worker is None and _missing(jobs):
+            self._start(compiled_julia(self._python))
+        while self._worker and (missing := _missing(jobs)):
+            self._worker.run(missing)
+            if _missing(missing):
+                log = self._worker.finish()
+                if not self._julia:
+                    return log
+                print(f"memkern: trying PySR without compiled code, after:\n{log}", file=sys.stderr)
+                self._start([])
+        return ""
+
+    def _start(self, julia: list[str]) -> None:
+        self._julia = julia
+        self._worker = self.enter_context(started_worker(self._python, self._cache, julia))
+
+
+def _missing(jobs: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return list({job["output"]: job for job in jobs if _cached(job) is None}.values())
 
 
 def _describe(request: Request) -> dict[str, Any]:
@@ -104,8 +139,8 @@ def _fingerprint(python: Path) -> list[str]:
     return [*code, *(sorted(releases) or [str(python)])]
 
 
-def _cached(path: Path) -> Front | None:
+def _cached(job: dict[str, Any]) -> Front | None:
     try:
-        return Front.from_text(path.read_text(encoding="utf-8"))
+        return Front.from_text(Path(job["output"]).read_text(encoding="utf-8"))
     except (OSError, ValueError):
         return None

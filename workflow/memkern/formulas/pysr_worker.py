@@ -1,4 +1,4 @@
-"""Run a batch of PySR fits in one Julia process: python pysr_worker.py JOBS.json [JULIA ...].
+"""Run batches of PySR fits in one Julia process: python pysr_worker.py JOBS.json [JULIA ...].
 
 This file runs in PySR's own environment, so it imports nothing from memkern.
 """
@@ -9,7 +9,9 @@ import os
 import signal
 import sys
 import threading
+import time
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -70,9 +72,20 @@ def fit(job: dict[str, Any], **options: Any) -> str:
     return "".join("\t".join(map(str, row)) + "\n" for row in [columns, *rows])
 
 
+def arriving(batch: Path) -> Iterator[dict[str, Any]]:
+    """The jobs of each file that appears there, up to an empty one. Deleting it says "done"."""
+    while True:
+        while not batch.exists():
+            time.sleep(0.01)
+        if not (jobs := json.loads(batch.read_text(encoding="utf-8"))):
+            return
+        yield from jobs
+        batch.unlink()
+
+
 def fit_all(jobs: str, **options: Any) -> None:
     warnings.simplefilter("ignore")
-    for job in json.loads(Path(jobs).read_text(encoding="utf-8")):
+    for job in arriving(Path(jobs).absolute()):
         output = Path(job["output"])
         partial = output.with_suffix(f".{os.urandom(4).hex()}.partial")
         partial.write_text(fit(job, **options), encoding="utf-8")

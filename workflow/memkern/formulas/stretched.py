@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy
 
 from memkern.errors import InputError
-from memkern.formulas.expression import FUNCTIONS, interpret, syntax_tree
+from memkern.formulas.algebra import LAGS, symbolic
 
 
 @dataclass(frozen=True)
@@ -34,18 +34,13 @@ def as_stretched(text: str, negligible: float = 0.0) -> Stretched | None:
     That is so when its logarithm expands to a − c·t^beta. An added constant smaller than
     `negligible` is dropped first.
     """
-    lag = sympy.Symbol("t", positive=True)
-    functions = {name: getattr(sympy, name, None) or sympy.Function(name) for name in FUNCTIONS}
+    lag = LAGS["t"]
     try:
-        formula = interpret(syntax_tree(text), dict.fromkeys("txy", lag), sympy.Float, functions)
+        formula = symbolic(text, dict.fromkeys(LAGS, lag))
         offset, varying = formula.as_independent(lag, as_Add=True)
         if abs(float(offset)) < negligible:
             formula = varying
-        logarithm = sympy.expand(sympy.log(sympy.powdenest(formula)), force=True)
-        logarithm = logarithm.replace(  # a^log(t) is t^log(a)
-            lambda part: part.is_Pow and part.exp.has(sympy.log),
-            lambda part: sympy.exp(sympy.log(part.base) * part.exp),
-        )
+        logarithm = sympy.expand(sympy.log(formula), force=True)
         terms: dict[float, float] = {}
         for term in sympy.Add.make_args(logarithm):
             factor, power = map(float, sympy.powsimp(term).as_coeff_exponent(lag))

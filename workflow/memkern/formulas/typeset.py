@@ -6,12 +6,26 @@ from memkern.formulas.expression import evaluate, syntax_tree
 
 
 def rounded(text: str, digits: int = 4) -> str:
-    """The formula with each number cut to `digits` significant digits."""
+    """The formula with each number cut to `digits` significant digits.
+
+    A factor or an exponent that this makes 1 is left out.
+    """
 
     class Rounding(ast.NodeTransformer):
         def visit_Constant(self, node: ast.Constant) -> ast.expr:
             if isinstance(node.value, float):
                 return ast.Constant(float(f"{node.value:.{digits}g}"))
+            return node
+
+        def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+            self.generic_visit(node)
+            if isinstance(node.op, ast.Pow) and ast.unparse(node.right) == "1.0":
+                return node.left
+            for factor, rest in ((node.left, node.right), (node.right, node.left)):
+                if isinstance(node.op, ast.Mult) and ast.unparse(factor) in ("1.0", "-1.0"):
+                    return (
+                        ast.UnaryOp(ast.USub(), rest) if isinstance(factor, ast.UnaryOp) else rest
+                    )
             return node
 
     return ast.unparse(Rounding().visit(syntax_tree(text))).replace("+ -", "- ")
