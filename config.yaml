@@ -46,7 +46,8 @@ experiments:
       binary: ["+", "*"]
       unary: [cos, exp, sin, tanh]
       max_size: 20
-      fast: { iterations: 10, points: 64 }
+      # Short searches from fresh starts, until they agree or reach the cap.
+      fast: { iterations: 4, points: 32, max_starts: 12 }
       paper: { iterations: 40, points: 501 }
 
   # II: density u_tt = K*u_xxt, fixed ends
@@ -81,7 +82,7 @@ experiments:
       binary: ["+", "*", "^"]
       unary: [exp, log, cos, tanh]
       max_size: 20
-      fast: { iterations: 10, points: 64 }
+      fast: { iterations: 4, points: 32, max_starts: 12 }
       paper: { iterations: 200, points: 500 }
 
   # III: u_t = diffusion lap(u) + strength int K(x - y)(u(y) - u(x)) dy + u - u^3, periodic
@@ -148,7 +149,7 @@ experiments:
       binary: ["+", "*", "^"]
       unary: [exp, log]
       max_size: 20
-      fast: { iterations: 10, points: 64 }
+      fast: { iterations: 4, points: 32, max_starts: 12 }
       paper: { iterations: 200, points: 129 }
 
 # The `quick` target: these changes to the experiments, with results in results/quick.
@@ -167,7 +168,7 @@ quick:
           cheb-kan: { medium: null, deep: null }
     paper: { adam_epochs: 100, lbfgs_epochs: 2 }
     formulas:
-      fast: { iterations: 2, points: 20 }
+      fast: { iterations: 2, points: 20, max_starts: 2 }
       paper: { iterations: 2, points: 20 }
   rod:
     problem: { nodes: 41, steps: 200 }
@@ -178,7 +179,7 @@ quick:
     fast: { max_steps: 60 }
     paper: { adam_epochs: 100, lbfgs_epochs: 2 }
     formulas:
-      fast: { iterations: 2, points: 20 }
+      fast: { iterations: 2, points: 20, max_starts: 2 }
       paper: { iterations: 2, points: 20 }
   allen_cahn:
     problem: { nodes: [32, 32], steps: 48 }
@@ -193,7 +194,7 @@ quick:
     formulas:
       noise: [0.02]
       coupling: { noise: 0.02 }
-      fast: { iterations: 2, points: 20 }
+      fast: { iterations: 2, points: 20, max_starts: 2 }
       paper: { iterations: 2, points: 20 }
 
 # The `beyond` target: whole formulas, refitted to the observations and ranked on them. Each entry

@@ -1,5 +1,6 @@
 """Verdicts follow the results that they are given, whatever those are."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -9,12 +10,13 @@ import xarray as xr
 
 from memkern.report.shape import shape_violation
 from memkern.report.tables import Formula, Grid, as_markdown
-from memkern.report.verdict import formulas, grids, networks, solvers
+from memkern.report.verdict import formulas, grids, networks, slices, solvers
 from memkern.report.verdict.claims import judge
 from memkern.report.verdict.evidence import Evidence, Status
+from memkern.report.verdict.forms import Form, slice_form
 
 HARD, SOFT = ("mc-kan", "linear", "1"), ("cheb-kan", "linear", "1")
-POWER = ("mc-kan", "power", "0.75")
+POWER, LEARNED = ("mc-kan", "power", "0.75"), ("mc-kan", "learned", "learned")
 
 
 def evidence(error, networks=(HARD, SOFT), noises=(0, 0.1, 0.2), counts=(7,), points=(32,), **more):
@@ -68,6 +70,24 @@ def test_the_evidence_quotes_the_poorest_data_and_names_the_losses():
     [
         (networks.gap_widens, {}, lambda r: 0 if hard(r) else r.noise, lambda r: r.noise * hard(r)),
         (networks.hard_beats_soft, {}, lambda r: 2 - hard(r), lambda r: 1 + hard(r)),
+        (
+            networks.hard_varies_less,
+            {},
+            lambda r: r.seed * (2 - hard(r)),
+            lambda r: r.seed * hard(r),
+        ),
+        (
+            partial(networks.ahead_on_clean_data, method="cheb-kan", snapshots=7),
+            {},
+            lambda r: hard(r) == (r.noise == 0),
+            lambda r: hard(r) != (r.noise == 0),
+        ),
+        (
+            networks.learned_exponent_fades,
+            {"networks": (HARD, LEARNED)},
+            lambda r: 1 if r.exponent == "1" else 0.5 + r.noise,
+            lambda r: 1 if r.exponent == "1" else 1.1 - r.noise,
+        ),
         (networks.shapes, {}, lambda r: 1 - hard(r), lambda r: 1),
         (networks.snapshots_help, {"counts": (7, 25)}, lambda r: 1 / r.snapshots, lambda r: 1),
         (
@@ -102,36 +122,129 @@ def test_a_bound_applies_only_to_the_noise_that_the_paper_tried():
     assert networks.errors_under(results, "kernel_error", 13, 0.2).status == Status.IN_PART
 
 
-def test_formulas_are_judged_against_the_configs_kernel():
-    def status(claim, kernel, *arguments, **columns):
-        cells = pd.DataFrame(columns).assign(runs=5, failed=0, noise=0, snapshots=7)
-        return claim(evidence(hard, cells=cells, kernel=kernel), *arguments).status
+COUPLED = "exp(-(x/3)^0.4 - y^0.8 - 0.5*(x/3)^0.5*y^0.5)"
 
-    found = {"quantity": "kernel_error", "formula": ["K = 0.37**t", "K = 1/(1 + t)", ""]}
-    assert status(formulas.exponential_found, "exp(-t)", **found) == Status.FAILS
-    assert status(formulas.exponential_found, "1/(1 + t)", **found) == Status.UNTESTED
-    found["formula"] = ["K = 0.37**t", "K = exp(t*-0.9)"]
-    assert status(formulas.exponential_found, "exp(-t)", **found) == Status.HOLDS
 
-    found = {"quantity": ["tau0", "beta"], "mean": [1.51, 0.501]}
-    assert status(formulas.constants_within, "exp(-(t/1.5)^0.5)", 1, **found) == Status.HOLDS
-    assert status(formulas.constants_within, "exp(-(t/2)^0.7)", 1, **found) == Status.FAILS
+def formula_status(claim, kernel, columns, *arguments, **options):
+    shared = {"runs": 2, "failed": 0, "noise": 0, "snapshots": 7, "mean": 3.0}
+    cells = pd.DataFrame(shared | {"method": "mc-kan", "variant": "linear"} | columns)
+    return claim(evidence(hard, cells=cells, kernel=kernel), *arguments, **options).status
 
-    found = {"quantity": ["slice_x_error", "slice_y_error"], "formula": "K = x", "mean": 3.0}
-    assert status(formulas.slices_found, "x", unreduced=[0, 0], **found) == Status.HOLDS
-    assert status(formulas.slices_found, "x", unreduced=[1, 1], **found) == Status.FAILS
-    found = {"quantity": ["coupling_error"], "mean": 30.0, "formula": "C = 0.2*x*y"}
-    assert status(formulas.coupling_within, "x", 20, **found) == Status.FAILS
+
+@pytest.mark.parametrize(
+    ("kernel", "found", "status"),
+    [
+        ("exp(-t)", ["K = 0.37**t", "K = exp(t*-0.96)"], Status.HOLDS),
+        ("exp(-t)", ["K = 0.37**t", "K = exp(t*-0.9)"], Status.IN_PART),
+        ("exp(-t)", ["K = 0.37**t", "K = 1/(1 + t)", ""], Status.FAILS),
+        ("exp(-t)", ["K = 0.9*exp(-t)", "K = exp(-t**0.9)"], Status.FAILS),
+        ("1/(1 + t)", ["K = 0.37**t"], Status.UNTESTED),
+    ],
+)
+def test_the_exponential_is_judged_by_its_form_and_rate(kernel, found, status):
+    cells = {"quantity": "kernel_error", "formula": found}
+    assert formula_status(formulas.exponential_found, kernel, cells, 5) == status
+
+
+@pytest.mark.parametrize(
+    ("kernel", "second", "status"),
+    [
+        ("exp(-(t/1.5)^0.5)", "; K = 0.443**t**0.5", Status.HOLDS),
+        ("exp(-(t/2)^0.7)", "; K = 0.443**t**0.5", Status.FAILS),
+        ("exp(-(t/1.5)^0.5)", "; K = (t + 1.2)**-1", Status.FAILS),
+        ("exp(-(t/1.5)^0.5)", "; K = 0.56**t", Status.FAILS),
+        ("exp(-(t/1.5)^0.5)", "", Status.FAILS),
+    ],
+)
+def test_the_rods_constants_count_only_if_every_run_has_the_form(kernel, second, status):
+    cells = {"quantity": ["tau0", "beta"], "mean": [1.51, 0.501]}
+    cells["formula"] = f"K = exp(-0.81*t**0.5){second}"
+    assert formula_status(formulas.constants_within, kernel, cells, 1) == status
+
+
+@pytest.mark.parametrize(
+    ("text", "form"),
+    [  # the first seven as the paper prints and sorts them
+        ("0.487^(x^0.393)", Form.STRETCHED),
+        ("0.333^((y + 0.081)^0.759)", Form.STRETCHED),
+        ("0.364^(y^0.823)*0.871 + 0.012", Form.STRETCHED),
+        ("0.304^((y + 0.079)^0.756) + 0.019", Form.STRETCHED),
+        ("(x + 1.416)^-0.763", Form.POWER_LAW),
+        ("1.308^exp(0.512^y) - 1.279", Form.OTHER),
+        ("0.287*exp(0.544^x)", Form.OTHER),
+        ("0.3262^y", Form.EXPONENTIAL),
+        ("0.46^(y + 0.36)", Form.EXPONENTIAL),
+        ("2*(3*x + 1.5)^-0.4", Form.POWER_LAW),
+        ("(x + 0.2)^-0.2 - 0.47", Form.OTHER),
+        ("(x + 1)^-1*exp(-x)", Form.OTHER),
+        ("exp(-(6 - x)^0.5)", Form.OTHER),
+        ("0.4", Form.OTHER),
+        ("", Form.NONE),
+    ],
+)
+def test_slices_are_sorted_into_the_papers_forms(text, form):
+    assert slice_form(text) == form
+
+
+@pytest.mark.parametrize(
+    ("found", "wanted", "status"),
+    [
+        (["K = 0.5**x**0.4", "K = 0.3**(y + 0.08)**0.8"], Form.STRETCHED, Status.HOLDS),
+        (["K = 0.5**x**0.4", "K = 0.3**y"], Form.STRETCHED, Status.IN_PART),
+        (["K = (x + 1.4)**-0.7", ""], Form.STRETCHED, Status.FAILS),
+        (["K = (x + 1.4)**-0.7", "K = (y + 1.1)**-1.6"], Form.POWER_LAW, Status.HOLDS),
+        (["K = 0.5**x**0.4", "K = 0.3**y"], Form.POWER_LAW, Status.FAILS),
+    ],
+)
+def test_a_slices_form_is_judged_on_the_runs_that_the_claim_names(found, wanted, status):
+    cells = {"quantity": ["slice_x_error", "slice_y_error"], "formula": found}
+    assert formula_status(slices.have_form, COUPLED, cells, wanted, snapshots=7) == status
+    assert formula_status(slices.have_form, COUPLED, cells, wanted, noise=0.08) == Status.UNTESTED
+
+
+@pytest.mark.parametrize(
+    ("claim", "options", "varied"),
+    [
+        (slices.slow_axis_is_better, {}, {"quantity": ["slice_x_error", "slice_y_error"]}),
+        (slices.snapshots_improve, {"few": 7, "many": 25}, {"snapshots": [25, 7]}),
+        (slices.noise_is_harmless, {"noise": 0.08}, {"noise": [0.08, 0]}),
+    ],
+)
+def test_comparisons_between_slices_can_hold_or_fail(claim, options, varied):
+    for order, status in ((1, Status.HOLDS), (-1, Status.FAILS)):
+        cells = {"quantity": "slice_x_error", "mean": [3.0, 9.0][::order]}
+        cells |= {"formula": ["K = 0.5**x**0.4", "K = 1/(1 + x)"][::order]} | varied
+        assert formula_status(claim, COUPLED, cells, **options) == status
+
+
+@pytest.mark.parametrize(
+    ("kernel", "found", "error", "status"),
+    [
+        (COUPLED, "0.156*x**0.481*y", 20, Status.HOLDS),
+        (COUPLED, "(0.07*x*y)**0.56", 10, Status.IN_PART),
+        (COUPLED, "log(0.116*x*y + 1.11)", 13, Status.FAILS),
+        (COUPLED, "0.2*x**0.5", 13, Status.FAILS),
+        (COUPLED, "0.2*x*y", 30, Status.FAILS),
+        ("exp(-x - y)", "0.2*x*y", np.nan, Status.UNTESTED),
+    ],
+)
+def test_the_coupling_must_be_a_product_of_powers(kernel, found, error, status):
+    cells = {"quantity": ["coupling_error"], "mean": error, "formula": f"C = {found}"}
+    assert formula_status(slices.coupling_found, kernel, cells, 20) == status
 
 
 def test_a_formula_of_another_form_is_not_shown_as_a_failed_run():
     cell = {"table": "mine_formulas", "method": "mc-kan", "variant": "linear", "noise": 0.0}
     cell |= {"snapshots": 11, "quantity": "beta", "protocol": "fast", "mean": 0.5, "sd": 0.01}
     cells = pd.DataFrame([cell | {"runs": 5, "failed": 3}])
-    results = Evidence({}, pd.DataFrame(), {"mine_formulas": cells.assign(unreduced=2)}, None)
+    results = Evidence(
+        {}, pd.DataFrame(), {"mine_formulas": cells.assign(unreduced=2, unsettled=1)}, None
+    )
     comparison = cells.assign(published_mean=0.5, published_sd=np.nan)
-    grid = grids.beside_published(grids.with_unreduced(comparison, [results]))
-    assert grid.rows[0]["MC-KAN, ours"].endswith("(1 of 5 failed, 2 of 5 not reduced)")
+    grid = grids.beside_published(grids.with_marks(comparison, [results]))
+    assert grid.rows[0]["MC-KAN, ours"].endswith(
+        "(1 of 5 failed, 2 of 5 not reduced, 1 of 5 unsettled)"
+    )
     assert "%" not in grid.caption
 
 

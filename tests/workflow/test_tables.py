@@ -64,6 +64,16 @@ def test_a_form_that_does_not_reduce_is_shown_and_counted(tmp_path):
     assert "does not reduce" in page
 
 
+def test_a_search_that_met_the_cap_is_marked(tmp_path):
+    lags = np.linspace(0.1, 5, 20)
+    fit = {"part": "kernel", "formula": "0.4 ^ t ^ 0.5", "distance": 1.0}
+    fits = [fit | {"seed": seed, "starts": (2, 12)[seed], "unsettled": seed} for seed in (0, 1)]
+    truth = xr.DataArray(np.exp(-lags), [("lag", lags)])
+    cells, page = formula_cells(tmp_path, truth, fits, each_run=True)
+    assert list(cells["unsettled"]) == [1, 1]
+    assert (page.count("(1 of 2 unsettled)"), page.count("| 12 (unsettled) |")) == (2, 1)
+
+
 def test_slices_are_scored_on_their_own_axis_without_lag_zero(tmp_path):
     x, y = np.linspace(0, 2, 5), np.linspace(0, 3, 4)
     truth = xr.DataArray(np.exp(-x[:, None] - 2 * y - np.outer(x, y)), [("lag_x", x), ("lag_y", y)])

@@ -275,6 +275,7 @@ $defs:
     properties:
       iterations: { $ref: "#/$defs/count" }
       points: { type: integer, minimum: 8 }
+      max_starts: { $ref: "#/$defs/count" }
 
   settings: { type: object, additionalProperties: { type: [number, string, boolean] } }
   columns: { type: object, additionalProperties: { type: [integer, string] } }

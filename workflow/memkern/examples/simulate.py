@@ -14,6 +14,7 @@ from scipy import fft
 from memkern.errors import InputError
 from memkern.examples import references
 from memkern.examples.references import exponentials
+from memkern.io.ascii_path import netcdf_path
 
 EQUATIONS = Path(__file__).parent / "equations"
 Table: TypeAlias = pd.DataFrame | xr.Dataset
@@ -224,7 +225,8 @@ def write_example(name: str, out: Path) -> list[Path]:
             if isinstance(content, str):
                 (out / file).write_text(content, encoding="utf-8")
             elif isinstance(content, xr.Dataset):
-                content.to_netcdf(out / file)
+                with netcdf_path(out / file, writing=True) as target:
+                    content.to_netcdf(target)
             else:
                 content.to_csv(out / file, index=False, float_format="%.8g")
     except OSError as error:

@@ -8,6 +8,8 @@ from memkern.planning import layout
 from memkern.planning.jobs import Job, Plan
 from memkern.stages.named import NETWORKS, setup_module
 
+MAX_STARTS = 12  # of PySR on one curve under the fast protocol, unless the config says otherwise
+
 
 class Experiment:
     """Adds its jobs to the plan. `runs` holds the artifacts of each sweep, `tables` its tables."""
@@ -131,6 +133,8 @@ class Experiment:
             if not runs:
                 return None
         settings = {key: formulas[key] for key in formulas.keys() - {"fast", "paper", "noise"}}
+        if self.protocol == "fast":
+            settings["max_starts"] = MAX_STARTS
         python = self.config.get("pysr", {}).get("python")
         artifact = self.path(layout.FORMULAS)
         job = Job(

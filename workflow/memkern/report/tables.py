@@ -53,6 +53,7 @@ def cell_text(cell: Any) -> str:
     text = mean_and_deviation(cell["mean"], cell["sd"])
     unreduced = cell.get("unreduced", 0)
     counts = {"failed": cell["failed"] - unreduced, "not reduced": unreduced}
+    counts["unsettled"] = cell.get("unsettled", 0)
     notes = [f"{count} of {cell['runs']} {what}" for what, count in counts.items() if count]
     return f"{text} ({', '.join(notes)})" if notes else text
 
@@ -76,6 +77,8 @@ def as_markdown(grid: Grid) -> str:
         texts = (f"`{rounded(e.text)}`" if isinstance(e, Formula) else e for e in entries)
         return f"| {' | '.join(texts)} |\n"
 
+    if not grid.rows:
+        return f"{grid.caption}\n"
     body: list[list[Any]] = [
         [row.get(heading, "") for heading in grid.headings] for row in grid.rows
     ]
@@ -90,6 +93,8 @@ def as_latex(grid: Grid) -> str:
         texts = (f"${latex(e.text)}$" if isinstance(e, Formula) else _escaped(e) for e in entries)
         return " & ".join(texts) + r" \\"
 
+    if not grid.rows:
+        return f"% {grid.caption}\n"
     lines = [
         r"\begin{table}\centering\small",
         rf"\caption{{{_escaped(grid.caption)}}}",

@@ -21,7 +21,7 @@ def run_job(job: dict[str, Any], output: Path, inputs: list[Path]) -> None:
     gc.disable()
     from memkern.io.artifacts import write_artifact
     from memkern.stages.fingerprint import Stamp, checksum, fingerprint, stored_stamp
-    from memkern.stages.task import Task
+    from memkern.stages.task import LACKING, Task
 
     stage = import_module(job["modules"][0])
     gc.freeze()
@@ -39,6 +39,7 @@ def run_job(job: dict[str, Any], output: Path, inputs: list[Path]) -> None:
         left_by_a_kill.unlink(missing_ok=True)
     result = stage.run(task)
     content = checksum(array.values for array in result.data_vars.values())
+    own = LACKING if LACKING in result.attrs else own
     stamp = Stamp(own, content, sum(stamp.checksum for stamp in upstream))
     result = result.assign_attrs(stage=job["modules"][0].split(".")[-1], **stamp._asdict())
     write_artifact(result, output, settings=task.settings, seed=task.settings.get("seed"))

@@ -15,7 +15,7 @@ PUBLISHED = Path(__file__).resolve().parents[1] / "report" / "published.csv"
 
 
 def run(task: Task) -> xr.Dataset:
-    ours = pd.concat([read_rows(path)[CELL_COLUMNS] for path in task.inputs])
+    ours = pd.concat([rows[CELL_COLUMNS] for rows in map(read_rows, task.inputs) if len(rows)])
     published = pd.read_csv(PUBLISHED).rename(
         columns={"mean": "published_mean", "sd": "published_sd"}
     )

@@ -12,34 +12,40 @@ from memkern.formulas.stretched import Stretched, as_stretched
 from memkern.io.artifacts import read_artifact, settings_of
 from memkern.report.scoring import relative_error, summarise
 from memkern.report.tables import CELL_COLUMNS, Formula, Grid, network_name, networks_side_by_side
+from memkern.report.verdict.forms import NEGLIGIBLE_IN_SLICES
 from memkern.stages.recover import MEAN, coupling_of
-from memkern.stages.table_files import read_rows, write_table
-from memkern.stages.task import Task
+from memkern.stages.table_files import write_table
+from memkern.stages.task import LACKING, Task
 
-# The paper drops added constants under this size from its slices before it rewrites them.
-NEGLIGIBLE_IN_SLICES = 0.02
 SLICE_VARIABLES = {"slice_x": "x", "slice_y": "y"}
-COLUMNS = [*CELL_COLUMNS, "unreduced", "formula"]
+COLUMNS = [*CELL_COLUMNS, "unreduced", "formula", "unsettled"]
+# For formulas that were stored without these.
+SEARCHED_ONCE: dict[Any, Any] = {"starts": 1, "unsettled": 0, "distance": np.nan}
 Fit = dict[str, Any]
 
 
 def run(task: Task) -> xr.Dataset:
-    reference, fits = read_artifact(task.inputs[0]), read_rows(task.inputs[1])
-    fits = fits.assign(**task.settings)
-    records: list[Any] = fits.to_dict("records")
+    reference, stored = map(read_artifact, task.inputs)
+    title = "{table}, protocol {protocol}".format(**task.settings)
+    if cause := stored.attrs.get(LACKING):
+        note = Grid(f"{title}: PySR is missing. {' '.join(cause.split())}", [])
+        empty = write_table(task.output, pd.DataFrame(columns=COLUMNS), [note])
+        return empty.assign_attrs({LACKING: cause})
+    fits = stored.to_dataframe().assign(**task.settings)
+    records: list[Any] = [SEARCHED_ONCE | fit for fit in fits.to_dict("records")]
     for fit in records:
         fit["error"] = _error(fit, reference["kernel"]) if fit["formula"] else np.nan
         fit["stretched"] = _reduce(fit)
         fit["variable"] = SLICE_VARIABLES.get(fit["part"], "t")
         if fit["formula"]:
             fit["formula"] = substitute(fit["formula"], {"t": fit["variable"]})
-    title = "{table}, protocol {protocol}".format(**task.settings)
     listing = Grid(
-        f"{title}: each formula that PySR selected, with its constants polished on the sampled "
-        "kernel, and its relative L2 error in %.",
+        f"{title}: each formula selected from PySR's fronts, with its constants polished on the "
+        "sampled kernel. Its distance from that curve and its error against the truth are relative "
+        "L2, in %. A search that is unsettled has met the cap on starts.",
         [_listed(fit) for fit in records],
     )
-    if not settings_of(read_artifact(task.inputs[1])).get("each_run"):
+    if not settings_of(stored).get("each_run"):
         cells = pd.DataFrame([_error_cell(fit) for fit in records])[COLUMNS]
         return write_table(task.output, cells, [listing])
     cells = pd.DataFrame(_constant_cells([fit for fit in records if fit["seed"] != MEAN]))[COLUMNS]
@@ -91,6 +97,7 @@ def _constant_cells(fits: list[Fit]) -> list[Fit]:
         laws = [fit["stretched"] for fit in group if fit["stretched"]]
         found = [_equation(fit) for fit in group if fit["formula"]]
         shared = group[0] | {"unreduced": len(found) - len(laws), "formula": "; ".join(found)}
+        shared["unsettled"] = sum(fit["unsettled"] for fit in group)
         for quantity in ("tau0", "beta"):
             values = [getattr(law, quantity) for law in laws]
             cells.append(shared | {"quantity": quantity} | summarise(values, len(group)))
@@ -115,8 +122,10 @@ def _listed(fit: Fit) -> dict[str, str | Formula]:
         "runs": source + (f" ({fit['failed']} failed)" if fit["failed"] else ""),
         "part": fit["part"].replace("_", " "),
         "formula": Formula(fit["formula"]) if fit["formula"] else "–",
-        "error": f"{fit['error']:.2f}" if np.isfinite(fit["error"]) else "–",
+        "starts": f"{fit['starts']}{' (unsettled)' * fit['unsettled']}",
     }
+    for name in ("distance", "error"):
+        row[name] = f"{fit[name]:.2f}" if np.isfinite(fit[name]) else "–"
     if fit["formula"] and fit["part"] != "coupling":
         law = fit["stretched"]
         row["stretched exponential"] = (

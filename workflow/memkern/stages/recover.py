@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from memkern.formulas.environment import build_environment
-from memkern.formulas.polish import polish
-from memkern.formulas.pysr_search import Request, search
+from memkern.errors import MemkernError
+from memkern.formulas.algebra import simplified
+from memkern.formulas.pooling import Pool
+from memkern.formulas.pysr_search import Request, Searcher
+from memkern.formulas.settling import is_settled, settle
 from memkern.io.atomic import write_text
+from memkern.stages.pysr_environment import built_python
 from memkern.stages.runs import Cell, Run, mean_kernel, read_cells
-from memkern.stages.task import Task
+from memkern.stages.task import LACKING, Task
 
 MEAN = -1  # in place of a seed
 
@@ -43,25 +46,56 @@ def run(task: Task) -> xr.Dataset:
         for cell, runs in read_cells(task.inputs).items()
         for curve in _curves(cell, runs, settings)
     ]
-    requests = [_request(curve, settings) for curve in curves if curve.values is not None]
-    python = Path(settings["python"]) if settings["python"] else build_environment()
-    fronts = iter(search(requests, python=python, cache=Path(task.machine["pysr_cache"])))
+    operators = [*settings["binary"], *settings["unary"]]
+    pools = {
+        curve.identity: (_request(curve, settings), Pool(curve.points, curve.values, operators))
+        for curve in curves
+        if curve.values is not None
+    }
+    attributes = {}
+    try:
+        python = Path(settings["python"]) if settings["python"] else built_python(task.machine)
+    except MemkernError as error:
+        pools, attributes = {}, {LACKING: str(error)}
+    else:
+        with Searcher(python, Path(task.machine["pysr_cache"])) as searcher:
+            settle([*pools.values()], searcher.search, settings.get("max_starts", 1))
 
     rows, listing = [], []
     for curve in curves:
-        found = formula = text = ""
-        if curve.values is not None:
-            front = next(fronts)
-            found, text = front.select().equation, front.text()
-            formula = polish(found, curve.points, curve.values)
+        pool = pools[curve.identity][1] if curve.identity in pools else None
+        labels = curve.cell._asdict() | {"part": curve.part, "seed": curve.seed}
         counts = {"runs": len(curve.runs), "failed": sum(run.failed for run in curve.runs)}
-        texts = {"found": found, "formula": formula, "front": text}
-        rows.append(
-            curve.cell._asdict() | {"part": curve.part, "seed": curve.seed} | counts | texts
-        )
-        listing.append(f"# {curve.identity}\n{text or 'training failed'}\n")
+        rows.append(labels | counts | _selection(pool, judged="max_starts" in settings))
+        listing += _fronts(curve.identity, pool, attributes.get(LACKING, "training failed"))
     write_text(task.output.with_suffix(".txt"), "\n".join(listing))
-    return xr.Dataset.from_dataframe(pd.DataFrame(rows).rename_axis("fit"))
+    fits = xr.Dataset.from_dataframe(pd.DataFrame(rows).rename_axis("fit"))
+    return fits.assign_attrs(attributes)
+
+
+def _selection(pool: Pool | None, judged: bool) -> dict[str, Any]:
+    """The published protocol searches once, and does not ask whether that settles anything."""
+    if pool is None:
+        texts = dict.fromkeys(("found", "formula", "front"), "")
+        return texts | {"distance": np.nan, "starts": 0, "finders": 0, "unsettled": 0}
+    chosen = pool.front.select()
+    return {
+        "found": chosen.equation,
+        "formula": simplified(chosen.equation, pool.points),
+        "front": pool.front.text(),
+        "distance": 100 * pool.distance(chosen),
+        "starts": len(pool.searches),
+        "finders": pool.finders(chosen),
+        "unsettled": int(judged and not is_settled(pool)),
+    }
+
+
+def _fronts(identity: str, pool: Pool | None, excuse: str) -> list[str]:
+    if pool is None:
+        return [f"# {identity}\n{excuse}\n"]
+    searches = enumerate(pool.searches, 1)
+    own = (f"## start {number}, as PySR left it\n{front.text()}" for number, front in searches)
+    return [f"# {identity}\n{pool.front.text()}", *own]
 
 
 def _curves(cell: Cell, runs: list[Run], settings: Mapping[str, Any]) -> Iterator[Curve]:

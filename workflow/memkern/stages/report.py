@@ -16,7 +16,7 @@ from memkern.report.verdict.claims import judge
 from memkern.report.verdict.evidence import Evidence
 from memkern.report.verdict.study_page import Contents, as_page, as_text
 from memkern.stages.table_files import read_rows
-from memkern.stages.task import Task
+from memkern.stages.task import LACKING, Task
 
 MEASURES = ["s", "max_rss"]
 
@@ -29,20 +29,19 @@ def run(task: Task) -> xr.Dataset:
         entry["name"]: layout.TABLE.format(root=root, table=f"{entry['name']}_formulas")
         for entry in described
     }
+    listed = {name: path for name, path in formula_tables.items() if Path(path) in task.inputs}
+    lacking = {name: read_artifact(Path(path)).attrs.get(LACKING) for name, path in listed.items()}
     contents = Contents(
         task.settings,
         task.fingerprint,
         experiments,
         judge(experiments),
         read_rows(comparison) if comparison in task.inputs else pd.DataFrame(),
-        {
-            name: _markdown(path)
-            for name, path in formula_tables.items()
-            if Path(path) in task.inputs
-        },
+        {name: _markdown(path) for name, path in listed.items() if not lacking[name]},
         [_markdown(path) for path in task.settings["beyond"]],
         {entry["name"]: _captions(Path(entry["figures"])) for entry in described},
         {key: jobs for evidence in experiments for key, jobs in _times(evidence).items()},
+        next(filter(None, lacking.values()), ""),
     )
     page, text = layout.report_files(root)
     write_text(Path(page), as_page(contents))

@@ -5,6 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+# An attribute of a result that was made without something it needs: the cause and the remedy.
+# The jobs after it go on, but it never counts as current.
+LACKING = "lacking"
+
 
 @dataclass(frozen=True)
 class Task:

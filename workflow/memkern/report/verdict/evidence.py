@@ -13,6 +13,7 @@ from memkern.report.tables import network_name
 
 CELL = ["sweep", "method", "variant", "noise", "snapshots", "points"]
 SCORES = ["kernel_error", "solution_error", "largest_miss"]
+LITTLE_EFFECT = 1.25  # our reading: an error that rises by no more than this factor
 RULE = (
     "A claim holds if it is true in every case, and holds in part if it is true in at least half. "
     "A case whose runs all failed counts as untrue. Errors are relative L2 errors, as means over "
@@ -66,6 +67,10 @@ class Evidence:
 
 def untested(needed: str) -> Finding:
     return Finding([], f"This needs {needed}.")
+
+
+def right_side(equation: str) -> str:
+    return equation.partition("= ")[2]
 
 
 def count(cases: Sequence[bool]) -> str:

@@ -1,72 +1,49 @@
-"""Claims about the formulas that PySR finds."""
+"""Claims about the formulas that PySR finds for kernels in time."""
 
 from math import isclose
 
 from memkern.formulas.stretched import Stretched, as_stretched
-from memkern.formulas.typeset import rounded
-from memkern.report.verdict.evidence import Evidence, Finding, count, percent, untested
+from memkern.report.verdict.evidence import Evidence, Finding, count, percent, right_side, untested
+
+
+def _law(equation: str) -> Stretched | None:
+    """The paper's laws have no factor in front, so a formula with one is not among them."""
+    law = as_stretched(right_side(equation)) if equation else None
+    return law if law and isclose(law.amplitude, 1) else None
 
 
 def _exponential(law: Stretched | None) -> bool:
     return law is not None and isclose(law.beta, 1)
 
 
-def _right_side(equation: str) -> str:
-    return equation.partition("= ")[2]
-
-
-def exponential_found(evidence: Evidence) -> Finding:
+def exponential_found(evidence: Evidence, bound: float) -> Finding:
     cells, truth = evidence.formulas("kernel_error"), as_stretched(evidence.settings["kernel"])
     if cells.empty or truth is None or not _exponential(truth):
         return untested("PySR on the mean kernels, and an exponential as the true kernel")
-    laws = [as_stretched(_right_side(text)) if text else None for text in cells["formula"]]
-    cases = list(map(_exponential, laws))
-    text = f"PySR selects an exponential for {count(cases)} mean kernels"
-    if rates := [law.rate for law in laws if law and _exponential(law)]:
+    rates = [law.rate for law in map(_law, cells["formula"]) if law and _exponential(law)]
+    cases = [100 * abs(rate / truth.rate - 1) <= bound for rate in rates]
+    text = f"PySR selects exp(−rate·t) for {len(rates)} of {len(cells)} mean kernels"
+    if rates:
         text += f", with rates from {min(rates):.3f} to {max(rates):.3f} (true: {truth.rate:.4g})"
-    return Finding(cases, f"{text}.")
+    return Finding(cases + [False] * (len(cells) - len(rates)), f"{text}.")
 
 
 def constants_within(evidence: Evidence, bound: float) -> Finding:
+    """The paper averages five fits of that form, so a cell with another among them is untrue."""
     cells, truth = evidence.formulas("tau0", "beta"), as_stretched(evidence.settings["kernel"])
     if cells.empty or truth is None:
         return untested("PySR on each run, and a stretched exponential as the true kernel")
-    true = cells["quantity"].map({"tau0": truth.tau0, "beta": truth.beta})
-    misses = 100 * (cells["mean"] / true - 1).abs()
-    cases, largest = list(misses < bound), misses.groupby(cells["quantity"]).max()
-    fits = cells[cells["quantity"] == "beta"]
-    return Finding(
-        cases,
-        f"True in {count(cases)} cells. The largest miss is {percent(largest['tau0'])} for "
-        f"τ₀ and {percent(largest['beta'])} for β. The cells average the "
-        f"{(fits['runs'] - fits['failed']).sum()} of {fits['runs'].sum()} runs whose formula is a "
-        "stretched exponential.",
-    )
-
-
-def slices_found(evidence: Evidence) -> Finding:
-    cells = evidence.formulas("slice_x_error", "slice_y_error")
-    if cells.empty or (cells := cells[cells["noise"] == 0]).empty:
-        return untested("PySR on kernels from clean data")
-    cases = list((cells["formula"] != "") & (cells["unreduced"] == 0))
-    return Finding(
-        cases,
-        f"{count(cases)} formulas reduce to that form, plain exponentials included. The "
-        f"errors of all run from {percent(cells['mean'].min())} to {percent(cells['mean'].max())}.",
-    )
-
-
-def coupling_within(evidence: Evidence, bound: float) -> Finding:
-    cells = evidence.formulas("coupling_error")
-    if cells.empty or (cells := cells.dropna(subset="mean")).empty:
-        return untested("PySR on the coupling of a kernel that has one")
-    listing = "; ".join(
-        f"{rounded(_right_side(cell['formula']), 3).replace(' ** ', '^').replace(' * ', '·')}, "
-        f"with an error of {percent(cell['mean'])}, at σ = {cell['noise']:g} with "
-        f"{cell['snapshots']} snapshots"
-        for cell in cells.to_dict("records")
-    )
-    return Finding(
-        list(cells["mean"] <= bound),
-        f"It finds {listing}. A small error need not mean the right form.",
-    )
+    cases = []
+    misses: dict[str, list[float]] = {"tau0": [], "beta": []}
+    for cell in cells.to_dict("records"):
+        name, true = cell["quantity"], getattr(truth, cell["quantity"])
+        found = map(_law, cell["formula"].split("; "))
+        laws = [law for law in found if law and not _exponential(law)]
+        misses[name] += [100 * abs(getattr(law, name) / true - 1) for law in laws]
+        cases.append(len(laws) == cell["runs"] and 100 * abs(cell["mean"] / true - 1) < bound)
+    runs = cells[cells["quantity"] == "beta"]["runs"].sum()
+    text = f"True in {count(cases)} cells. {len(misses['beta'])} of {runs} runs give that form"
+    if misses["beta"]:
+        tau0, beta = (percent(max(each)) for each in misses.values())
+        text += f", and the largest miss of a single one is {tau0} for τ₀ and {beta} for β"
+    return Finding(cases, f"{text}.")

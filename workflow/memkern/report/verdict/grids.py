@@ -59,17 +59,22 @@ def beside_published(cells: pd.DataFrame) -> Grid:
     return Grid(": ".join(filter(None, [title, "; ".join(notes)])) + ".", [*rows.values()])
 
 
-def with_unreduced(comparison: pd.DataFrame, experiments: Sequence[Evidence]) -> pd.DataFrame:
-    """comparison.csv counts a formula of another form as failed, though its run finished."""
-    counts = {
-        tuple(cell[key] for key in CELL_KEYS): cell["unreduced"]
+def with_marks(comparison: pd.DataFrame, experiments: Sequence[Evidence]) -> pd.DataFrame:
+    """comparison.csv counts a formula of another form as failed, and marks no unsettled search."""
+    own = {
+        tuple(cell[key] for key in CELL_KEYS): cell
         for evidence in experiments
         for cells in evidence.tables.values()
         if "unreduced" in cells
-        for cell in cells[cells["quantity"].isin(["tau0", "beta"])].to_dict("records")
+        for cell in cells.to_dict("records")
     }
     keys = comparison[CELL_KEYS].itertuples(index=False, name=None)
-    return comparison.assign(unreduced=[counts.get(key, 0) for key in keys])
+    cells = [own.get(key, {}) for key in keys]
+    marked = comparison.assign(
+        **{mark: [cell.get(mark, 0) for cell in cells] for mark in ("unreduced", "unsettled")}
+    )
+    # A slice's error counts whatever its form.
+    return marked.assign(unreduced=marked["unreduced"] * marked["quantity"].isin(["tau0", "beta"]))
 
 
 def _as_published(cell: Mapping[Any, Any]) -> str:

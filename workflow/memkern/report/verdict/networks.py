@@ -7,6 +7,7 @@ import pandas as pd
 from memkern.report.figures.groups import Condition, describe
 from memkern.report.tables import METHOD_NAMES
 from memkern.report.verdict.evidence import (
+    LITTLE_EFFECT,
     Evidence,
     Finding,
     count,
@@ -16,8 +17,7 @@ from memkern.report.verdict.evidence import (
 )
 
 DATA = ["noise", "snapshots", "points"]
-# Our readings of "little effect" and of a visible fault in shape (in % of the kernel's peak).
-LITTLE_EFFECT, VISIBLE_VIOLATION = 1.25, 0.1
+VISIBLE_VIOLATION = 0.1  # our reading of a fault in shape, in % of the kernel's peak
 
 
 def _rows(frame: pd.DataFrame) -> list[Any]:
@@ -74,7 +74,37 @@ def hard_wins_under_noise(evidence: Evidence) -> Finding:
         f"{percent(poorest.hard)} against Cheb-KAN's {percent(poorest.soft)}."
     )
     lost = [_data(pair) for pair, won in zip(pairs, cases, strict=True) if not won]
-    return Finding(cases, text + (f" It is not ahead at {'; '.join(lost)}." if lost else ""))
+    text += f" It is not ahead at {'; '.join(lost)}." if lost else ""
+    return Finding(
+        cases, f"{text} The lead depends on Cheb-KAN's penalty weight (docs/results.md)."
+    )
+
+
+def ahead_on_clean_data(evidence: Evidence, method: str, snapshots: int) -> Finding:
+    cells = evidence.cells()
+    cells = cells[(cells["noise"] == 0) & (cells["snapshots"] == snapshots)]
+    if not (pairs := _rows(side_by_side(cells, DATA))):
+        return untested(f"both networks on clean data with {snapshots} snapshots")
+    cases = [
+        pair.hard < pair.soft if method == "mc-kan" else pair.soft < pair.hard for pair in pairs
+    ]
+    listing = "; ".join(f"{percent(pair.hard)} and Cheb-KAN {percent(pair.soft)}" for pair in pairs)
+    return Finding(cases, f"MC-KAN has {listing}.")
+
+
+def hard_varies_less(evidence: Evidence) -> Finding:
+    runs = evidence.runs[evidence.runs["sweep"].isin(list(evidence.tables))]
+    errors = runs.groupby([*DATA, "method", "variant"])["kernel_error"]
+    spreads = errors.std()[errors.size() > 1].reset_index()
+    if not (pairs := _rows(side_by_side(spreads, DATA))):
+        return untested("both networks on the same data, with several seeds")
+    cases = [pair.hard < pair.soft for pair in pairs]
+    listing = "; ".join(
+        f"{pair.hard:.2g} and {pair.soft:.2g} with {pair.snapshots} snapshots" for pair in pairs
+    )
+    return Finding(
+        cases, f"The kernel error's deviation in points, for MC-KAN and Cheb-KAN: {listing}."
+    )
 
 
 def gap_widens(evidence: Evidence) -> Finding:
@@ -161,6 +191,24 @@ def power_law_helps(evidence: Evidence) -> Finding:
         for pair in (pairs[:1] + pairs[1:][-1:])
     )
     return Finding(cases, f"The power law is ahead in {count(cases)} cases, with {listing}.")
+
+
+def learned_exponent_fades(evidence: Evidence) -> Finding:
+    cells = evidence.cells(tabled_only=False)
+    cells = cells[cells["method"] == "mc-kan"]
+    learned, linear = (cells[cells["exponent"] == exponent] for exponent in ("learned", "1"))
+    merged = learned.merge(linear, on=DATA, suffixes=("", "_linear"))
+    if merged["noise"].nunique() < 2:
+        return untested("MC-KAN with a linear and a learned normalisation, at two noise levels")
+    low, *_, high = _rows(merged.sort_values("noise"))
+    gains = [1 - each.kernel_error / each.kernel_error_linear for each in (low, high)]
+    listing = "; ".join(
+        f"{percent(each.kernel_error)} against {percent(each.kernel_error_linear)} at {_data(each)}"
+        for each in (low, high)
+    )
+    return Finding(
+        [gains[0] > 0, gains[0] > max(gains[1], 0)], f"Beside the linear one it has {listing}."
+    )
 
 
 def dense_data_help(evidence: Evidence) -> Finding:

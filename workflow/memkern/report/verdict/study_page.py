@@ -32,7 +32,8 @@ QUICK = (
     "it shows that the workflow runs, and neither confirms nor refutes the paper."
 )
 COMPARING = (
-    "The paper's noise and starting weights are not known, so cells can agree only statistically. "
+    "The shipped config gives the Volterra equation the paper's own noise. Its other noise and all "
+    "its starting weights are not known, so there cells can agree only statistically. "
     "Cells are matched by name: if you have changed an experiment, the published values no longer "
     "apply to it. A dash marks a cell that the paper does not have."
 )
@@ -45,7 +46,10 @@ LEAST_SCALE, MOST_SCALE = 0.3, 0.5
 
 @dataclass(frozen=True)
 class Contents:
-    """`listings` and `beyond` hold tables as Markdown, `figures` each PNG file's caption."""
+    """`listings` and `beyond` hold tables as Markdown, `figures` each PNG file's caption.
+
+    `lacking` says why PySR is missing, if it is.
+    """
 
     settings: Mapping[str, Any]
     fingerprint: str
@@ -56,6 +60,7 @@ class Contents:
     beyond: Sequence[str]
     figures: Mapping[str, Mapping[Path, str]]
     times: Mapping[tuple[str, str], pd.DataFrame]
+    lacking: str = ""
 
 
 def as_page(contents: Contents) -> str:
@@ -86,12 +91,20 @@ def as_page(contents: Contents) -> str:
 
 def as_text(contents: Contents) -> str:
     """The verdict, and our cells beside the published ones."""
-    parts = ["# Verdict\n", *[f"{QUICK}\n"] * contents.settings["quick"]]
+    parts = ["# Verdict\n", *(f"{warning}\n" for warning in _warnings(contents))]
     parts += [f"{_tally(contents)} {RULE}\n"]
     parts += [f"## {as_markdown(grids.verdict(each))}" for each in contents.judgements]
     if compared := _compared(contents):
         parts += ["## Ours beside the published\n", f"{COMPARING}\n", *map(as_markdown, compared)]
     return "\n".join(parts)
+
+
+def _warnings(contents: Contents) -> list[str]:
+    missing = (
+        "PySR was missing, so there are no tables of its formulas, the figures show none, and the "
+        f"claims about them are not tested. {contents.lacking}"
+    )
+    return [QUICK] * contents.settings["quick"] + [missing] * bool(contents.lacking)
 
 
 def _tally(contents: Contents) -> str:
@@ -105,7 +118,7 @@ def _tally(contents: Contents) -> str:
 
 
 def _verdict(contents: Contents) -> Html:
-    parts = [tag("p", QUICK, class_="warning")] if contents.settings["quick"] else []
+    parts = [tag("p", warning, class_="warning") for warning in _warnings(contents)]
     parts += [tag("p", _tally(contents)), tag("p", RULE, class_="aside")]
     for judgement in contents.judgements:
         parts.append(tag("h3", judgement.title))
@@ -123,7 +136,7 @@ def _verdict(contents: Contents) -> Html:
 def _compared(contents: Contents) -> list[Grid]:
     if contents.comparison.empty:
         return []
-    comparison = grids.with_unreduced(contents.comparison, contents.experiments)
+    comparison = grids.with_marks(contents.comparison, contents.experiments)
     tables = [grids.beside_published(cells) for _, cells in comparison.groupby("table", sort=False)]
     return [grid for grid in (grids.kernel_error_ratios(comparison), *tables) if grid.rows]
 
