@@ -47,7 +47,7 @@ experiments:
       unary: [cos, exp, sin, tanh]
       max_size: 20
       # Short searches from fresh starts, until they agree or reach the cap.
-      fast: { iterations: 4, points: 32, max_starts: 12 }
+      fast: { iterations: 2, points: 32, max_starts: 12 }
       paper: { iterations: 40, points: 501 }
 
   # II: density u_tt = K*u_xxt, fixed ends
@@ -168,7 +168,7 @@ quick:
           cheb-kan: { medium: null, deep: null }
     paper: { adam_epochs: 100, lbfgs_epochs: 2 }
     formulas:
-      fast: { iterations: 2, points: 20, max_starts: 2 }
+      fast: { iterations: 2, points: 20, max_starts: 3 }
       paper: { iterations: 2, points: 20 }
   rod:
     problem: { nodes: 41, steps: 200 }
@@ -179,7 +179,7 @@ quick:
     fast: { max_steps: 60 }
     paper: { adam_epochs: 100, lbfgs_epochs: 2 }
     formulas:
-      fast: { iterations: 2, points: 20, max_starts: 2 }
+      fast: { iterations: 2, points: 20, max_starts: 3 }
       paper: { iterations: 2, points: 20 }
   allen_cahn:
     problem: { nodes: [32, 32], steps: 48 }
@@ -194,7 +194,7 @@ quick:
     formulas:
       noise: [0.02]
       coupling: { noise: 0.02 }
-      fast: { iterations: 2, points: 20, max_starts: 2 }
+      fast: { iterations: 2, points: 20, max_starts: 3 }
       paper: { iterations: 2, points: 20 }
 
 # The `beyond` target: whole formulas, refitted to the observations and ranked on them. Each entry

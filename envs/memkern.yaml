@@ -24,4 +24,4 @@ dependencies:
   - xarray>=2024.7
   - pip:
       - snakemake>=9.27,<10
-      - snakemake-executor-plugin-slurm>=2.8,<3
+      - snakemake-executor-plugin-slurm>=2.8,<2.9

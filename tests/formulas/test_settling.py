@@ -12,7 +12,7 @@ from memkern.formulas.expression import evaluate
 from memkern.formulas.front import Candidate, Front
 from memkern.formulas.pooling import Pool
 from memkern.formulas.pysr_search import Request
-from memkern.formulas.settling import FINDERS, FINDERS_IF_CLOSE, is_settled, settle
+from memkern.formulas.settling import finders_needed, is_settled, settle
 from memkern.formulas.stretched import as_stretched
 from memkern.formulas.typeset import latex, rounded
 
@@ -123,19 +123,25 @@ def test_a_part_that_the_curve_needs_is_kept():
     assert as_stretched(pool.front.select().equation).amplitude == pytest.approx(0.8, rel=0.01)
 
 
-@pytest.mark.parametrize("unlucky", [POOR, POWER_LAW])
-@pytest.mark.parametrize("misses", range(FINDERS))
+# The power law passes within 2% of this curve, and the exponential at 13%.
+@pytest.mark.parametrize(
+    ("unlucky", "misses"), [(POWER_LAW, 0), (POWER_LAW, 2), (POOR, 1), (POOR, 8)]
+)
 def test_searches_that_miss_the_law_are_outlasted(unlucky, misses):
     pool = settled_pool([unlucky] * misses + [LAW] * 9)
     assert is_settled(pool)
-    assert len(pool.searches) == misses + FINDERS_IF_CLOSE
+    assert len(pool.searches) == misses + 3
     assert_is_the_law(pool)
 
 
 def test_a_formula_far_from_a_rough_curve_settles_by_agreement():
     rough = np.exp(-LAGS) * (1 + 0.1 * np.sin(9 * LAGS))
     pool = settled_pool([POOR] * 12, values=rough)
-    assert (is_settled(pool), len(pool.searches)) == (True, FINDERS)
+    assert (is_settled(pool), len(pool.searches)) == (True, 7)  # at 7% from the curve
+
+
+def test_the_further_a_formula_is_from_its_curve_the_more_must_find_it():
+    assert [finders_needed(far) for far in (0, 0.02, 0.04, 0.08, 0.32)] == [3, 3, 5, 7, 11]
 
 
 def test_a_selection_that_no_other_search_confirms_is_unsettled_at_the_cap():
@@ -153,5 +159,5 @@ def test_each_start_has_its_own_seed_and_a_settled_curve_takes_no_more():
 
     requests = [Request(LAGS, CURVE, [], [], 1, name) for name in "ab"]
     settle([(request, Pool(LAGS, CURVE, OPERATORS)) for request in requests], search, 4)
-    assert list(map(len, batches)) == [2, 2, 1, 1]
-    assert len({identity for batch in batches for identity in batch}) == 6
+    assert list(map(len, batches)) == [2, 2, 2, 1]
+    assert len({identity for batch in batches for identity in batch}) == 7

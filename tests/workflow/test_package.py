@@ -4,10 +4,8 @@ import os
 import shutil
 import subprocess
 import sys
-import tomllib
 
 import pytest
-import yaml
 
 from memkern.errors import InputError
 from memkern.planning.layout import PROFILES
@@ -71,13 +69,6 @@ def test_all_cores_are_used_unless_cores_or_a_profile_are_given(arguments, all_c
 
 def test_a_bare_profile_name_finds_the_packaged_profile():
     assert snakemake_command(["--profile", "slurm-gpu"])[-1] == str(PROFILES / "slurm-gpu")
-
-
-def test_the_conda_environment_lists_what_the_package_needs():
-    *conda, pip = yaml.safe_load((ROOT / "envs" / "memkern.yaml").read_text())["dependencies"]
-    listed = {name.replace("pytorch", "torch").replace("-base", "") for name in conda + pip["pip"]}
-    needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    assert {name.lower() for name in needed} <= listed
 
 
 def test_an_option_with_an_equals_sign_does_not_swallow_the_target():

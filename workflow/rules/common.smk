@@ -83,8 +83,11 @@ def planned_inputs(pattern):
 
 def pysr_environment(pattern):
     def marker(wildcards):
-        needed = BRIDGE.needs_pysr_marker(pattern.format(**wildcards))
-        return ancient(BRIDGE.pysr_marker) if needed else []
+        artifact = pattern.format(**wildcards)
+        if not BRIDGE.needs_pysr_marker(artifact):
+            return []
+        # Snakemake overlooks a stale job that waits for an ancient file which is being remade.
+        return BRIDGE.pysr_marker if BRIDGE.judge(artifact)[1] else ancient(BRIDGE.pysr_marker)
 
     return marker
 

@@ -1,5 +1,7 @@
 rule pysr_environment:
     """PySR and Julia, built and compiled once, on the submitting node, in the user's cache."""
+    input:
+        BRIDGE.clock if BRIDGE.pysr_failed else ancient(BRIDGE.clock),
     output:
         BRIDGE.pysr_marker,
     log:

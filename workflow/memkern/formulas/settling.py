@@ -2,17 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from math import ceil, log2
 
 from memkern.formulas.front import Front
 from memkern.formulas.pooling import Pool
 from memkern.formulas.pysr_search import Request
 
-# On the same clean data, the curves of two networks differ by up to this much (1.7% on the rod).
-# A formula that close has little left to explain, and one more start only has to confirm it.
-CLOSE, FINDERS_IF_CLOSE = 0.02, 2
-# A further one may stand in for a formula that was missed. One short start misses the rod's about
-# once in seven (benchmarks/formulas_settling.py), and so five in a row once in 17,000.
-FINDERS = 5
+# A selection may only stand in for a better formula that every start has missed. One start in 15
+# misses the rod's (benchmarks/formulas_settling.py), so three in a row do on one curve in 3,000.
+FEWEST_FINDERS = 3
+# That is enough within the 2% by which two networks' curves differ on the same clean data.
+CLOSE = 0.02
+# Further out, a miss costs more. Two more starts halve its chance even for a formula that only
+# three in ten find, and so make up for twice the distance.
+FINDERS_PER_DOUBLING = 2
+
+
+def finders_needed(distance: float) -> int:
+    return FEWEST_FINDERS + ceil(FINDERS_PER_DOUBLING * log2(max(distance / CLOSE, 1)))
 
 
 def is_settled(pool: Pool) -> bool:
@@ -20,7 +27,7 @@ def is_settled(pool: Pool) -> bool:
     if not pool.searches:
         return False
     chosen = pool.front.select()
-    return pool.finders(chosen) >= (FINDERS_IF_CLOSE if pool.distance(chosen) <= CLOSE else FINDERS)
+    return pool.finders(chosen) >= finders_needed(pool.distance(chosen))
 
 
 def settle(

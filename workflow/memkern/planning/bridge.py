@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -22,6 +23,7 @@ from memkern.planning.locks import announce_owner
 from memkern.planning.plan import make_plan
 from memkern.planning.studies import check_study_data
 from memkern.stages.job_client import SHELL
+from memkern.stages.pysr_environment import noted_failure
 
 # glibc would hand each large array back to the system, which costs a third of a training step.
 ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": "268435456", "MALLOC_MMAP_THRESHOLD_": "33554432"}
@@ -86,6 +88,7 @@ class Bridge:
     def describe(self, artifact: str, threads: int) -> str:
         machine = {key: self.config[key] for key in ("device", "checkpoint_seconds")}
         machine |= {"threads": threads, "pysr_cache": layout.PYSR_CACHE}
+        machine["pysr_marker"] = self.pysr_marker
         return self.plan.jobs[artifact].describe(machine)
 
     def resources(self, pattern: str, training: bool = False) -> dict[str, Any]:
@@ -103,17 +106,23 @@ class Bridge:
         }
         return {name: value for name, value in wanted.items() if value is not None}
 
-    @property
+    @cached_property
     def pysr_marker(self) -> str:
         """Stands for the built environment. It is not a result, so it is not copied with them."""
         return str(layout.STATE / f"{default_prefix(layout.PYSR_SPEC).name}.txt")
+
+    @cached_property
+    def pysr_failed(self) -> bool:
+        """Whether the last run could not build it, so that this one tries again."""
+        return noted_failure(self.pysr_marker) is not None
 
     def needs_pysr_marker(self, artifact: str) -> bool:
         """A current job must not wait for a missing marker: making it would rerun the job."""
         job, stale = self.judge(artifact)
         if str(layout.PYSR_SPEC) not in job.files:
             return False
-        return stale or not Path(artifact).exists() or Path(self.pysr_marker).exists()
+        built = Path(self.pysr_marker).exists() and not self.pysr_failed
+        return stale or not Path(artifact).exists() or built
 
     @staticmethod
     def shell_prefix(source: Path, deployment: Collection[Any]) -> str:

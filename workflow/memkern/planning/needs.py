@@ -18,6 +18,7 @@ BASE_MINUTES = {"observe": 2, "recover": 15, "study_fit": 30}
 # Processor seconds for one node and time step of a solve with its gradient, with room to spare.
 SECONDS_PER_NODE_STEP = {"volterra": 2e-5, "rod": 2e-5, "allen-cahn": 6e-8}
 LBFGS_SOLVES_PER_EPOCH = 25
+USUAL_STARTS = 5  # of PySR, until the selection for one curve is settled
 
 
 def megabytes(job: Job, attempt: int, cuda: bool = False) -> int:
@@ -57,6 +58,7 @@ def training_priority(plan: Plan) -> Callable[[Mapping[str, str]], float]:
 def _search_seconds(job: Job) -> float:
     cells = {run.rpartition("_seed")[0] for run in job.inputs}
     fits = 2 * len(cells) + len(job.inputs) * job.settings.get("each_run", False)
+    fits *= min(job.settings.get("max_starts", 1), USUAL_STARTS)
     return fits * job.settings["iterations"] * (0.5 + job.settings["points"] / 100)
 
 

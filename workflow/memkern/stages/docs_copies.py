@@ -20,7 +20,10 @@ def copy_files(folder: Path, sources: list[Path]) -> None:
         print(f"Wrote {folder / source.name}")
     for earlier in set(folder.glob("beyond_*.md")) - {folder / source.name for source in sources}:
         earlier.unlink()
-        print(f"Removed {earlier}, whose table is not current. `./run beyond docs` makes it.")
+        print(
+            f"memkern: warning: removed {earlier}, whose table is not current. "
+            "`./run beyond docs` makes it."
+        )
 
 
 if __name__ == "__main__":
