@@ -99,8 +99,8 @@ def with_step_loop(objective, places):
     return replace(objective, model=LOOPS[type(model)](model.problem, places))
 
 
-def run_epoch_seconds(experiments, job, epochs=5):
-    """The least processor time of some Adam epochs of a training job, after one to warm up."""
+def adam_epoch(experiments, job):
+    """A function that takes a training job one epoch further."""
     objective = with_step_loop(experiments.objective(job), experiments.places(job))
     adam = torch.optim.Adam(objective.kernel.parameters())
 
@@ -109,6 +109,12 @@ def run_epoch_seconds(experiments, job, epochs=5):
         objective.total().backward()
         adam.step()
 
+    return epoch
+
+
+def run_epoch_seconds(experiments, job, epochs=5):
+    """The least processor time of some Adam epochs of a training job, after one to warm up."""
+    epoch = adam_epoch(experiments, job)
     epoch()
     return cpu_seconds(epoch, epochs)
 

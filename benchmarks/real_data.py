@@ -25,8 +25,8 @@ def epithelium(folder, fit):
 
 
 def master_curve(folder, fit):
-    # With the plateau, 15 and 16 terms have 31 and 33 constants. ANSYS's fixed times leave it 32.
-    for kernel, terms in (("prony", None), ("prony", 15), ("prony", 16), ("mc-kan", None)):
+    # With the plateau, 16 terms have 33 constants. ANSYS held its 31 times fixed, and fitted 32.
+    for kernel, terms in (("prony", None), ("prony", 16), ("mc-kan", None)):
         path = folder / "pyvisco/time_user_master.csv"
         result = fit(path, "relaxation", kernel, terms=terms).result
         print("   ", pointwise(result["predicted"], result["observed"]))

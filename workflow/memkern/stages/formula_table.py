@@ -12,7 +12,7 @@ from memkern.formulas.stretched import Stretched, as_stretched
 from memkern.io.artifacts import read_artifact, settings_of
 from memkern.report.scoring import relative_error, summarise
 from memkern.report.tables import CELL_COLUMNS, Formula, Grid, network_name, networks_side_by_side
-from memkern.report.verdict.forms import NEGLIGIBLE_IN_SLICES
+from memkern.report.verdict.forms import NEGLIGIBLE_IN_SLICES, Form, slice_form
 from memkern.stages.recover import MEAN, coupling_of
 from memkern.stages.table_files import write_table
 from memkern.stages.task import LACKING, Task
@@ -127,8 +127,12 @@ def _listed(fit: Fit) -> dict[str, str | Formula]:
     for name in ("distance", "error"):
         row[name] = f"{fit[name]:.2f}" if np.isfinite(fit[name]) else "–"
     if fit["formula"] and fit["part"] != "coupling":
-        law = fit["stretched"]
-        row["stretched exponential"] = (
-            Formula(law.text(fit["variable"])) if law else "does not reduce"
-        )
+        row["stretched exponential"] = _as_stretched(fit)
     return row
+
+
+def _as_stretched(fit: Fit) -> str | Formula:
+    if law := fit["stretched"]:
+        return Formula(law.text(fit["variable"]))
+    shifted = fit["part"] != "kernel" and slice_form(fit["formula"]) == Form.STRETCHED
+    return "with a shifted lag" if shifted else "does not reduce"

@@ -47,7 +47,9 @@ def have_form(evidence: Evidence, wanted: Form, **chosen: Any) -> Finding:
         + (f", {_readable(cell['formula'])}" if cell["formula"] else "")
         for cell in cells.to_dict("records")
     )
-    return Finding(cases, f"True for {count(cases)} slices. {listing}.")
+    return Finding(
+        cases, f"True for {count(cases)} slices. {listing}. As in the paper, a lag may be shifted."
+    )
 
 
 def slow_axis_is_better(evidence: Evidence) -> Finding:
