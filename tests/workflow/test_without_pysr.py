@@ -32,6 +32,8 @@ def test_all_else_is_made_and_the_formulas_follow_once_pysr_is_there(tmp_path, m
     waiting = would_run(project, "quick")
     assert "results/quick/fast/volterra/formulas.nc" in waiting
     assert not any("snapshots" in path for path in waiting)
+    (results / "fast/volterra/formulas.nc").unlink()  # as if that run had been interrupted
+    assert would_run(project, "quick") == waiting
     assert "PySR is missing" not in workflow(project, "quick")
     assert pd.read_csv(results / "tables/volterra_formulas.csv")["mean"].count() == 2
     assert "MEMKERN_CACHE" not in (results / "report.html").read_text()

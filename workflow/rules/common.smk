@@ -83,11 +83,15 @@ def planned_inputs(pattern):
 
 def pysr_environment(pattern):
     def marker(wildcards):
-        artifact = pattern.format(**wildcards)
-        if not BRIDGE.needs_pysr_marker(artifact):
+        job, stale = BRIDGE.judge(pattern.format(**wildcards))
+        if str(layout.PYSR_SPEC) not in job.files:
             return []
-        # Snakemake overlooks a stale job that waits for an ancient file which is being remade.
-        return BRIDGE.pysr_marker if BRIDGE.judge(artifact)[1] else ancient(BRIDGE.pysr_marker)
+        # Snakemake would overlook a job that waits for an ancient file which is being remade.
+        if stale or not Path(job.artifact).exists():
+            return BRIDGE.pysr_marker
+        # A current job must not wait for the marker to be made: that would rerun the job.
+        built = Path(BRIDGE.pysr_marker).exists() and not BRIDGE.pysr_failed
+        return ancient(BRIDGE.pysr_marker) if built else []
 
     return marker
 

@@ -116,14 +116,6 @@ class Bridge:
         """Whether the last run could not build it, so that this one tries again."""
         return noted_failure(self.pysr_marker) is not None
 
-    def needs_pysr_marker(self, artifact: str) -> bool:
-        """A current job must not wait for a missing marker: making it would rerun the job."""
-        job, stale = self.judge(artifact)
-        if str(layout.PYSR_SPEC) not in job.files:
-            return False
-        built = Path(self.pysr_marker).exists() and not self.pysr_failed
-        return stale or not Path(artifact).exists() or built
-
     @staticmethod
     def shell_prefix(source: Path, deployment: Collection[Any]) -> str:
         """Defines `stage` for the rules, which then hold no path that a reinstall could change."""
