@@ -29,8 +29,8 @@ def write_data(path, kernel, noise):
 
     from memkern.io.artifacts import read_artifact
 
-    changes = {"experiments": {"volterra": {"kernel": kernel, "noise": [noise]}}}
-    with temporary_experiments(changes) as experiments:
+    changes = {"kernel": kernel, "noise": [noise], "seeds": [0], "noise_generator": "numpy"}
+    with temporary_experiments({"experiments": {"volterra": changes}}) as experiments:
         job = experiments.runs("volterra")[0]
         read_artifact(experiments.make(job.inputs[0]))["u"].to_series().to_csv(path)
 

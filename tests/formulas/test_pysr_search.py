@@ -1,5 +1,7 @@
 """The client and the worker, with a stand-in for the pysr module."""
 
+import os
+import signal
 import subprocess
 import sys
 import time
@@ -16,7 +18,7 @@ from memkern.formulas.front import Candidate, Front
 from memkern.formulas.pysr_search import Request, Searcher, search
 
 STAND_IN = """
-import os, pathlib, time
+import os, pathlib, signal, time
 __version__ = {version!r}
 HERE = pathlib.Path(__file__).parent
 with (HERE / "calls").open("a") as calls:
@@ -37,6 +39,7 @@ class PySRRegressor:
         if self.iterations == 13:
             raise RuntimeError("Julia fell over")
         if self.iterations == 99:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)  # as Julia does in a search
             (HERE / "pid").write_text(str(os.getpid()))
             time.sleep(60)
         with (HERE / "calls").open("a") as calls:
@@ -156,21 +159,24 @@ def test_without_compiled_code_the_search_goes_on(tmp_path, capsys, breaks_later
     assert calls(python)[-3:] == ["julia", "start", "fit"]
 
 
+@pytest.mark.parametrize("ctrl_c", [False, True])
 @pytest.mark.parametrize("environment", [stand_in, built_stand_in])
-def test_the_worker_dies_with_its_parent(tmp_path, environment):
+def test_the_worker_dies_with_its_parent(tmp_path, environment, ctrl_c):
     python = environment(tmp_path)
     script = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "import sys, pathlib, tempfile; from memkern.formulas.pysr_search import Request, search\n"
         "python, cache = map(pathlib.Path, sys.argv[1:]); tempfile.tempdir = str(cache)\n"
         "search([Request([0, 1], [1, 0], ['+'], [], 99, 'a')], python=python, cache=cache)"
     )
     pid = python.parents[1] / "pid"
-    with subprocess.Popen([sys.executable, "-c", script, python, tmp_path]) as parent:
+    command = [sys.executable, "-c", script, python, tmp_path]
+    with subprocess.Popen(command, start_new_session=True) as parent:
         while not (pid.exists() and pid.read_text()):
             assert parent.poll() is None
             time.sleep(0.02)
         worker = psutil.Process(int(pid.read_text()))
-        parent.kill()
+        os.killpg(parent.pid, signal.SIGINT) if ctrl_c else parent.kill()
 
     def alive():
         try:

@@ -138,6 +138,7 @@ def formula_status(claim, kernel, columns, *arguments, **options):
         ("exp(-t)", ["K = 0.37**t", "K = exp(t*-0.9)"], Status.IN_PART),
         ("exp(-t)", ["K = 0.37**t", "K = 1/(1 + t)", ""], Status.FAILS),
         ("exp(-t)", ["K = 0.9*exp(-t)", "K = exp(-t**0.9)"], Status.FAILS),
+        ("2000*exp(-50*t)", ["K = 2001*exp(-50.1*t)"], Status.HOLDS),
         ("1/(1 + t)", ["K = 0.37**t"], Status.UNTESTED),
     ],
 )
@@ -160,6 +161,21 @@ def test_the_rods_constants_count_only_if_every_run_has_the_form(kernel, second,
     cells = {"quantity": ["tau0", "beta"], "mean": [1.51, 0.501]}
     cells["formula"] = f"K = exp(-0.81*t**0.5){second}"
     assert formula_status(formulas.constants_within, kernel, cells, 1) == status
+
+
+@pytest.mark.parametrize(("kernel", "beta"), [("exp(-t/1.5)", 1), ("2*exp(-(t/1.5)^0.5)", 0.5)])
+def test_the_true_form_is_never_held_against_a_run(kernel, beta):
+    cells = {"quantity": ["tau0", "beta"], "mean": [1.5, beta], "runs": 1}
+    cells["formula"] = f"K = {kernel}"
+    assert formula_status(formulas.constants_within, kernel, cells, 1) == Status.HOLDS
+
+
+@pytest.mark.parametrize(
+    "kernel", ["exp(-x/2)*exp(-y)", "1/(1 + x + y)", "mittag_leffler(0.5, -x - y)", "exp(-x^0.5)"]
+)
+def test_the_slices_of_another_kernel_test_no_claim_about_their_form(kernel):
+    cells = {"quantity": ["slice_x_error"], "formula": "K = exp(-x/2)"}
+    assert formula_status(slices.have_form, kernel, cells, Form.STRETCHED) == Status.UNTESTED
 
 
 @pytest.mark.parametrize(
@@ -225,11 +241,12 @@ def test_comparisons_between_slices_can_hold_or_fail(claim, options, varied):
         (COUPLED, "log(0.116*x*y + 1.11)", 13, Status.FAILS),
         (COUPLED, "0.2*x**0.5", 13, Status.FAILS),
         (COUPLED, "0.2*x*y", 30, Status.FAILS),
+        (COUPLED, "", np.nan, Status.FAILS),
         ("exp(-x - y)", "0.2*x*y", np.nan, Status.UNTESTED),
     ],
 )
 def test_the_coupling_must_be_a_product_of_powers(kernel, found, error, status):
-    cells = {"quantity": ["coupling_error"], "mean": error, "formula": f"C = {found}"}
+    cells = {"quantity": ["coupling_error"], "mean": error, "formula": found and f"C = {found}"}
     assert formula_status(slices.coupling_found, kernel, cells, 20) == status
 
 

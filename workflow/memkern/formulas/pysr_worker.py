@@ -35,6 +35,8 @@ def die_with_parent() -> None:
     if not hasattr(os, "fork"):
         threading.Thread(target=watch, daemon=True).start()
     elif os.fork() == 0:
+        # Ctrl-C reaches this process too, and Julia searches on after it.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
         watch()
 
 

@@ -42,7 +42,7 @@ def run(task: Task) -> xr.Dataset:
     listing = Grid(
         f"{title}: each formula selected from PySR's fronts, with its constants polished on the "
         "sampled kernel. Its distance from that curve and its error against the truth are relative "
-        "L2, in %. A search that is unsettled has met the cap on starts.",
+        "L2, in %. A search that is unsettled has met the cap on starts. The CSV has every digit.",
         [_listed(fit) for fit in records],
     )
     if not settings_of(stored).get("each_run"):

@@ -7,6 +7,7 @@ from typing import Any
 import sympy
 
 from memkern.formulas.algebra import LAGS, symbolic
+from memkern.formulas.rewrite import substitute
 from memkern.formulas.stretched import as_stretched
 
 # The paper drops added constants under this size from its slices before it rewrites them.
@@ -41,6 +42,11 @@ def _unshifted(formula: Any) -> Any:
     bases = [part.base for part in formula.atoms(sympy.Pow) if part.base.diff(lag).is_number]
     once = formula.count(lag) == 1
     return formula.xreplace({base: lag for base in bases if once and base.diff(lag) > 0})
+
+
+def has_stretched_slices(kernel: str) -> bool:
+    slices = (substitute(kernel, {other: 0}) for other in "xy")
+    return all(slice_form(text) == Form.STRETCHED for text in slices)
 
 
 def product_powers(formula: Any) -> tuple[float, float] | None:

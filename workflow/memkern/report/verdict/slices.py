@@ -16,7 +16,13 @@ from memkern.report.verdict.evidence import (
     right_side,
     untested,
 )
-from memkern.report.verdict.forms import Form, coupling_in, product_powers, slice_form
+from memkern.report.verdict.forms import (
+    Form,
+    coupling_in,
+    has_stretched_slices,
+    product_powers,
+    slice_form,
+)
 
 AXES = {"slice_x_error": "x", "slice_y_error": "y"}
 # The paper calls 0.481 a reproduction of 0.5.
@@ -39,8 +45,9 @@ def _readable(equation: str) -> str:
 
 
 def have_form(evidence: Evidence, wanted: Form, **chosen: Any) -> Finding:
-    if (cells := _slices(evidence, **chosen)).empty:
-        return untested("PySR on the slices of those runs")
+    cells = _slices(evidence, **chosen)
+    if cells.empty or not has_stretched_slices(evidence.settings["kernel"]):
+        return untested("PySR on those runs, and stretched exponentials as the true slices")
     cases = list(cells["form"] == wanted)
     listing = "; ".join(
         f"{METHOD_NAMES[cell['method']]} along {cell['axis']}, {cell['form']}"
@@ -99,6 +106,8 @@ def coupling_found(evidence: Evidence, bound: float) -> Finding:
         return untested("PySR on the coupling, and a product of powers as the true one")
     cases, sentences = [], []
     for cell in cells.to_dict("records"):
+        if not cell["formula"]:
+            return Finding([False], "The learned kernel is not positive, so it has no coupling.")
         powers = product_powers(symbolic(right_side(cell["formula"])))
         near = powers is not None and abs(powers[0] / true[0] - 1) <= EXPONENT_TOLERANCE
         cases += [powers is not None, near, cell["mean"] <= bound]
