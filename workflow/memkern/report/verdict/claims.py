@@ -31,7 +31,7 @@ CLAIMS: dict[str, dict[str, Callable[[Evidence], Finding]]] = {
         "From 7 clean snapshots, PySR finds stretched exponentials on both axes.": partial(
             slices.have_form, wanted=Form.STRETCHED, noise=0, snapshots=7
         ),
-        "At σ = 0.08, PySR still finds that form along x for MC-KAN.": partial(
+        "With 7 snapshots at σ = 0.08, PySR still finds that form along x for MC-KAN.": partial(
             slices.have_form,
             wanted=Form.STRETCHED,
             method="mc-kan",
@@ -39,7 +39,7 @@ CLAIMS: dict[str, dict[str, Callable[[Evidence], Finding]]] = {
             noise=0.08,
             snapshots=7,
         ),
-        "At σ = 0.08, PySR finds power laws on both axes for Cheb-KAN.": partial(
+        "With 7 snapshots at σ = 0.08, PySR finds power laws on both axes for Cheb-KAN.": partial(
             slices.have_form, wanted=Form.POWER_LAW, method="cheb-kan", noise=0.08, snapshots=7
         ),
         "PySR's formula is always more accurate along x than along y.": slices.slow_axis_is_better,

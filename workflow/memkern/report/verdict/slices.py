@@ -1,5 +1,6 @@
 """Claims about the formulas that PySR finds in 2D: on the kernel's slices, and for its coupling."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -40,8 +41,9 @@ def _slices(evidence: Evidence, **chosen: Any) -> pd.DataFrame:
     return cells
 
 
-def _readable(equation: str) -> str:
-    return rounded(right_side(equation), 3).replace(" ** ", "^").replace(" * ", "·")
+def _readable(cell: Mapping[Any, Any]) -> str:
+    text = rounded(right_side(cell["formula"]), 3).replace(" ** ", "^").replace(" * ", "·")
+    return text + " (unsettled)" * bool(cell.get("unsettled"))
 
 
 def have_form(evidence: Evidence, wanted: Form, **chosen: Any) -> Finding:
@@ -51,7 +53,7 @@ def have_form(evidence: Evidence, wanted: Form, **chosen: Any) -> Finding:
     cases = list(cells["form"] == wanted)
     listing = "; ".join(
         f"{METHOD_NAMES[cell['method']]} along {cell['axis']}, {cell['form']}"
-        + (f", {_readable(cell['formula'])}" if cell["formula"] else "")
+        + (f", {_readable(cell)}" if cell["formula"] else "")
         for cell in cells.to_dict("records")
     )
     return Finding(
@@ -119,7 +121,7 @@ def coupling_found(evidence: Evidence, bound: float) -> Finding:
         )
         sentences.append(
             f"At σ = {cell['noise']:g} with {cell['snapshots']} snapshots it finds "
-            f"{_readable(cell['formula'])}, which is {form}, with an error of "
+            f"{_readable(cell)}, which is {form}, with an error of "
             f"{percent(cell['mean'])}."
         )
     return Finding(cases, " ".join(sentences))
