@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,20 @@ from project import ROOT, copy_project, workflow
 # Tests run side by side, and their arrays are too small to gain from threads.
 for variable in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+# A shell's background job ignores Ctrl-C, and so would every process that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_modifyitems(items):
+    """The cluster's long queue of tests makes `quick_run`, while those that need none go on."""
+
+    def turn(item):
+        if group := item.get_closest_marker("xdist_group"):
+            return 0 if group.args == ("cluster",) else 2
+        return 3 if "quick_run" in item.fixturenames else 1
+
+    items.sort(key=turn)
 
 
 @pytest.fixture(scope="session")

@@ -16,6 +16,7 @@ import torch
 import xarray as xr
 
 from memkern.errors import InputError, MemkernError
+from memkern.formulas.front import Front
 from memkern.io.artifacts import read_artifact, settings_of
 from memkern.kernels.mc_kan import MCKAN
 from memkern.planning.locks import LOCKS, OWNERS, clear_stale_locks
@@ -79,11 +80,10 @@ def test_killed_simulation_and_training_end_in_the_same_results(tmp_path):
 def test_a_killed_search_keeps_finished_fits_and_ends_in_the_same_formulas(quick_run, tmp_path):
     target = "results/quick/fast/rod/formulas.nc"
     copy_project(tmp_path, quick_run, ["results"])
-    last_front = read_artifact(tmp_path / target)["front"].values[-1]
+    searches = (tmp_path / target).with_suffix(".txt").read_text()
     (tmp_path / target).unlink()
-    for cached in (tmp_path / "results" / "pysr-cache").glob("*.tsv"):
-        if cached.read_text() == last_front:
-            cached.unlink()
+    cache = tmp_path.glob("results/pysr-cache/*.tsv")
+    min(path for path in cache if Front.from_text(path.read_text()).text() in searches).unlink()
     kept = {path: path.stat().st_mtime for path in tmp_path.glob("results/pysr-cache/*.tsv")}
 
     kill_when(tmp_path, target, lambda process: descendant(process, "worker.py"))
