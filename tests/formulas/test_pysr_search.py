@@ -164,7 +164,6 @@ def test_without_compiled_code_the_search_goes_on(tmp_path, capsys, breaks_later
 def test_the_worker_dies_with_its_parent(tmp_path, environment, ctrl_c):
     python = environment(tmp_path)
     script = (
-        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "import sys, pathlib, tempfile; from memkern.formulas.pysr_search import Request, search\n"
         "python, cache = map(pathlib.Path, sys.argv[1:]); tempfile.tempdir = str(cache)\n"
         "search([Request([0, 1], [1, 0], ['+'], [], 99, 'a')], python=python, cache=cache)"
