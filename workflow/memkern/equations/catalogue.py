@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from memkern.errors import InputError
+from memkern.io.paths import expanded, readable_file
 
 if TYPE_CHECKING:  # planning a workflow needs only the names
     from memkern.equations.problem import Equation
@@ -24,7 +25,7 @@ _HOMES = {
 def own_file(name: str) -> Path | None:
     """The file in `FILE.py:NAME`, or None for any other name."""
     file, colon, _ = name.rpartition(":")
-    return Path(file).expanduser() if colon and file.endswith(".py") else None
+    return expanded(file) if colon and file.endswith(".py") else None
 
 
 def module_of(name: str) -> str:
@@ -43,5 +44,5 @@ def find_equation(name: str) -> "Equation":
     """A built-in equation, or the user's `FILE.py:NAME`, whose file this runs."""
     module = import_module(module_of(name))
     if path := own_file(name):
-        return module.load(path, name.rpartition(":")[2])
+        return module.load(readable_file(path), name.rpartition(":")[2])
     return getattr(module, _HOMES[name][1])

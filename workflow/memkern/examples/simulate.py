@@ -1,5 +1,6 @@
 """Example data with known kernels, for the tutorials and for trying memkern out."""
 
+import os
 import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -217,7 +218,7 @@ def write_example(name: str, out: Path) -> list[Path]:
         f"Simulated data, with {NOISE:.1%} noise, under the kernel\n\n    {example.formula}\n\n"
         f"To find it again, run this here:\n\n    {shlex.join(command)}\n"
     )
-    if taken := [file for file in files if (out / file).exists()]:
+    if taken := [file for file in files if os.path.lexists(out / file)]:
         raise InputError(f"{out / taken[0]} exists already. Choose another folder with --out.")
     try:
         out.mkdir(parents=True, exist_ok=True)

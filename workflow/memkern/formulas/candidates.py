@@ -10,13 +10,19 @@ import numpy as np
 from memkern.formulas.environment import build_environment, cache_folder
 from memkern.formulas.expression import syntax_tree
 from memkern.formulas.formula import Constant, Formula
-from memkern.formulas.pysr_search import Request, search
+from memkern.formulas.pysr_search import Request, find_python, search
 from memkern.formulas.rewrite import free_constants, substitute
 
 POINTS, ITERATIONS = 48, 25
 # Picking one operator of about eight costs 2·log(8) in the criterion. Without this, some form
 # among the thousands that PySR tries would beat the true law by luck.
 OPERATOR_PENALTY = 4.0
+
+
+def own_python() -> Path | None:
+    """The Python of the user's own PySR, if one is named."""
+    own = os.environ.get("MEMKERN_PYSR_PYTHON")
+    return find_python(Path(own)) if own else None
 
 
 def pysr_formulas(lags: np.ndarray, curve: np.ndarray, seed: int) -> list[str]:
@@ -31,8 +37,7 @@ def pysr_formulas(lags: np.ndarray, curve: np.ndarray, seed: int) -> list[str]:
         ITERATIONS,
         f"kernel with seed {seed}",
     )
-    own = os.environ.get("MEMKERN_PYSR_PYTHON")
-    python = Path(own) if own else build_environment()
+    python = own_python() or build_environment()
     (front,) = search([request], python=python, cache=cache_folder() / "fronts")
     return [
         f"{size!r} * ({substitute(candidate.equation, {'t': f't / {reach!r}'})})"

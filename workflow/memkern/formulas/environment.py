@@ -13,6 +13,7 @@ from filelock import FileLock
 from memkern.errors import InputError
 from memkern.formulas.build_failure import build_failure
 from memkern.io.atomic import write_text
+from memkern.io.paths import expanded
 
 # An environment records its own location, so it cannot be built aside and renamed.
 # Instead this file is made first, and receives the specification's hash last.
@@ -23,7 +24,7 @@ CONDA_PLATFORMS = ("linux-x86_64", "darwin-x86_64")
 def cache_folder() -> Path:
     """The per-user folder for environments and searches: $MEMKERN_CACHE, or ~/.cache/memkern."""
     if chosen := os.environ.get("MEMKERN_CACHE"):
-        return Path(chosen).expanduser()
+        return expanded(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "memkern"
 
 
@@ -50,7 +51,7 @@ def build_environment(spec: Path | None = None, prefix: Path | None = None) -> P
     spec = spec or packaged_spec()
     channels, packages = _read_spec(spec)
     digest = _digest(channels, packages)
-    prefix = (prefix or default_prefix(spec)).expanduser().resolve()
+    prefix = Path(os.path.realpath(expanded(prefix or default_prefix(spec))))
     python = prefix / ("Scripts/python.exe" if platform.system() == "Windows" else "bin/python")
     stamp = prefix / STAMP
 

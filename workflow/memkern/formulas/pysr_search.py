@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import shutil
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -24,6 +23,7 @@ from memkern.formulas.pysr_process import (
     Worker,
     started_worker,
 )
+from memkern.io.paths import program, shown
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Searcher(ExitStack):
 
     def __init__(self, python: Path, cache: Path) -> None:
         super().__init__()
-        self._python, self._cache = _find_python(python), cache.absolute()
+        self._python, self._cache = find_python(python), cache.absolute()
         self._engine = _fingerprint(self._python)
         self._worker: Worker | None = None
         self._julia: list[str] = []
@@ -121,11 +121,11 @@ def _describe(request: Request) -> dict[str, Any]:
     }
 
 
-def _find_python(python: Path) -> Path:
+def find_python(python: Path) -> Path:
     # Links stay unresolved: a virtual environment's Python is a link to another one.
-    if (found := shutil.which(Path(python).expanduser())) is None:
+    if (found := program(python)) is None:
         raise InputError(
-            f"{python} is not a program. Name the Python of an environment that has PySR, "
+            f"{shown(python)} is not a program. Name the Python of an environment that has PySR, "
             "or leave the setting empty to have one built."
         )
     return Path(found).absolute()

@@ -11,8 +11,9 @@ from typing import Any
 import xarray as xr
 
 from memkern.errors import InputError, MemkernError
-from memkern.io.ascii_path import netcdf_path
+from memkern.io.ascii_path import NETCDF_ERRORS, netcdf_path
 from memkern.io.atomic import replacing
+from memkern.io.paths import is_file
 from memkern.io.versions import FORMAT_VERSION, check_format
 
 PACKAGES = ("memkern", "torch", "numpy", "scipy", "xarray", "netCDF4", "sympy")
@@ -42,7 +43,7 @@ def write_artifact(
 @contextmanager
 def open_artifact(path: Path) -> Iterator[xr.Dataset]:
     """The file's dataset, read only as far as it is used."""
-    if not Path(path).is_file():
+    if not is_file(path):
         raise InputError(f"{path} does not exist. Check the path, or make the file first.")
     with ExitStack() as opened:
         try:
@@ -52,18 +53,25 @@ def open_artifact(path: Path) -> Iterator[xr.Dataset]:
                     source, engine="netcdf4", decode_times=False, decode_timedelta=False
                 )
             )
-        except (OSError, RuntimeError, ValueError) as error:
-            raise InputError(
-                f"{path} is truncated, damaged or not a NetCDF file ({error}). Copy it again, or "
-                "delete it and run the command that made it."
-            ) from error
+        except NETCDF_ERRORS as error:
+            raise _damaged(path, error) from error
         check_format(path, dataset.attrs.get("memkern_format"))
         yield dataset
 
 
 def read_artifact(path: Path) -> xr.Dataset:
     with open_artifact(path) as dataset:
-        return dataset.load()
+        try:
+            return dataset.load()
+        except NETCDF_ERRORS as error:
+            raise _damaged(path, error) from error
+
+
+def _damaged(path: Path, error: Exception) -> InputError:
+    return InputError(
+        f"{path} is truncated, damaged or not a NetCDF file ({error}). Copy it again, or "
+        "delete it and run the command that made it."
+    )
 
 
 def settings_of(artifact: xr.Dataset) -> dict[str, Any]:

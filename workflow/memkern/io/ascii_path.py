@@ -1,5 +1,6 @@
 """On Windows the NetCDF library opens only paths in ASCII, so it is given a copy at such a path.
 
+Elsewhere it needs that copy for a path whose bytes are not valid text.
 Files made in memory would need no copy, but they lose the order of their variables.
 """
 
@@ -14,12 +15,17 @@ from uuid import uuid4
 
 from memkern.errors import MemkernError
 
+# What the library raises for a damaged file, depending on where the damage is.
+NETCDF_ERRORS = (OSError, RuntimeError, ValueError, AttributeError, LookupError)
+
 
 @contextmanager
 def netcdf_path(path: str | Path, *, writing: bool = False) -> Iterator[Path]:
     """The path to hand to netCDF4 or xarray, which must close the file within the block."""
     path = Path(path)
-    if platform.system() != "Windows" or str(path.absolute()).isascii():
+    text = str(path.absolute())
+    undecoded = any("\ud800" <= letter <= "\udfff" for letter in text)
+    if text.isascii() or not (undecoded or platform.system() == "Windows"):
         yield path
         return
     folder = _ascii_folder(path)

@@ -6,10 +6,11 @@ import shutil
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from contextlib import redirect_stderr
+from contextlib import redirect_stderr, suppress
 from pathlib import Path
 
 from memkern.errors import InputError
+from memkern.io.paths import AbsentError, existing, is_file, readable_file, writable_folder
 from memkern.planning import layout
 from memkern.planning.locks import clear_stale_locks, forget_owners
 
@@ -27,7 +28,7 @@ OWN_OUTPUT = """
 
 def init_folder(path: Path) -> None:
     """Make a study folder with the default config, the profiles and the example equations."""
-    if (path / "config.yaml").exists():
+    if os.path.lexists(path / "config.yaml"):
         raise InputError(f"{path} already has a config.yaml. Keep it, or choose another folder.")
     sources = {Path("config.yaml"): layout.HOME / "config.yaml"}
     for source in layout.PROFILES.glob("*/config.yaml"):
@@ -37,7 +38,7 @@ def init_folder(path: Path) -> None:
     try:
         for name, source in reversed(sources.items()):
             (path / name).parent.mkdir(parents=True, exist_ok=True)
-            if not (path / name).exists():
+            if not os.path.lexists(path / name):
                 shutil.copyfile(source, path / name)
     except OSError as error:
         raise InputError(
@@ -92,6 +93,10 @@ def run_workflow(arguments: Sequence[str]) -> int:
             print_exception(error)
             return 1
 
+    for name in options.configfile or ():
+        readable_file(name)
+    if options.directory:
+        writable_folder(options.directory, "--directory")
     _prepare_locks(options)
     if not wants_own_output(options):
         if not options.verbose:
@@ -123,6 +128,8 @@ def _prepare_locks(options: Namespace) -> None:
 def _find_profile(name: str) -> str:
     """A bare name means the study folder's own profile, or else the packaged one."""
     for folder in (Path(), Path("profiles"), layout.PROFILES):
-        if (folder / name / "config.yaml").is_file():
+        if is_file(folder / name / "config.yaml"):
             return str((folder / name).absolute())
+    with suppress(AbsentError):  # Snakemake has more places to look in
+        existing(name)
     return name
