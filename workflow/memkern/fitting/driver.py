@@ -10,6 +10,7 @@ from memkern.fitting.mode_search import ModeSearch, Progress, residuals_of
 from memkern.fitting.network_search import fit_network
 from memkern.fitting.target import Solution, Target
 from memkern.kernels.catalogue import KINDS
+from memkern.limits import check_terms
 
 _FINEST = 8
 _SOLVER_SHARE = 0.25  # of the residuals
@@ -28,8 +29,7 @@ class Choice:
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
             raise InputError(f"There is no kernel {self.kind!r}. Choose from {', '.join(KINDS)}.")
-        if self.terms is not None and not (isinstance(self.terms, int) and 1 <= self.terms <= 100):
-            raise InputError(f"--terms must be a whole number from 1 to 100, not {self.terms!r}.")
+        check_terms(self.terms)
         if self.terms is not None and self.kind == "cheb-kan":
             raise InputError("cheb-kan has no terms. Leave out --terms, or use --kernel prony.")
         if not (isinstance(self.seed, int) and 0 <= self.seed < 2**63):

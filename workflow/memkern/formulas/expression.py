@@ -30,8 +30,9 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Div: operator.truediv,
     ast.Pow: operator.pow,
 }
-LONGEST_TEXT = 4000
-MOST_NODES = 500  # keeps a walk over the tree within Python's recursion limit
+# A Prony series of 100 terms, the most that a fit has, takes 6,000 characters and 105 levels.
+LONGEST_TEXT = 10_000
+DEEPEST = 150  # a walk takes up to four frames for each level, and Python allows 1,000
 
 
 def variable_names(axes: int) -> list[str]:
@@ -43,11 +44,18 @@ def syntax_tree(text: str) -> ast.expr:
         if len(text) > LONGEST_TEXT:
             raise ValueError("it is too long")
         tree = ast.parse(text.strip().replace("^", "**"), mode="eval").body
-        if sum(1 for _ in ast.walk(tree)) > MOST_NODES:
+        if _depth(tree) > DEEPEST:
             raise ValueError("it has too many terms")
         return tree
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         raise InputError(f"Cannot read the formula {text[:80]!r}: {error}.") from error
+
+
+def _depth(tree: ast.AST) -> int:
+    depth, level = 0, [tree]
+    while level:
+        depth, level = depth + 1, [child for node in level for child in ast.iter_child_nodes(node)]
+    return depth
 
 
 def interpret(

@@ -4,6 +4,7 @@ import ast
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
@@ -71,9 +72,21 @@ class Formula:
 
     def quantities(self) -> dict[str, float]:
         """The constants, then what is derived from them."""
-        values = self._values()
-        values |= {name: interpret(_tree(text), values) for name, text in self.derived.items()}
-        return {name: float(value) for name, value in values.items()}
+        return {name: float(value) for name, value in self._derive(self._values()).items()}
+
+    def nudged_quantities(self) -> dict[str, np.ndarray]:
+        """Each quantity (P,) after a small step of each constant in turn."""
+        turns = np.eye(len(self.constants), dtype=bool)
+        return self._derive(
+            {
+                name: np.where(turn, constant.moved(SLOPE_STEP), constant.moved(0.0))
+                for (name, constant), turn in zip(self.constants.items(), turns, strict=True)
+            }
+        )
+
+    def _derive(self, values: dict[str, Any]) -> dict[str, Any]:
+        derived = {name: interpret(_tree(text), values) for name, text in self.derived.items()}
+        return values | derived
 
     def _values(self) -> dict[str, np.float64]:
         return {name: np.float64(constant.value) for name, constant in self.constants.items()}

@@ -157,7 +157,7 @@ def intervals(trial: Trial, independent: float) -> dict[str, dict[str, float | N
     """Each constant and derived quantity with its 95% interval, from the linearised fit."""
     formula, size = trial.formula, len(trial.formula.constants)
     reach = float(stdtrit(max(independent - size, 1), 0.975))
-    nudged = [formula.moved(step).quantities() for step in SLOPE_STEP * np.eye(size)]
+    nudged = formula.nudged_quantities()
     described = {}
     with np.errstate(all="ignore"):
         for index, (name, value) in enumerate(formula.quantities().items()):
@@ -165,7 +165,7 @@ def intervals(trial: Trial, independent: float) -> dict[str, dict[str, float | N
                 half = reach * np.sqrt(trial.covariance[index, index])
                 ends = [formula.constants[name].moved(step) for step in (-half, half)]
             else:  # derived quantities keep their sign too
-                slopes = np.log(np.divide([each[name] for each in nudged], value)) / SLOPE_STEP
+                slopes = np.log(np.broadcast_to(nudged[name], size) / value) / SLOPE_STEP
                 half = reach * np.sqrt(slopes @ trial.covariance @ slopes)
                 ends = list(value * np.exp([-half, half]))
             numbers = zip(("value", "lower", "upper"), (value, *sorted(ends)), strict=True)
