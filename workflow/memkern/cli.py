@@ -7,12 +7,12 @@ import re
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import NoReturn
 
 from memkern.errors import MemkernError
 from memkern.examples.catalogue import NAMES
 from memkern.io.export_formats import FORMATS
+from memkern.limits import MOST_GIVEN_TERMS
 
 _EXAMPLES = """examples:
   memkern fit test.csv --equation relaxation --out fit
@@ -88,13 +88,18 @@ def _add_fit_options(fit: argparse.ArgumentParser) -> None:
     add = fit.add_argument
     add("data", nargs="+", metavar="DATA", help="one or more files that share the kernel")
     add("--equation", required=True, metavar="NAME", help="see below")
-    add("--out", required=True, type=Path, metavar="DIR", help="replaces only an earlier fit")
+    add("--out", required=True, metavar="DIR", help="replaces only an earlier fit")
     add(
         "--kernel",
         choices=("mc-kan", "cheb-kan", "prony", "oscillatory"),
         help="each equation has a default",
     )
-    add("--terms", type=int, metavar="N", help="modes or time scales; by default the data choose")
+    add(
+        "--terms",
+        type=int,
+        metavar="N",
+        help=f"modes or time scales, up to {MOST_GIVEN_TERMS}; by default the data choose",
+    )
     _add_reading(fit)
     add("--window", metavar="START:END", help="fit only these times; earlier loading still counts")
     add(
@@ -131,9 +136,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_fit_options(command("fit", "find one kernel from one or more files", _FIT))
 
     predict = command("predict", "solve a new loading or initial state", _PREDICT)
-    predict.add_argument("fit", type=Path, metavar="DIR", help="the folder of a fit")
-    predict.add_argument("input", type=Path, metavar="INPUT")
-    predict.add_argument("--out", required=True, type=Path, metavar="FILE", help=".csv or .nc")
+    predict.add_argument("fit", metavar="DIR", help="the folder of a fit")
+    predict.add_argument("input", metavar="INPUT")
+    predict.add_argument("--out", required=True, metavar="FILE", help=".csv, .tsv, .xlsx or .nc")
     predict.add_argument("--equation", metavar="FILE.py:NAME", help="for a fit of your own")
     _add_reading(predict)
 
@@ -142,16 +147,16 @@ def build_parser() -> argparse.ArgumentParser:
     export = command(
         "export", "write the kernel for another program", f"formats:\n{formats}\n{example}"
     )
-    export.add_argument("fit", type=Path, metavar="DIR", help="the folder of a fit")
+    export.add_argument("fit", metavar="DIR", help="the folder of a fit")
     export.add_argument("--format", required=True, choices=FORMATS, metavar="NAME")
-    export.add_argument("--out", required=True, type=Path, metavar="FILE")
+    export.add_argument("--out", required=True, metavar="FILE")
     _add_pairs(export, "--set", "KEY=VALUE", "what the format needs")
 
     simulate = command("example", "write simulated data to try memkern on")
     simulate.add_argument("name", choices=NAMES)
-    simulate.add_argument("--out", required=True, type=Path, metavar="DIR")
+    simulate.add_argument("--out", required=True, metavar="DIR")
 
-    command("init", "start a study folder").add_argument("folder", type=Path, metavar="DIR")
+    command("init", "start a study folder").add_argument("folder", metavar="DIR")
     run = command("run", "run the workflow here; other arguments go to Snakemake", _RUN)
     run.add_argument(
         "--verbose", action="store_true", help="show Snakemake's output; twice, its debugging too"

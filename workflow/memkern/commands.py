@@ -5,14 +5,36 @@ import sys
 import time
 import warnings
 from argparse import Namespace
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from memkern.errors import InputError
+from memkern.io.export_formats import TABLES
 from memkern.io.memory import lasting_imports
+from memkern.io.paths import writable_file, writable_folder
+from memkern.io.table_names import check_text_name, table_kind
+from memkern.limits import check_terms
 from memkern.report.terminal import describe_fit
-from memkern.stages.fit_folder import FILES, check_folder, check_not_input, holds_fit
+from memkern.stages.fit_folder import (
+    check_not_part_of_fit,
+    holds_fit,
+    prepare_folder,
+    result_file,
+)
+from memkern.stages.fit_swap import FILES
+from memkern.stages.fitted_files import check_not_fitted, check_not_input, readable_inputs
+from memkern.stages.setbacks import setback
+
+
+def _show(text: str, stream: Any) -> None:
+    """A closed pipe or a lost terminal does not stop the work."""
+    try:
+        print(text, end="", file=stream, flush=True)
+    except OSError:
+        with suppress(OSError), Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())  # or the last flush would fail as well
 
 
 class _Progress:
@@ -26,14 +48,14 @@ class _Progress:
         now = time.monotonic()
         line = f"[{now - self.start:.0f} s] {stage}"
         if self.live:
-            print(f"\r\033[K{line}", end="", file=sys.stderr, flush=True)
+            _show(f"\r\033[K{line}", sys.stderr)
         elif now - self.shown > 5 or "PySR" in stage:
             self.shown = now
-            print(line, file=sys.stderr, flush=True)
+            _show(f"{line}\n", sys.stderr)
 
     def clear(self) -> None:
         if self.live:
-            print("\r\033[K", end="", file=sys.stderr, flush=True)
+            _show("\r\033[K", sys.stderr)
 
 
 def _reading(options: Namespace) -> dict[str, Any]:
@@ -42,85 +64,111 @@ def _reading(options: Namespace) -> dict[str, Any]:
 
 
 def fit(options: Namespace) -> int:
-    reading, out = _reading(options), options.out
-    check_folder(out, map(Path, [*options.data, reading["settings"].get("input", "")]))
+    reading = _reading(options)
+    check_terms(options.terms)
+    inputs = readable_inputs(options.data, [reading["settings"].get("input")], options.equation)
+    out = prepare_folder(options.out, inputs)
     # The arrays are small: NumPy's and torch's idle threads would only fight for the cores.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     with lasting_imports():
-        from memkern.stages.fit_data import fit_data
+        from memkern.stages.fit_data import Interrupted, fit_data
 
     names = ("equation", "kernel", "terms", "window", "weights", "seed", "pysr", "holdout")
-    progress = _Progress()
+    chosen = {name: getattr(options, name) for name in names}
+    progress, interrupted = _Progress(), False
     try:
-        chosen = {name: getattr(options, name) for name in names}
-        result = fit_data(options.data, **reading, **chosen, progress=progress)
+        try:
+            result = fit_data(options.data, **reading, **chosen, progress=progress)
+        except Interrupted as stop:
+            result, interrupted = stop.fit, True
         failed = result.summary["status"] == "failed"
-        spared = failed and holds_fit(out)
+        spared = (failed or interrupted) and holds_fit(out)
         if not spared:
             progress("writing")
-            with lasting_imports():
+            with lasting_imports(), suppress(Exception):  # `save` reports a page that fails
                 import_module("memkern.report.fit_page")
             result.save(out)
     finally:
         progress.clear()
-    print(*describe_fit(result.summary), sep="\n")
-    print(f"The earlier fit in {out} was kept." if spared else f"Wrote {', '.join(FILES)} in {out}")
+    ending = (
+        f"The earlier fit in {out} was kept." if spared else f"Wrote {', '.join(FILES)} in {out}"
+    )
+    _show(f"{_description(result.summary)}\n{ending}\n", sys.stdout)
+    if interrupted:
+        raise KeyboardInterrupt
     return int(failed)
 
 
+def _description(summary: Mapping[str, Any]) -> str:
+    try:
+        return "\n".join(describe_fit(summary))
+    except Exception as error:
+        notice = setback("print_failed", error)
+        return f"Warning [{notice.code}]: {notice.message}"
+
+
+def _fit_and_out(options: Namespace, inputs: Iterable[Any] = ()) -> tuple[Path, Path]:
+    source, out = result_file(options.fit), writable_file(options.out)
+    check_not_input(out, [source, *inputs])
+    check_not_part_of_fit(out)
+    return source, out
+
+
 def predict(options: Namespace) -> int:
-    check_not_input(options.out, [options.input, *(options.fit / name for name in FILES)])
+    reading = _reading(options)
+    inputs = readable_inputs([options.input], [], options.equation or "")
+    source, out = _fit_and_out(options, [*inputs, reading["settings"].get("input", "")])
+    table_kind(out)
     with lasting_imports():
-        from memkern.io.artifacts import write_artifact
-        from memkern.io.atomic import write_text
+        from memkern.io.table_output import write_prediction
         from memkern.stages.stored_fit import load_fit
 
-    stored, reading = load_fit(options.fit), _reading(options)
+    stored = load_fit(source)
+    check_not_fitted(out, stored.summary, source.parent)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         solved = stored.predict({"path": options.input, **reading}, equation=options.equation)
-    if options.out.suffix.lower() == ".nc":
-        write_artifact(solved, options.out, settings=stored.summary["settings"] | dict(options.set))
-    elif len(solved.dims) == 1:
-        table = solved.to_dataframe()
-        write_text(options.out, table.to_csv(index="row" not in solved.dims, lineterminator="\n"))
-    else:
-        raise InputError("This prediction is a field. Give --out a name that ends in .nc.")
+    write_prediction(solved, out, stored.summary["settings"] | reading["settings"])
     for warning in caught:
         print(f"Warning: {warning.message}")
     units = {name: solved[name].attrs.get("units") for name in solved.data_vars}
     names = [f"{name} [{unit}]" if unit else str(name) for name, unit in units.items()]
-    print(f"Wrote {', '.join(names)} in {options.out}")
+    print(f"Wrote {', '.join(names)} in {out}")
     return 0
 
 
 def export(options: Namespace) -> int:
-    check_not_input(options.out, [options.fit, *(options.fit / name for name in FILES)])
+    source, out = _fit_and_out(options)
+    if options.format in TABLES:
+        table_kind(out)
+    else:
+        check_text_name(out, options.format)
     with lasting_imports():
         from memkern.io import exports
         from memkern.stages.stored_fit import load_fit
 
-    stored = load_fit(options.fit)
+    stored = load_fit(source)
+    check_not_fitted(out, stored.summary, source.parent)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # each format states its own range
-        notes = exports.export(
-            stored.result, stored.kernel, options.format, options.out, dict(options.set)
-        )
-    print(*notes, f"Wrote {options.out}", sep="\n")
+        notes = exports.export(stored.result, stored.kernel, options.format, out, dict(options.set))
+    print(*notes, f"Wrote {out}", sep="\n")
     return 0
 
 
 def example(options: Namespace) -> int:
+    out = writable_folder(options.out)
     from memkern.examples.simulate import write_example
 
-    for path in write_example(options.name, options.out):
+    for path in write_example(options.name, out):
         print(f"Wrote {path}")
     return 0
 
 
 def init(options: Namespace) -> int:
+    folder = writable_folder(options.folder, "init")
     from memkern.stages.launch import init_folder
 
-    init_folder(options.folder)
-    print(f"Edit config.yaml in {options.folder}, then run `memkern run` there.")
+    init_folder(folder)
+    print(f"Edit config.yaml in {folder}, then run `memkern run` there.")
     return 0

@@ -8,3 +8,4 @@ FORMATS = {
     "moduli": "storage and loss moduli against frequency, as CSV",
     "integral": "the kernel's running integral (viscosity, friction), as CSV",
 }
+TABLES = ("moduli", "integral")  # the others are text in a program's own language

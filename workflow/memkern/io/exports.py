@@ -1,15 +1,19 @@
 """`memkern export`: write a fitted kernel for another program."""
 
+import io
 import json
 from collections.abc import Mapping
 from pathlib import Path
 
+import pandas as pd
 import xarray as xr
 
 from memkern.equations.problem import KernelFunction
 from memkern.errors import InputError
 from memkern.io.atomic import write_text
-from memkern.io.export_formats import FORMATS
+from memkern.io.export_formats import FORMATS, TABLES
+from memkern.io.table_names import table_kind
+from memkern.io.table_output import write_curve
 from memkern.io.writers import curves, lammps, solids
 from memkern.io.writers.job import Job
 
@@ -48,7 +52,12 @@ def export(
             "Use the fit's kernel.csv or result.nc instead."
         )
     job = Job(format, result, summary, kernel, settings, Path(out))
-    write_text(job.out, writer(job))
+    text = writer(job)
+    if format in TABLES and table_kind(job.out) != "commas":
+        table = pd.read_csv(io.StringIO(text))
+        write_curve(table, job.out, {"format": format, **settings})
+    else:
+        write_text(job.out, text)
     if codes := [warning["code"] for warning in summary["warnings"]]:
         job.notes.append(f"The fit has warnings ({', '.join(codes)}): see its report.html.")
     return job.notes

@@ -24,10 +24,20 @@ from memkern.io.memory import reuse_freed_memory
 from memkern.kernels.catalogue import recipe_of
 from memkern.stages import fit_result
 from memkern.stages.fit_formula import add_formula
+from memkern.stages.fitted_files import note_files, readable_inputs
 from memkern.stages.read_data import Experiment, Source, read_experiment, sources_of
+from memkern.stages.setbacks import Setbacks
 from memkern.stages.stored_fit import Fit
 
 SUMMARY_FORMAT = 1
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C once the kernel was found. `fit` holds it, without what was still to come."""
+
+    def __init__(self, fit: Fit) -> None:
+        super().__init__("the kernel was found, and is this exception's `fit`")
+        self.fit = fit
 
 
 def fit_data(
@@ -59,8 +69,11 @@ def fit_data(
     found = find_equation(str(equation))
     common = {"settings": settings, "columns": columns, "scale": scale, "offset": offset}
     sources, units = sources_of(data, window=window, **common), dict[str, str]()
+    inputs = [source.settings.get("input") for source in sources]
+    names = readable_inputs([source.data for source in sources], inputs, str(equation))
     report("reading")
     experiments = [read_experiment(source, found, units) for source in sources]
+    files = note_files(names)
     plateau, insisted = _plateau(experiments)
     terms, seed = fit_result.plain([terms, seed])  # NumPy's integers count too
     choice = Choice(kernel or found.kernel, terms, insisted, seed)
@@ -73,39 +86,56 @@ def fit_data(
         target = Target(problems, weights, plateau)
         if holdout is not None:
             folds(target, holdout)  # a bad value is refused before the work
+        if pysr and formula and len(target.axes) == 1:
+            from memkern.formulas.candidates import own_python
+
+            own_python()  # and so is a Python for PySR that is not there
         return target
 
     report("fitting")
     fitted = fit_kernel(build, choice, report)
-    result, summary, notices = _assess(fitted, choice, experiments, report)
+    succeeded = fitted.solution.status != "failed"
+    setbacks, assessed = Setbacks(), None
+    if succeeded:
+        with setbacks.surviving("band_failed"):
+            report("error band")
+            uncertainty = Uncertainty(fitted.target, fitted.solution)
+            assessed = _assess(fitted, choice, experiments, uncertainty)
+    result, summary, notices = assessed or _assess(fitted, choice, experiments, None)
     if choice.kind == "cheb-kan" and any("plateau" in source.settings for source in sources):
         message = "cheb-kan has no separate plateau, so that setting only guided its start."
         notices.append(Notice("plateau_ignored", message))
-    succeeded = fitted.solution.status != "failed"
     result["held_out"] = xr.zeros_like(result["quantity"])
     if pysr and (len(fitted.target.axes) > 1 or not formula):
         why = "it searches kernels of one lag only" if formula else "no formula was asked for"
         notices.append(Notice("pysr_ignored", f"PySR was not run: {why}."))
         pysr = False
-    if formula and succeeded:
-        report("searching for a formula" + " with PySR, which takes minutes" * pysr)
-        verdict = add_formula(fitted, choice, result, pysr)
-        summary |= {"formula": verdict.text, "formula_details": verdict.summary()}
-        notices += verdict.notices
-    if holdout is not None and succeeded:
-        checked = check_holdout(fitted, choice, holdout, report)
-        result["held_out"].values[:], summary["holdout"] = checked.held_out, checked.summary
-        notices += checked.notices
+    for with_pysr in [True, False] if pysr else [False]:
+        if formula and succeeded and not (summary["formula_details"] or setbacks.interrupted):
+            with setbacks.surviving("pysr_failed" if with_pysr else "formula_failed"):
+                report("searching for a formula" + " with PySR, which takes minutes" * with_pysr)
+                described, remarks = add_formula(fitted, choice, result, with_pysr)
+                summary |= described
+                notices += remarks
+    if holdout is not None and succeeded and not setbacks.interrupted:
+        with setbacks.surviving("holdout_failed"):
+            checked = check_holdout(fitted, choice, holdout, report)
+            result["held_out"].values[:], summary["holdout"] = checked.held_out, checked.summary
+            notices += checked.notices
+    notices += setbacks.notices
     options = {"kernel": choice.kind, "terms": terms, "weights": weights, "holdout": holdout}
     summary |= _provenance(found, str(equation), experiments[0], units) | {
         "warnings": [asdict(notice) for notice in dict.fromkeys(notices)],
         "command": _command(sources, str(equation), options | {"seed": seed or None}, pysr),
         "seed": seed,
+        "files": files,
     }
     result.attrs["summary"] = json.dumps(fit_result.plain(summary))
     result.attrs["kernel_recipe"] = json.dumps(recipe_of(fitted.solution.kernel))
     if found.source is not None:
         result.attrs["equation_source"] = found.source
+    if setbacks.interrupted:
+        raise Interrupted(Fit(result, found))
     return Fit(result, found)
 
 
@@ -123,11 +153,9 @@ def _plateau(experiments: list[Experiment]) -> tuple[float | None, bool]:
 
 
 def _assess(
-    fitted: Fitted, choice: Choice, experiments: list[Experiment], report: Progress
+    fitted: Fitted, choice: Choice, experiments: list[Experiment], uncertainty: Uncertainty | None
 ) -> tuple[xr.Dataset, dict[str, Any], list[Notice]]:
-    report("error band")
     target, solution = fitted.target, fitted.solution
-    uncertainty = None if solution.status == "failed" else Uncertainty(target, solution)
     curves = fit_result.kernel_arrays(fitted, uncertainty, choice.kind in ("prony", "mc-kan"))
     observations, quantities = fit_result.observation_arrays(fitted)
     residual = fit_result.relative_residual(observations)

@@ -1,15 +1,21 @@
-"""The four files of a fit. They replace an earlier fit's once all are whole, and nothing else."""
+"""The folder of a fit: whether it holds one, and whether it can take one without a loss."""
 
 import json
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from typing import Any
 
-from memkern.errors import InputError, MemkernError
+from memkern.errors import InputError
+from memkern.io.paths import existing, is_file, readable_file, writable_folder
+from memkern.stages.fit_swap import FILES, finish_swap
+from memkern.stages.fitted_files import check_not_input
 
-# summary.json comes last, so that it vouches for the others.
-FILES = ("kernel.csv", "report.html", "result.nc", "summary.json")
+
+def result_file(name: Any) -> Path:
+    """The result.nc of the fit that a user names by its folder, or by that file."""
+    path = existing(name)
+    return readable_file(path.absolute() / "result.nc" if path.is_dir() else name)
 
 
 def holds_fit(folder: Path) -> bool:
@@ -21,7 +27,7 @@ def holds_fit(folder: Path) -> bool:
 
 
 def _has_result(folder: Path) -> bool:
-    if not (folder / "result.nc").is_file():
+    if not is_file(folder / "result.nc"):
         return False
     from memkern.io.artifacts import open_artifact
 
@@ -32,36 +38,31 @@ def _has_result(folder: Path) -> bool:
         return False
 
 
-def check_folder(folder: Path, inputs: Iterable[Path] = ()) -> None:
-    """Refuse, before any work, a folder that cannot take a fit without a loss."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not nearest.is_dir():
-        raise InputError(f"{nearest} is a file. Give --out a folder.")
-    if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"You may not write in {nearest}. Give --out another folder.")
-    present = [folder / name for name in FILES if os.path.lexists(folder / name)]
-    if present and not (holds_fit(folder) and all(path.is_file() for path in present)):
+def _holds_start_of_fit(folder: Path) -> bool:
+    """Earlier releases moved kernel.csv in first, so a kill could leave it without its summary."""
+    return any(
+        holds_fit(staged) and not is_file(staged / "kernel.csv")
+        for staged in folder.glob(".fit.????????.partial")
+    )
+
+
+def prepare_folder(name: Any, inputs: Iterable[Any] = ()) -> Path:
+    """Complete any write that was killed there, and refuse a folder that would lose a file."""
+    folder, inputs = writable_folder(name), list(inputs)
+    finish_swap(folder)
+    present = [folder / file for file in FILES if os.path.lexists(folder / file)]
+    if present and not (
+        all(map(is_file, present)) and (holds_fit(folder) or _holds_start_of_fit(folder))
+    ):
         raise InputError(
             f"{present[0]} is not part of an earlier fit, and would be overwritten. Move it, or "
             "give --out another folder."
         )
     for path in present:
         check_not_input(path, inputs)
+    return folder
 
 
-def check_not_input(out: Path, inputs: Iterable[Path]) -> None:
-    if out.is_dir():
-        raise InputError(f"{out} is a folder. Give --out the name of a file.")
-    if any(out.resolve() == path.resolve() for path in inputs):
-        raise InputError(f"{out} is needed as input, and would be overwritten. Give another --out.")
-
-
-def staging(folder: Path) -> TemporaryDirectory:
-    """A hidden folder inside `folder`, on the same file system, to build the files in."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        return TemporaryDirectory(prefix=".fit.", suffix=".partial", dir=folder)
-    except OSError as error:
-        raise MemkernError(
-            f"Cannot write in {folder}: {error.strerror}. Check the free space and permissions."
-        ) from error
+def check_not_part_of_fit(out: Path) -> None:
+    if out.name in FILES and holds_fit(out.parent):
+        raise InputError(f"{out} is part of a fit, and would be overwritten. Give another --out.")

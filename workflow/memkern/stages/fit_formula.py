@@ -1,8 +1,11 @@
 """The formula of a user's fit."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
+from memkern.errors import Notice
 from memkern.fitting.driver import Choice, Fitted
 from memkern.formulas.baseline import Baseline
 from memkern.formulas.formula import Constant, Formula
@@ -14,8 +17,10 @@ from memkern.kernels.graded import mesh
 _FEWEST_VALUES = 8
 
 
-def add_formula(fitted: Fitted, choice: Choice, result: xr.Dataset, pysr: bool) -> Verdict:
-    """The formula's curve is added to `result`."""
+def add_formula(
+    fitted: Fitted, choice: Choice, result: xr.Dataset, pysr: bool
+) -> tuple[dict[str, Any], tuple[Notice, ...]]:
+    """The formula's keys of the summary, and its warnings. Its curve is added to `result`."""
     target, solution = fitted.target, fitted.solution
     if target.count < _FEWEST_VALUES:
         reason = "There are too few values to tell one formula from another."
@@ -24,12 +29,13 @@ def add_formula(fitted: Fitted, choice: Choice, result: xr.Dataset, pysr: bool) 
         verdict = find_formula(target, solution, pysr, choice.seed)
         if choice.terms and choice.kind == "prony":
             verdict = _within_terms(verdict, fitted, result)
+    described = {"formula": verdict.text, "formula_details": verdict.summary()}
     if verdict.winner:
         kernel = result["kernel"]
         with np.errstate(all="ignore"):
             curve = verdict.winner.formula(mesh([result[name].values for name in kernel.dims]))
         result["formula"] = kernel.copy(data=np.reshape(curve, kernel.shape))
-    return verdict
+    return described, verdict.notices
 
 
 def _within_terms(verdict: Verdict, fitted: Fitted, result: xr.Dataset) -> Verdict:

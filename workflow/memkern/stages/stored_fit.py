@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import cached_property, partial
 from hashlib import sha256
 from importlib import import_module
@@ -19,11 +19,16 @@ from memkern.equations.problem import Equation
 from memkern.errors import InputError
 from memkern.io.artifacts import read_artifact, write_artifact
 from memkern.io.atomic import write_text
+from memkern.io.paths import readable_file, writable_folder
 from memkern.io.units import conversion
 from memkern.kernels.base import Kernel
 from memkern.kernels.catalogue import from_recipe, sample
-from memkern.stages.fit_folder import FILES, check_folder, staging
+from memkern.report.notice_page import notice_page
+from memkern.stages.fit_folder import prepare_folder, result_file
+from memkern.stages.fit_swap import swapping
+from memkern.stages.fitted_files import fitted_paths
 from memkern.stages.read_data import read_experiment, sources_of
+from memkern.stages.setbacks import setback
 
 
 class Fit:
@@ -107,6 +112,8 @@ class Fit:
         }
         whole = [data] if isinstance(data, list | tuple) else data
         (source,) = sources_of(whole, settings=settings, columns=columns)
+        if source.path:
+            readable_file(source.data)
         explicit, source = (
             set(source.settings),
             replace(source, settings={**kept, **source.settings}),
@@ -170,15 +177,13 @@ class Fit:
 
     def save(self, folder: str | Path) -> None:
         """Write kernel.csv, summary.json, result.nc and report.html."""
-        # By name: Matplotlib is slow to import, and a study's fits do not depend on their pages.
-        render = import_module("memkern.report.fit_page").render
-        folder, summary = Path(folder), self.summary
-        check_folder(folder)
+        folder = writable_folder(folder)
+        prepare_folder(folder, fitted_paths(self.summary, folder))
+        page, summary = self._page(), self.summary
         table = self.result[["kernel", "lower", "upper", "determined"]].to_dataframe()
-        with staging(folder) as name:
-            staged = Path(name)
+        with swapping(folder) as staged:
             write_text(staged / "kernel.csv", table.to_csv(lineterminator="\n"))
-            write_text(staged / "report.html", render(self.result))
+            write_text(staged / "report.html", page)
             write_text(staged / "summary.json", json.dumps(summary, indent=2) + "\n")
             write_artifact(
                 self.result,
@@ -186,13 +191,27 @@ class Fit:
                 settings=summary["settings"],
                 seed=summary["seed"],
             )
-            for file in FILES:
-                (staged / file).replace(folder / file)
+
+    def _page(self) -> str:
+        """The warning `page_failed` tells of the latest attempt only."""
+        others = [each for each in self.summary["warnings"] if each["code"] != "page_failed"]
+        self._set_warnings(others)
+        try:
+            # By name: Matplotlib is slow to import, and a study's fit does not depend on its page.
+            return import_module("memkern.report.fit_page").render(self.result)
+        except Exception as error:
+            self._set_warnings([*others, asdict(setback("page_failed", error))])
+            return notice_page(self.summary)
+
+    def _set_warnings(self, entries: list[dict[str, str]]) -> None:
+        if entries != self.summary["warnings"]:
+            self.summary["warnings"] = entries
+            self.result.attrs["summary"] = json.dumps(self.summary)
 
 
 def load_fit(folder: str | Path) -> Fit:
     """The fit in a folder, or in its result.nc. Nothing in it is executed."""
-    path = Path(folder) / "result.nc" if Path(folder).is_dir() else Path(folder)
+    path = result_file(folder)
     result = read_artifact(path)
     if "kernel_recipe" not in result.attrs:
         raise InputError(f"{path} is not a fit. Give the folder that `memkern fit --out` wrote.")

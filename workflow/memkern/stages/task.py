@@ -8,6 +8,8 @@ from typing import Any
 # An attribute of a result that was made without something it needs: the cause and the remedy.
 # The jobs after it go on, but it never counts as current.
 LACKING = "lacking"
+# An attribute that the run shows as a warning, and repeats in its summary.
+WARNING = "warning"
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,59 @@
+"""Write a prediction or an exported curve in the format that its file's name promises."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from memkern.errors import InputError
+from memkern.io.artifacts import write_artifact
+from memkern.io.atomic import replacing, write_text
+from memkern.io.table_names import table_kind
+
+
+def write_prediction(solved: xr.Dataset, out: Path, settings: Mapping[str, Any]) -> None:
+    if table_kind(out) == "netcdf":
+        write_artifact(solved, out, settings=settings)
+    elif len(solved.dims) == 1:
+        _write_frame(solved.to_dataframe().reset_index(drop="row" in solved.dims), out)
+    else:
+        raise InputError("This prediction is a field. Give --out a name that ends in .nc.")
+
+
+def write_curve(table: pd.DataFrame, out: Path, settings: Mapping[str, Any]) -> None:
+    """The headers are `name` or `name [unit]`."""
+    if table_kind(out) != "netcdf":
+        return _write_frame(table, out)
+    curve = xr.Dataset()
+    for header, column in table.items():
+        name, _, unit = str(header).removesuffix("]").partition(" [")
+        curve[name] = ("row", column.to_numpy(dtype=float), {"units": unit})
+    write_artifact(curve, out, settings=settings)
+
+
+def _write_frame(table: pd.DataFrame, out: Path) -> None:
+    if (kind := table_kind(out)) == "workbook":
+        _write_workbook(table, out)
+    else:
+        separator = "\t" if kind == "tabs" else ","
+        write_text(out, table.to_csv(sep=separator, index=False, lineterminator="\n"))
+
+
+def _write_workbook(table: pd.DataFrame, out: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    with replacing(out) as temporary:
+        book = Workbook(write_only=True)
+        sheet = book.create_sheet("memkern")
+        headers = [WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", str(name))) for name in table]
+        for cell in headers:
+            cell.data_type = "s"  # or a leading = would make it a formula
+        sheet.append(headers)
+        for row in table.to_numpy(dtype=float).tolist():
+            sheet.append([value if math.isfinite(value) else None for value in row])
+        book.save(temporary)
