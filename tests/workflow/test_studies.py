@@ -1,13 +1,19 @@
+import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import memkern
 from memkern.planning.config import checked, read_config
+from memkern.planning.freshness import Freshness
+from memkern.planning.layout import FIT_FILES
 from memkern.planning.plan import make_plan
+from memkern.stages.__main__ import run_job
 from memkern.stages.launch import EXAMPLES
-from project import copy_project, edit_config, workflow, would_run
+from project import ROOT, copy_project, edit_config, workflow, would_run
 
 TIMES = np.geomspace(0.01, 10, 40)
 
@@ -34,6 +40,14 @@ def test_a_study_fans_out_and_an_edited_file_reruns_only_its_own(tmp_path):
         np.testing.assert_allclose(memkern.load(studies / folder).kernel(TIMES), moduli, rtol=0.02)
     assert not (tmp_path / "x").exists()
 
+    damaged = [studies / "one" / "default_seed3" / name for name in ("result.nc", "summary.json")]
+    fitted_at = (studies / "one/runs/default_seed3.nc").stat().st_ino
+    for path in damaged:
+        path.write_bytes(path.read_bytes()[:100])
+    assert "default_seed3/result.nc is truncated" in workflow(tmp_path, "studies")
+    assert memkern.load(damaged[0]).summary == json.loads(damaged[1].read_text())
+    assert (studies / "one/runs/default_seed3.nc").stat().st_ino == fitted_at
+
     (tmp_path / odd_name).touch()
     save_curve(tmp_path / "kilo.csv", moduli / 999)
     with (tmp_path / "workflow" / "memkern" / "report" / "style.py").open("a") as file:
@@ -41,6 +55,68 @@ def test_a_study_fans_out_and_an_edited_file_reruns_only_its_own(tmp_path):
     stale = {path.removeprefix("results/studies/") for path in would_run(tmp_path, "studies")}
     assert {path for path in stale if path.startswith("one/")} == {"one/default_seed3/saved.nc"}
     assert {"both/runs/prony_seed0.nc", "both/runs/mc-kan_seed0.nc", "both/summary.nc"} < stale
+
+
+@pytest.fixture
+def gel(tmp_path, monkeypatch):
+    """Runs a study's three jobs in this process, and tells which of them are stale."""
+    monkeypatch.chdir(tmp_path)
+    save_curve("gel.csv", 300 * np.exp(-TIMES / 2) + 50)
+    study = {"equation": "relaxation", "data": str(tmp_path / "gel.csv")}
+    changes = {"experiments": {}, "quick": {}, "studies": {"gel": study}}
+    plan = make_plan(checked(read_config(ROOT / "config.yaml") | changes))
+    monkeypatch.setenv("MEMKERN_PYSR_PYTHON", "")  # the job sets it
+    monkeypatch.setattr("memkern.report.fit_page.render", lambda result: "a page")
+
+    class Study:
+        folder = tmp_path / "results/studies/gel"
+
+        def run(self):
+            return [
+                run_job(json.loads(job.describe({})), Path(path), [*map(Path, job.inputs)])
+                for path, job in plan.jobs.items()
+            ]
+
+        def stale(self):
+            return {job.stage for path, job in plan.jobs.items() if Freshness(plan).is_stale(path)}
+
+    return Study()
+
+
+def test_a_damaged_file_outdates_only_the_job_that_wrote_it(gel):
+    assert gel.run() == [None] * 3
+    assert gel.stale() == set()
+    jobs = {f"default_seed0/{name}": "study_folder" for name in FIT_FILES}
+    for name, stage in (jobs | {"summary.csv": "study_summary"}).items():
+        whole = (gel.folder / name).read_bytes()
+        for content in (b"", whole[:-3], whole[:3] + b"\0" + whole[4:]):
+            (gel.folder / name).write_bytes(content)
+            assert gel.stale() == {stage}
+        (gel.folder / name).write_bytes(whole)
+
+    run = gel.folder / "runs/default_seed0.nc"
+    whole, result = run.read_bytes(), memkern.load(run).result
+    for values in (result[name].values.tobytes() for name in ("kernel", "lag")):
+        run.write_bytes(whole.replace(values, bytes(len(values))))
+        assert "study_fit" in gel.stale()
+
+
+@pytest.mark.parametrize(
+    ("broken", "stale"),
+    [
+        ("stages.fit_formula.find_formula", {"study_fit", "study_folder", "study_summary"}),
+        ("report.fit_page.render", {"study_folder"}),
+    ],
+)
+def test_a_fit_that_lacks_something_is_kept_and_tried_again(gel, monkeypatch, broken, stale):
+    with monkeypatch.context() as patch:
+        patch.setattr(f"memkern.{broken}", lambda *arguments: 1 / 0)
+        (warning,) = filter(None, gel.run())
+    assert "ZeroDivisionError" in warning
+    assert memkern.load(gel.folder / "default_seed0").kernel(2) == pytest.approx(160.36, rel=1e-3)
+    assert gel.stale() == stale
+    gel.run()
+    assert gel.stale() == set()
 
 
 def test_a_fit_depends_on_its_equation_file_and_its_second_data_file(tmp_path, monkeypatch):

@@ -5,6 +5,7 @@ results have been copied. So the times of current results are put back in order,
 gets one more input that is newer than its output: the `clock` folder.
 """
 
+import json
 import os
 import sys
 import time
@@ -13,7 +14,7 @@ from pathlib import Path
 
 from memkern.planning.jobs import Job, Plan
 from memkern.planning.layout import STATE, benchmark_of
-from memkern.stages.fingerprint import Stamp, stored_stamp
+from memkern.stages.fingerprint import Stamp, file_checksums, holds_checksum, stored_stamp
 
 CLOCK = STATE / "clock"
 TIME_RESOLUTION = 2 * 10**9  # nanoseconds; some file systems round times this much
@@ -41,9 +42,10 @@ class Freshness:
         if not artifact.exists():
             return False
         stamp = self._stamps[job.artifact] = stored_stamp(artifact)
-        if stamp is None:
-            print(f"memkern: {artifact} is truncated or damaged; remaking it.", file=sys.stderr)
-        stale = not (stamp and self._matches(job, stamp))
+        damaged = _damaged_files(job, stamp) if stamp else [artifact]
+        for file in damaged:
+            print(f"memkern: {file} is truncated or damaged; remaking it.", file=sys.stderr)
+        stale = bool(damaged) or not (stamp and self._matches(job, stamp))
         # A stale file must be older than the clock. And Snakemake fails a job whose input is from
         # the future, as it is after a copy from a machine whose clock is ahead.
         past = self._now - TIME_RESOLUTION
@@ -67,6 +69,17 @@ class Freshness:
             with suppress(OSError):  # at worst, a job reruns that need not have
                 if path.stat().st_mtime_ns < newest:
                     _set_time(path, newest)
+
+
+def _damaged_files(job: Job, stamp: Stamp) -> list[Path]:
+    """The job's files that are no longer as it wrote them."""
+    artifact = Path(job.artifact)
+    # A study's fit is small. Reading every training run whole would slow each start.
+    if job.stage == "study_fit" and not holds_checksum(artifact, stamp.checksum):
+        return [artifact]
+    written, found = json.loads(stamp.other_checksums), file_checksums(job.other_outputs)
+    changed = {name for name in written.keys() & found.keys() if written[name] != found[name]}
+    return [path for path in map(Path, job.other_outputs) if path.name in changed]
 
 
 def _set_time(path: Path, nanoseconds: int) -> None:

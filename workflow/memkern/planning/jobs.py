@@ -35,7 +35,7 @@ class Job:
     def describe(self, machine: Mapping[str, Any]) -> str:
         """The first argument of `python -m memkern.stages`."""
         parts = {"modules": self.code, "settings": self.settings, "files": self.files}
-        return json.dumps(parts | {"machine": machine})
+        return json.dumps(parts | {"other_outputs": self.other_outputs, "machine": machine})
 
 
 @dataclass

@@ -15,13 +15,19 @@ from memkern.errors import InputError, MemkernError
 from memkern.stages.job_client import THREAD_VARIABLES, delegate
 
 
-def run_job(job: dict[str, Any], output: Path, inputs: list[Path]) -> None:
-    """`job` is a planned job's description. The first of its modules is the stage."""
+def run_job(job: dict[str, Any], output: Path, inputs: list[Path]) -> str | None:
+    """Run the stage, the first of a planned job's modules, and return any warning of its own."""
     # Most jobs are short, and collecting garbage during the imports would add a fifth to them.
     gc.disable()
     from memkern.io.artifacts import write_artifact
-    from memkern.stages.fingerprint import Stamp, checksum, fingerprint, stored_stamp
-    from memkern.stages.task import LACKING, Task
+    from memkern.stages.fingerprint import (
+        Stamp,
+        checksum,
+        file_checksums,
+        fingerprint,
+        stored_stamp,
+    )
+    from memkern.stages.task import LACKING, WARNING, Task
 
     stage = import_module(job["modules"][0])
     gc.freeze()
@@ -38,13 +44,15 @@ def run_job(job: dict[str, Any], output: Path, inputs: list[Path]) -> None:
     for left_by_a_kill in output.parent.glob(f".{output.stem}.[a-z]*.partial"):
         left_by_a_kill.unlink(missing_ok=True)
     result = stage.run(task)
-    content = checksum(array.values for array in result.data_vars.values())
+    content = checksum(result[name].values for name in sorted(result.variables))
     own = LACKING if LACKING in result.attrs else own
-    stamp = Stamp(own, content, sum(stamp.checksum for stamp in upstream))
+    others = json.dumps(file_checksums(job.get("other_outputs", ())))
+    stamp = Stamp(own, content, sum(stamp.checksum for stamp in upstream), others)
     result = result.assign_attrs(stage=job["modules"][0].split(".")[-1], **stamp._asdict())
     write_artifact(result, output, settings=task.settings, seed=task.settings.get("seed"))
     task.checkpoint.unlink(missing_ok=True)
     logging.getLogger("memkern").info("Wrote %s", output)
+    return result.attrs.get(WARNING)
 
 
 def main(description: str, log: str, output: str, *inputs: str) -> int:
@@ -59,7 +67,9 @@ def main(description: str, log: str, output: str, *inputs: str) -> int:
             os.dup2(file.fileno(), 2)
         logging.basicConfig(format="%(asctime)s %(message)s")
         logging.getLogger("memkern").setLevel(logging.INFO)
-        run_job(job, Path(output), [Path(path) for path in inputs])
+        if warning := run_job(job, Path(output), [Path(path) for path in inputs]):
+            line = f"memkern: warning: {output}: {warning} The next run tries again.\n"
+            os.write(terminal, line.encode())
     except MemkernError as error:
         message, code = f"memkern: {error}\n", error.exit_code
     except OSError as error:

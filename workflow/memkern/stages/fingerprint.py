@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import netCDF4
 import numpy as np
 
-from memkern.io.ascii_path import netcdf_path
+from memkern.io.ascii_path import NETCDF_ERRORS, netcdf_path
 from memkern.io.versions import check_format
 
 SOURCE_ROOT = Path(__file__).resolve().parents[2]
@@ -35,6 +35,7 @@ class Stamp(NamedTuple):
     fingerprint: str
     checksum: int = 0
     input_checksum: int = 0  # the sum of the inputs' checksums
+    other_checksums: str = "{}"  # as JSON: those of the job's other files, by name
 
 
 def stored_stamp(path: str | Path) -> Stamp | None:
@@ -42,7 +43,7 @@ def stored_stamp(path: str | Path) -> Stamp | None:
     try:
         with netcdf_path(path) as source, netCDF4.Dataset(source) as dataset:
             attributes = dataset.__dict__
-    except (OSError, RuntimeError):
+    except NETCDF_ERRORS:
         return None
     if "memkern_format" in attributes:
         check_format(Path(path), attributes["memkern_format"])
@@ -61,6 +62,21 @@ def checksum(arrays: Iterable[np.ndarray]) -> int:
         content = repr(array.tolist()).encode() if array.dtype == object else array.tobytes()
         total = zlib.crc32(content, total)
     return total
+
+
+def holds_checksum(path: Path, expected: int) -> bool:
+    """Whether an artifact of numbers alone still holds what was written. It is read whole."""
+    try:
+        with netcdf_path(path) as source, netCDF4.Dataset(source) as dataset:
+            dataset.set_auto_mask(False)
+            return checksum(dataset[name][...] for name in sorted(dataset.variables)) == expected
+    except NETCDF_ERRORS:
+        return False
+
+
+def file_checksums(paths: Iterable[str]) -> dict[str, int]:
+    """Of the files that are there, by name."""
+    return {path.name: zlib.crc32(path.read_bytes()) for path in map(Path, paths) if path.is_file()}
 
 
 def imported_modules(modules: Iterable[str]) -> list[str]:

@@ -6,10 +6,12 @@ import os
 import xarray as xr
 
 from memkern.stages.fit_data import fit_data
+from memkern.stages.setbacks import lacking_attributes
 from memkern.stages.task import Task
 
 
 def run(task: Task) -> xr.Dataset:
     options = dict(task.settings)
     os.environ["MEMKERN_PYSR_PYTHON"] = options.pop("pysr_python", None) or ""
-    return fit_data(**options, progress=logging.getLogger(__name__).info).result
+    fit = fit_data(**options, progress=logging.getLogger(__name__).info)
+    return fit.result.assign_attrs(lacking_attributes(fit.summary))

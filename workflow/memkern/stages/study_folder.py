@@ -3,10 +3,12 @@
 import xarray as xr
 
 from memkern.io.artifacts import read_artifact
+from memkern.stages.setbacks import lacking_attributes
 from memkern.stages.stored_fit import Fit
 from memkern.stages.task import Task
 
 
 def run(task: Task) -> xr.Dataset:
-    Fit(read_artifact(task.inputs[0])).save(task.output.parent)
-    return xr.Dataset()
+    fit = Fit(read_artifact(task.inputs[0]))
+    fit.save(task.output.parent)
+    return xr.Dataset(attrs=lacking_attributes(fit.summary, ["page_failed"]))
