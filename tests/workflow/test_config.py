@@ -1,13 +1,18 @@
 import csv
+import re
 from collections import Counter
 
 import pytest
 
 from memkern.errors import InputError
+from memkern.limits import MOST_GIVEN_TERMS
 from memkern.planning import needs
 from memkern.planning.config import checked, merged, read_config
 from memkern.planning.plan import PUBLISHED, make_plan
 from project import ROOT, copy_project, edit_config, workflow
+
+PLANE = "experiments.allen_cahn"
+NETWORK = "experiments.rod.sweeps.rod_errors.networks.mc-kan.linear"
 
 
 def plan_with(key=None, value=None):
@@ -117,6 +122,31 @@ def test_edits_that_change_no_result_change_no_fingerprint(key, value):
         ("quick.rod.seed", [0], "quick.rod.seed is not a known key. Did you mean `seeds`"),
         ("quick.rods", {"seeds": [0]}, "not one of the experiments"),
         ("pysr.python", "/no/such/python", "pysr.python"),
+        ("pysr.python", "~nosuchuser/python", "pysr.python: ~nosuchuser/python is not a program"),
+        ("pysr.python", "a\0b", "pysr.python"),
+        ("studies.gel", {"equation": "gle", "data": "~nosuchuser/x.csv"}, "there is no file ~nos"),
+        ("studies.gel", {"equation": "gle", "data": "x" * 300}, "Use a shorter name"),
+        ("studies.gel", {"equation": "~$a.py:Law", "data": __file__}, "there is no file ~$a.py"),
+        ("studies." + "x" * 300, {"equation": "gle", "data": __file__}, "at most 100 letters"),
+        (f"{PLANE}.problem.nodes", [10**5] * 2, "nodes.0: 100000 is over the limit of 8,192"),
+        (f"{PLANE}.problem.nodes", [8192] * 2, "steps 120 = 8,053,063,680, and the limit is 2,0"),
+        (f"{PLANE}.penalty.points", 2000, "2000² = 4,000,000, and the limit is 1,000,000"),
+        (f"{PLANE}.fast.pilot.nodes", 64, "64⁴ × steps 120"),
+        ("quick.rod.problem.steps", 1e30, "quick.rod.problem.steps: 1e+30 is over the limit"),
+        ("experiments.rod.problem.length", 10**400, "length is too large"),
+        ("experiments.rod.seeds", [*range(5000)], "seeds: 5,000 entries, and the limit is 1,000"),
+        (f"{NETWORK}.hidden", [500, 500], "251,000 edges of hidden [500, 500] × (degree 6 + 1)"),
+        (f"{NETWORK}.hidden", [2] * 50, "over the limit of 20 entries"),
+        (
+            "experiments.volterra",
+            {"seeds": [*range(1000)], "noise": [*range(100)]},
+            "600,000 of them in experiments.volterra, and the limit is 100,000",
+        ),
+        (
+            "studies.gel",
+            {"equation": "gle", "data": "x", "terms": 10**5},
+            f"studies.gel.terms: 100000 is over the limit of {MOST_GIVEN_TERMS}.",
+        ),
         ("studies.gel", {"equation": "gle", "data": "absent.csv"}, "studies.gel: there is no file"),
         ("studies.gel", {"equation": "glee", "data": "absent.csv"}, "no equation 'glee'"),
         ("studies.gel", {"equation": "gle", "data": "x", "window": 150}, "START:END"),
@@ -128,9 +158,46 @@ def test_a_bad_setting_is_refused_by_name(key, value, words):
     assert words in str(refusal.value)
 
 
+def whole_numbers(value, key=""):
+    """The dotted keys that hold an integer, or a list of them."""
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from whole_numbers(item, f"{key}.{name}")
+    elif all(type(item) is int for item in (value if isinstance(value, list) else [value])):
+        yield key[1:], value
+
+
+def test_every_size_of_the_shipped_config_has_a_limit():
+    config = read_config(ROOT / "config.yaml")
+    del config["quick"]
+    quantities = re.compile(
+        r"decay$|strength|initial$|duration|density|length|first|noise$|checkpoint_seconds"
+    )
+    sizes = {key.split(".")[-1]: (key, value) for key, value in whole_numbers(config)}
+    assert {"threads", "hidden", "snapshots", "iterations", "adam_epochs"} < sizes.keys()
+    for name, (key, value) in sizes.items():
+        if not quantities.match(name):
+            with pytest.raises(InputError, match=f"{name}.*over the limit of"):
+                plan_with(key, [10**10] * len(value) if isinstance(value, list) else 10**10)
+
+
+def test_a_thousand_seeds_pass_in_every_experiment():
+    config = read_config(ROOT / "config.yaml")
+    for experiment in config["experiments"].values():
+        experiment["seeds"] = list(range(1000))
+    assert len(checked(config)["experiments"]["rod"]["seeds"]) == 1000
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
-    [("a: 1\nb: [1\nc: 2\n", "line 3"), ("a: 1\nb: 2\na: 3\n", "line 3: the key `a`"), ("", "no")],
+    [
+        ("a: 1\nb: [1\nc: 2\n", "line 3"),
+        ("a: 1\nb: 2\na: 3\n", "line 3: the key `a`"),
+        ("", "no"),
+        ("a: 2026-13-45", "cannot be read"),
+        ("a: &a [*a, *a]", "aliases"),
+        pytest.param("#" * 300_000, "300,000 bytes, and the limit is 200,000", id="long"),
+    ],
 )
 def test_bad_yaml_is_refused_by_line(tmp_path, text, words):
     (tmp_path / "config.yaml").write_text(text)

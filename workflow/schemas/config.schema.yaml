@@ -1,5 +1,7 @@
 $schema: https://json-schema.org/draft/2020-12/schema
 description: The workflow's config. `quick` is checked after it is merged into `experiments`.
+# Each limit on a size is several times the paper's value or more, to stop only what is a slip.
+# planning/sizes.py limits the lengths of lists, and the products that decide memory.
 type: object
 additionalProperties: false
 required: [protocol, precision, device, threads, checkpoint_seconds, experiments]
@@ -7,7 +9,7 @@ properties:
   protocol: { enum: [fast, paper] }
   precision: { enum: [float64, float32] }
   device: { type: string, pattern: "^(cpu|cuda(:[0-9]+)?)$", description: "cpu, cuda or cuda:N" }
-  threads: { $ref: "#/$defs/count" }
+  threads: { $ref: "#/$defs/count", maximum: 1024 }
   checkpoint_seconds: { $ref: "#/$defs/not_negative" }
   slurm:
     type: object
@@ -38,7 +40,7 @@ properties:
         method: { $ref: "#/$defs/method" }
         variant: { $ref: "#/$defs/name" }
         noise: { $ref: "#/$defs/noise_levels" }
-        snapshots: { $ref: "#/$defs/distinct", items: { $ref: "#/$defs/several" } }
+        snapshots: { $ref: "#/$defs/distinct", items: { $ref: "#/$defs/snapshots" } }
   studies:
     type: object
     propertyNames: { $ref: "#/$defs/name" }
@@ -48,12 +50,15 @@ $defs:
   name:
     type: string
     pattern: "^[A-Za-z][A-Za-z0-9_-]*$"
-    description: a name of letters, digits, _ and -, starting with a letter
+    maxLength: 100 # names become parts of file names, which take 255 bytes
+    description: a name of at most 100 letters, digits, _ and -, starting with a letter
   number: { type: number }
   positive: { type: number, exclusiveMinimum: 0 }
   not_negative: { type: number, minimum: 0 }
   count: { type: integer, minimum: 1 }
   several: { type: integer, minimum: 2 }
+  snapshots: { $ref: "#/$defs/several", maximum: 1000001 } # the times of the most steps
+  epochs: { type: integer, minimum: 0, maximum: 10000000 }
   grid_nodes: { type: integer, minimum: 4 }
   seed: { type: integer, minimum: 0, maximum: 4294967295 }
   distinct: { type: array, minItems: 1, uniqueItems: true }
@@ -76,8 +81,8 @@ $defs:
         required: [first, points]
         properties:
           first: { $ref: "#/$defs/not_negative" }
-          points: { $ref: "#/$defs/several" }
-      points: { $ref: "#/$defs/several" }
+          points: { $ref: "#/$defs/several", maximum: 100000 }
+      points: { $ref: "#/$defs/several", maximum: 100000 }
       noise: { $ref: "#/$defs/noise_levels" }
       seeds: { $ref: "#/$defs/seeds" }
       noise_generator: { enum: [numpy, torch] }
@@ -95,7 +100,7 @@ $defs:
         required: [weight, points]
         properties:
           weight: { $ref: "#/$defs/not_negative" }
-          points: { $ref: "#/$defs/several" }
+          points: { $ref: "#/$defs/several", maximum: 100000 }
       sweeps:
         type: object
         minProperties: 1
@@ -132,17 +137,17 @@ $defs:
       strength: { $ref: "#/$defs/number" }
       initial: { $ref: "#/$defs/number" }
       duration: { $ref: "#/$defs/positive" }
-      steps: { $ref: "#/$defs/several" }
+      steps: { $ref: "#/$defs/several", maximum: 1000000 }
   rod:
     additionalProperties: false
     required: [density, length, nodes, initial_velocity, duration, steps]
     properties:
       density: { $ref: "#/$defs/positive" }
       length: { $ref: "#/$defs/positive" }
-      nodes: { $ref: "#/$defs/grid_nodes" }
+      nodes: { $ref: "#/$defs/grid_nodes", maximum: 20000 }
       initial_velocity: { type: string }
       duration: { $ref: "#/$defs/positive" }
-      steps: { $ref: "#/$defs/several" }
+      steps: { $ref: "#/$defs/several", maximum: 1000000 }
   allen_cahn:
     additionalProperties: false
     required: [diffusion, strength, lengths, nodes, initial, duration, steps]
@@ -150,7 +155,7 @@ $defs:
       diffusion: { $ref: "#/$defs/not_negative" }
       strength: { $ref: "#/$defs/positive" }
       lengths: { $ref: "#/$defs/pair", items: { $ref: "#/$defs/positive" } }
-      nodes: { $ref: "#/$defs/pair", items: { $ref: "#/$defs/grid_nodes" } }
+      nodes: { $ref: "#/$defs/pair", items: { $ref: "#/$defs/grid_nodes", maximum: 8192 } }
       initial:
         type: [string, object]
         additionalProperties: false
@@ -160,7 +165,7 @@ $defs:
           filter_width: { $ref: "#/$defs/positive" }
           deviation: { $ref: "#/$defs/positive" }
       duration: { $ref: "#/$defs/positive" }
-      steps: { $ref: "#/$defs/several" }
+      steps: { $ref: "#/$defs/several", maximum: 1000000 }
 
   sweep:
     type: object
@@ -168,8 +173,8 @@ $defs:
     required: [snapshots, networks]
     properties:
       table: { type: boolean }
-      snapshots: { $ref: "#/$defs/distinct", items: { $ref: "#/$defs/several" } }
-      points: { $ref: "#/$defs/several" }
+      snapshots: { $ref: "#/$defs/distinct", items: { $ref: "#/$defs/snapshots" } }
+      points: { $ref: "#/$defs/several", maximum: 100000 }
       noise: { $ref: "#/$defs/noise_levels" }
       networks:
         type: object
@@ -186,14 +191,14 @@ $defs:
             minProperties: 1
             propertyNames: { $ref: "#/$defs/name" }
             additionalProperties: { $ref: "#/$defs/cheb_kan" }
-  widths: { type: array, items: { $ref: "#/$defs/count" } }
+  widths: { type: array, maxItems: 20, items: { $ref: "#/$defs/count", maximum: 1000 } }
   mc_kan:
     type: object
     additionalProperties: false
     required: [hidden]
     properties:
       hidden: { $ref: "#/$defs/widths" }
-      degree: { $ref: "#/$defs/count" }
+      degree: { $ref: "#/$defs/count", maximum: 100 }
       amplitude: { $ref: "#/$defs/positive" }
       exponent:
         type: [number, string]
@@ -207,34 +212,34 @@ $defs:
     required: [hidden]
     properties:
       hidden: { $ref: "#/$defs/widths" }
-      degree: { $ref: "#/$defs/count" }
+      degree: { $ref: "#/$defs/count", maximum: 100 }
       amplitude: { $ref: "#/$defs/positive" }
 
   steps:
     additionalProperties: false
     required: [max_steps]
     properties:
-      max_steps: { $ref: "#/$defs/count" }
+      max_steps: { $ref: "#/$defs/count", maximum: 1000000 }
   rounds:
     additionalProperties: false
     required: [max_rounds, pilot]
     properties:
-      max_rounds: { $ref: "#/$defs/count" }
+      max_rounds: { $ref: "#/$defs/count", maximum: 10000 }
       pilot:
         type: object
         additionalProperties: false
         required: [nodes, noise, snapshots]
         properties:
-          nodes: { $ref: "#/$defs/grid_nodes" }
+          nodes: { $ref: "#/$defs/grid_nodes", maximum: 64 }
           noise: { $ref: "#/$defs/not_negative" }
-          snapshots: { $ref: "#/$defs/several" }
+          snapshots: { $ref: "#/$defs/snapshots" }
   schedule:
     type: object
     additionalProperties: false
     required: [adam_epochs, adam_rate]
     properties:
-      adam_epochs: { type: integer, minimum: 0 }
-      adam_epochs_without_noise: { type: integer, minimum: 0 }
+      adam_epochs: { $ref: "#/$defs/epochs" }
+      adam_epochs_without_noise: { $ref: "#/$defs/epochs" }
       adam_rate:
         type: [number, object]
         exclusiveMinimum: 0
@@ -243,9 +248,9 @@ $defs:
         properties:
           mc-kan: { $ref: "#/$defs/positive" }
           cheb-kan: { $ref: "#/$defs/positive" }
-      decay_every: { $ref: "#/$defs/count" }
+      decay_every: { $ref: "#/$defs/count", maximum: 10000000 }
       decay_factor: { $ref: "#/$defs/positive" }
-      lbfgs_epochs: { type: integer, minimum: 0 }
+      lbfgs_epochs: { $ref: "#/$defs/epochs" }
       lbfgs_rate: { $ref: "#/$defs/positive" }
 
   formulas:
@@ -265,7 +270,7 @@ $defs:
           noise: { $ref: "#/$defs/not_negative" }
       binary: { $ref: "#/$defs/distinct", items: { enum: ["+", "-", "*", "/", "^"] } }
       unary: { type: array, uniqueItems: true, items: { enum: [exp, log, sqrt, sin, cos, tanh] } }
-      max_size: { type: integer, minimum: 7 }
+      max_size: { type: integer, minimum: 7, maximum: 100 }
       fast: { $ref: "#/$defs/budget" }
       paper: { $ref: "#/$defs/budget" }
   budget:
@@ -273,9 +278,9 @@ $defs:
     additionalProperties: false
     required: [iterations, points]
     properties:
-      iterations: { $ref: "#/$defs/count" }
-      points: { type: integer, minimum: 8 }
-      max_starts: { $ref: "#/$defs/count" }
+      iterations: { $ref: "#/$defs/count", maximum: 100000 }
+      points: { type: integer, minimum: 8, maximum: 100000 }
+      max_starts: { $ref: "#/$defs/count", maximum: 1000 }
 
   settings: { type: object, additionalProperties: { type: [number, string, boolean] } }
   columns: { type: object, additionalProperties: { type: [integer, string] } }
@@ -306,7 +311,7 @@ $defs:
       data: { type: [string, array], minItems: 1, items: { $ref: "#/$defs/data_file" } }
       kernels: { $ref: "#/$defs/distinct", items: { enum: [mc-kan, cheb-kan, prony, oscillatory] } }
       seeds: { $ref: "#/$defs/seeds" }
-      terms: { $ref: "#/$defs/count" }
+      terms: { $ref: "#/$defs/count", maximum: 100 }
       settings: { $ref: "#/$defs/settings" }
       columns: { $ref: "#/$defs/columns" }
       window: { $ref: "#/$defs/window" }

@@ -1,20 +1,22 @@
 """The workflow's config, checked before any job starts."""
 
 import math
+import sys
 from collections.abc import Mapping
 from difflib import get_close_matches
 from functools import cache, reduce
 from operator import getitem
 from pathlib import Path
-from shutil import which
 from typing import Any
 
 import yaml
 from jsonschema import Draft202012Validator, ValidationError
 
 from memkern.errors import InputError
+from memkern.io.paths import AbsentError, program, readable_file, shown
 from memkern.planning.consistency import check_experiments
 from memkern.planning.layout import SCHEMA
+from memkern.planning.sizes import LONGEST_FILE, check_lengths, check_sizes
 
 Config = dict[str, Any]
 WORDS = {"true": True, "false": False}
@@ -34,12 +36,19 @@ class _StrictLoader(yaml.SafeLoader):
 def read_config(path: str | Path) -> Config:
     """Unlike Snakemake's reader, this names the line of a mistake and refuses a repeated key."""
     try:
-        config = yaml.load(Path(path).read_bytes(), _StrictLoader)
-    except FileNotFoundError as error:
+        file = readable_file(path)
+    except AbsentError as error:
         raise InputError(
             f"There is no {path} here. Change to your study's folder, or start one with "
             "`memkern init DIR`."
         ) from error
+    if (size := file.stat().st_size) > LONGEST_FILE:
+        raise InputError(
+            f"{path} has {size:,} bytes, and the limit is {LONGEST_FILE:,}. Shorten its lists, "
+            "such as the seeds, or split it between folders."
+        )
+    try:
+        config = yaml.load(file.read_bytes(), _StrictLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         raise InputError(
@@ -47,8 +56,11 @@ def read_config(path: str | Path) -> Config:
         ) from error
     except yaml.YAMLError as error:
         raise InputError(f"{path} is not readable text ({error}). Save it as UTF-8.") from error
+    except (ValueError, RecursionError) as error:  # as for a date that does not exist
+        raise InputError(f"{path} holds a value that cannot be read ({error}). Mend it.") from error
     if not isinstance(config, dict):
         raise InputError(f"{path} holds no settings. Write them as `key: value` lines.")
+    check_lengths(config)
     return config
 
 
@@ -57,11 +69,12 @@ def checked(config: Mapping[str, Any], needs_quick: bool = True) -> Config:
 
     An edit of an experiment can break `quick`, which then blocks only those who need it.
     """
+    check_lengths(config)
     full = _validated(config, "experiments")
-    if (python := full.get("pysr", {}).get("python")) and not which(Path(python).expanduser()):
+    if (python := full.get("pysr", {}).get("python")) and not program(python):
         raise InputError(
-            f"config: pysr.python: {python} is not a program. Name the Python of an environment "
-            "that has PySR, or set null to have one built."
+            f"config: pysr.python: {shown(python)} is not a program. Name the Python of an "
+            "environment that has PySR, or set null to have one built."
         )
     try:
         quick = _quick_experiments(config, full) if "quick" in full else {}
@@ -102,6 +115,7 @@ def _validated(config: Mapping[str, Any], section: str) -> Config:
             _read_text_as_value(clean, error)
         if messages := [_explain(error, section) for error in _validator().iter_errors(clean)]:
             raise InputError("\n".join(messages[:10]))
+    check_sizes(clean, section)
     check_experiments(clean["experiments"], section)
     return clean
 
@@ -116,6 +130,8 @@ def _canonical(value: Any, key: str) -> Any:
         }
     if isinstance(value, list | tuple):
         return [_canonical(item, key) for item in value]
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(f"config: {key[1:]} is too large for a float. Give a smaller number.")
     if isinstance(value, float):
         if not math.isfinite(value):
             raise InputError(f"config: {key[1:]} is {value}. Give a finite number.")
@@ -147,6 +163,12 @@ def _explain(error: ValidationError, section: str) -> str:
         close = get_close_matches(unknown, known, 1)
         remedy = f"Did you mean `{close[0]}`?" if close else f"Use one of: {', '.join(known)}."
         return f"config: {'.'.join([*path, unknown])} is not a known key. {remedy}"
+    if error.validator in ("maximum", "maxItems", "maxLength") and "description" not in schema:
+        unit = {"maximum": "", "maxItems": " entries", "maxLength": " characters"}
+        return (
+            f"config: {'.'.join(path)}: {shown(error.instance)} is over the limit of "
+            f"{error.validator_value:,}{unit[str(error.validator)]}. Reduce it; see docs/config.md."
+        )
     if error.validator == "required":
         remedy = "Add it"
     elif path and "description" in schema:

@@ -1,14 +1,15 @@
 """The jobs of the users' own studies: one fit for each kernel and seed, and a summary."""
 
 import json
+import os
 from collections.abc import Mapping
 from functools import cache
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 from memkern.equations.catalogue import find_equation, module_of, own_file
 from memkern.errors import InputError
+from memkern.io.paths import AbsentError, readable_file, shown
 from memkern.planning import layout
 from memkern.planning.jobs import Job, Plan
 
@@ -68,9 +69,14 @@ def _files(study: Mapping[str, Any]) -> list[str]:
     entries = [entry if isinstance(entry, Mapping) else {"path": entry} for entry in data]
     names = [entry["path"] for entry in entries]
     names += [holder.get("settings", {}).get("input") for holder in (study, *entries)]
-    paths = [Path(name).expanduser() for name in names if isinstance(name, str)]
-    paths += filter(None, [own_file(study["equation"])])
-    for path in paths:
-        if not path.is_file():
-            raise InputError(f"there is no file {path}. Paths start from the study's folder.")
-    return [str(path) for path in paths]
+    names += [own_file(study["equation"])]
+    return [_readable(name) for name in names if isinstance(name, str | os.PathLike)]
+
+
+def _readable(name: str | os.PathLike[str]) -> str:
+    try:
+        return str(readable_file(name))
+    except AbsentError as error:
+        raise InputError(
+            f"there is no file {shown(name)}. Paths start from the study's folder."
+        ) from error
