@@ -12,7 +12,7 @@ from memkern.planning.forking import ONE_THREAD
 
 FOLDER = Path(__file__).resolve().parent
 USUAL = ["training", "solve_1d", "solve_2d", "job_start", "whole_fit", "formulas_pysr"]
-USUAL += ["peer_pyvisco", "peer_gleqpy", "constraints"]
+USUAL += ["peer_pyvisco", "peer_gleqpy", "constraints", "refusals"]
 LONG = ["whole_workflow", "protocols", "many_seeds", "formulas_settling"]
 
 
