@@ -13,6 +13,7 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.3.3
   - pillow>=9.2
+  - pint>=0.24.4
   - pip
   - psutil>=5.9.4
   - py-rattler>=0.20
@@ -22,6 +23,7 @@ dependencies:
   - sympy>=1.12
   - tqdm>=4.66
   - xarray>=2024.7
+  - xlrd>=2.0.1
   - pip:
       - snakemake>=9.27,<10
       - snakemake-executor-plugin-slurm>=2.8,<2.9

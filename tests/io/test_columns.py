@@ -8,12 +8,9 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from instruments import GLE, RELAXATION, SWEEP
 from memkern.errors import InputError
 from memkern.io.columns import read_columns
-
-RELAXATION = [("time", "modulus"), ("time", "stress", "strain")]
-SWEEP = [("frequency", "storage", "loss")]
-GLE = [("time", "correlation")]
 
 TIME = [0.0, 0.5, 1.0, 1.5, 2.25, 3.0]
 STRESS = [2400.0, 1847.5, 1416.25, 980.0, 12.5, -100.0]
@@ -32,16 +29,6 @@ def body(separator=","):
 
 def respelled(change, separator=";"):
     return text(separator, rows=[[t, change(float(s)), e] for t, s, e in ROWS])
-
-
-@pytest.fixture
-def read(tmp_path):
-    def write_and_read(content, layouts=RELAXATION, columns=None, **settings):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_columns(path, layouts, columns, settings)
-
-    return write_and_read
 
 
 def assert_clean(found):
@@ -325,7 +312,7 @@ def test_a_mark_that_may_group_thousands_is_never_guessed(read, grouped, decimal
         (text(), RELAXATION, {"decimal": "yes"}, "decimal=comma"),
         ("1\n0.5\n0.2\n0.1\n", GLE, {}, "--set dt="),
         ("1\n0.5\n0.2\n0.1\n", GLE, {"dt": -1}, "positive number"),
-        (text(",", ["omega", "G'", "G''"]), SWEEP, {}, "--set frequency_unit=Hz"),
+        (text(",", ["freq", "G'", "G''"]), SWEEP, {}, "--set frequency_unit=Hz"),
         (text(",", ["f (1/s)", "G'", "G''"]), SWEEP, {}, "--set frequency_unit=Hz"),
         (text(",", ["f (Hz)", "G'", "G''"]), SWEEP, {"frequency_unit": "rad/s"}, "in Hz"),
         pytest.param("1,2\n" * 1_100_000, RELAXATION, {}, "1,000,000 rows", id="too long"),

@@ -89,3 +89,20 @@ def test_the_output_of_fix_ave_correlate_is_read(lammps, tmp_path, averaging, ta
     assert read.units["time"] == "fs"
     assert read.values["correlation"].argmax() == 0
     assert taken in read.notices[0].message
+
+
+def test_the_output_of_fix_ave_correlate_long_is_read(lammps, tmp_path):
+    correlate = """
+    variable x equal vx[1]
+    variable y equal vy[1]
+    variable z equal vz[1]
+    fix c all ave/correlate/long 2 10000 v_x v_y v_z type auto/upper ncorr 4 file vacf.txt
+    run 40000"""
+    fix = "fix 1 all nve\nfix 2 all langevin 300 300 20 7"
+    lammps(tmp_path, PARTICLES.format(fix=fix).replace("0 8", "0 2") + correlate)
+    read = read_columns(tmp_path / "vacf.txt", [("time", "correlation")], settings={"dt": "1fs"})
+    assert (read.label, read.units["time"]) == ("timestep 40000", "fs")
+    assert [notice.code for notice in read.notices] == ["blocks_combined", "components_pooled"]
+    thermal = 8.314462e-7 * 300 / 18
+    # Three components over 2,000 correlation times leave a sampling error near 2%.
+    assert read.values["correlation"] / thermal == pytest.approx(np.exp(-read.axis / 20), abs=0.08)

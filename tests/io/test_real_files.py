@@ -2,11 +2,9 @@
 
 import pytest
 
+from instruments import CREEP, RELAXATION, SWEEP
 from memkern.errors import InputError
 from memkern.io.columns import read_columns
-
-RELAXATION = [("time", "modulus"), ("time", "stress", "strain")]
-CREEP = [("time", "compliance"), ("time", "strain")]
 
 
 def test_ramp_and_hold_without_a_header(shared):
@@ -55,3 +53,21 @@ def test_titin_needs_its_columns_named(shared):
     found = read_columns(path, RELAXATION, {"stress": "F", "strain": "L"})
     assert found.values["stress"].max() == pytest.approx(10.45, abs=0.01)
     assert found.headers["sd"] == "SD"
+
+
+def test_a_dma_workbook_in_the_old_format_equals_its_copy_as_text(shared):
+    path, everything = shared / "data/pyvisco/freq_Eplexor_raw.xls", {"step": "all"}
+    found = read_columns(path, SWEEP, settings=everything)
+    copy = read_columns(path.with_name("freq_user_raw.csv"), SWEEP, settings=everything)
+    assert sorted(found.lines) == list(range(3, 213))
+    assert found.units == {"frequency": "Hz", "storage": "MPa", "loss": "MPa"}
+    for role, values in found.values.items():
+        assert values == pytest.approx(copy.values[role], rel=1e-8)
+    temperature = found.beside["temperature"]
+    assert (temperature.unit, temperature.origin) == ("°C", "column 12 'T'")
+    assert temperature.values == pytest.approx(copy.beside["temperature"].values)
+    assert found.temperatures() == pytest.approx((-50, 100), abs=0.1)
+    assert "temperature_varies" in [notice.code for notice in found.notices]
+    with pytest.raises(InputError, match=r"(?s)21 steps.*-49.99 to -49.74 °C.*21: ") as refusal:
+        read_columns(path, SWEEP)
+    assert "step=all" not in str(refusal.value)

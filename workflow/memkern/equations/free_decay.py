@@ -22,6 +22,7 @@ from memkern.equations.problem import (
     number,
 )
 from memkern.errors import InputError, MemkernError, Notice
+from memkern.io.units import unit_ratio
 
 _LANGEVIN = {"decay": 0.0, "strength": -1.0}
 _ASSUMED = {"decay": 1.0, "strength": 1.0}
@@ -48,7 +49,7 @@ class FreeDecay(table.TableProblem):
         unit = table.unit_of(data, "time")
         smallest = min(table.finest_step(times), times[times > 0].min())
         self.axes = (Axis("t", smallest, times[-1], unit),)
-        self.kernel_unit = table.unit_ratio("", unit, unit)
+        self.kernel_unit = unit_ratio("", unit, unit)
         moved = np.abs(u - u[0]) >= 0.5 * np.abs(u - u[0]).max()
         pace = max(times[moved][0], smallest)
         self.scale = 1 / (abs(self.strength) * pace**2)
@@ -56,8 +57,8 @@ class FreeDecay(table.TableProblem):
         self.declare(
             settings,
             Extra("initial", first, abs(first) or np.abs(u).max(), table.unit_of(data, role)),
-            Extra("decay", 1 / pace, 1 / pace, table.unit_ratio("", unit)),
-            table.instantaneous(self.scale * pace, table.unit_ratio("", unit)),
+            Extra("decay", 1 / pace, 1 / pace, unit_ratio("", unit)),
+            table.instantaneous(self.scale * pace, unit_ratio("", unit)),
         )
         if self.constants.get("initial") == 0:
             raise InputError("From initial=0 nothing ever moves. Use --set initial=fitted.")

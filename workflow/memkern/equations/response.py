@@ -19,6 +19,7 @@ from memkern.equations.problem import (
     Settings,
 )
 from memkern.errors import InputError, Notice
+from memkern.io.units import unit_product, unit_ratio
 
 _MOST_NODES = 6000
 
@@ -98,11 +99,11 @@ class Response(table.LinearProblem):
         self.axes = (Axis("t", step, max(self._times[-1] - onset, 2 * step), unit),)
         peak = np.abs(self.observations.values).max()
         self.scale = peak / np.abs(self._history.at(self._input_times)).max()
-        self.kernel_unit = table.unit_ratio(value_unit, table.unit_of(data, "input"), unit)
+        self.kernel_unit = unit_ratio(value_unit, table.unit_of(data, "input"), unit)
         floor = np.quantile(self.observations.values, 0.05) + 0.1 if counted else 0.0
         self.declare(
             request.settings,
-            table.instantaneous(self.scale * step, table.unit_product(self.kernel_unit, unit)),
+            table.instantaneous(self.scale * step, unit_product(self.kernel_unit, unit)),
             Extra("background", floor, max(floor, 0.01 * peak), value_unit),
             Extra("shift", 0.0, 10 * step, unit),
         )

@@ -21,11 +21,12 @@ from memkern.equations.problem import (
     number,
 )
 from memkern.errors import InputError, MemkernError, Notice
+from memkern.io.units import unit_product, unit_ratio
 
 
 def _declare_viscosity(problem: table.TableProblem, settings: Settings) -> None:
     (axis,) = problem.axes
-    unit = table.unit_product(problem.kernel_unit, axis.unit)
+    unit = unit_product(problem.kernel_unit, axis.unit)
     problem.declare(settings, table.instantaneous(problem.scale * axis.smallest, unit))
 
 
@@ -130,7 +131,9 @@ class Stress(table.LinearProblem):
         self._times, self._strain = every[rows], strain[rows]
         peak = np.abs(strain[: rows[-1] + 1]).max()
         if peak == 0:
-            raise InputError("The strain is zero up to the window's end. Check --column strain=.")
+            if strain.any():
+                raise InputError("The strain is zero up to the window's end. End --window later.")
+            raise InputError("The strain is zero throughout. Check the export.")
         stress = self.observations.values
         if stress @ self._strain < -0.5 * np.linalg.norm(stress) * np.linalg.norm(self._strain):
             raise InputError("The stress opposes the strain. Use --scale stress=-1.")
@@ -147,7 +150,7 @@ class Stress(table.LinearProblem):
         largest = max(self._times[-1] - start, 2 * smallest)
         self.axes = (Axis("t", smallest, largest, table.unit_of(data, "time"), since == 0),)
         self.scale = np.abs(self.observations.values).max() / peak
-        self.kernel_unit = table.unit_of(data, "stress")
+        self.kernel_unit = unit_ratio(table.unit_of(data, "stress"), table.unit_of(data, "strain"))
         _declare_viscosity(self, request.settings)
         longest = self._times[-1] - self._history.start
         self.lags = LagGrid(smallest / 20, longest, request.refinement).lags
@@ -167,11 +170,12 @@ class Creep(table.TableProblem):
     def __init__(self, data: xr.Dataset, request: Request) -> None:
         role = "compliance" if "compliance" in data else "strain"
         if role == "compliance":
-            self._stress, self.kernel_unit = 1.0, table.unit_ratio("", table.unit_of(data, role))
+            self._stress, self.kernel_unit = 1.0, unit_ratio("", table.unit_of(data, role))
         elif request.settings["stress"] is not None:
             self._stress, self.kernel_unit = number(request.settings, "stress"), ""
         else:
             self._stress, self.kernel_unit = data.attrs.get("constant_stress", (0.0, ""))
+        self.kernel_unit = unit_ratio(self.kernel_unit, table.unit_of(data, "strain"))
         if self._stress == 0:
             raise InputError(
                 "Creep needs the constant stress behind this strain: use --set stress=NUMBER. "
@@ -189,10 +193,9 @@ class Creep(table.TableProblem):
             self.notices += (Notice("setting_ignored", message),)
         typical = np.median(self.observations.values) / self._stress
         if typical <= 0:
-            raise InputError(
-                f"The {role} opposes the stress. Check the sign of --set stress=, or use "
-                f"--scale {role}=-1."
-            )
+            is_set = role == "strain" and request.settings["stress"] is not None
+            remedy = "Check the sign of --set stress=, or use" if is_set else "Use"
+            raise InputError(f"The {role} opposes the stress. {remedy} --scale {role}=-1.")
         times = self.observations.coordinates["time"]
         self.axes = (Axis("t", times[0], times[-1], table.unit_of(data, "time"), False, reach=100),)
         self.scale = 1 / typical
@@ -302,9 +305,11 @@ def _solve(data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.D
         )
 
     response = table.converged(superpose)
+    # A kernel in N/mm was fitted to a displacement, and gives a force.
+    units = settings["data_units"]
     if strained:
-        return table.with_columns(data, unit, stress=response)
-    return table.with_columns(data, "", strain=response)
+        return table.with_columns(data, units.get("stress") or unit, stress=response)
+    return table.with_columns(data, units["strain"], strain=response)
 
 
 _SETTINGS = {"plateau": None, "instantaneous": "zero"}

@@ -123,28 +123,6 @@ def unit_of(data: xr.Dataset, role: str) -> str:
     return str(data[role].attrs.get("units", "")) if role in data else ""
 
 
-def unit_ratio(above: str, *below: str) -> str:
-    """The text of a quotient of units, where an empty text is no unit."""
-    factors = [unit for unit in below if unit]
-    if above in factors:
-        factors.remove(above)
-        above = ""
-    if not factors:
-        return above
-    if not above and len(factors) == 1 and factors[0].startswith("1/"):
-        return factors[0][2:]
-    joined = f"{factors[0]}^2" if factors == factors[:1] * 2 else "*".join(factors)
-    return f"{above or 1}/" + (f"({joined})" if set(joined) & set("*/ ") else joined)
-
-
-def unit_product(first: str, second: str) -> str:
-    if not (first and second):
-        return ""
-    if first.endswith(f"/{second}"):
-        return first.removesuffix(f"/{second}").removeprefix("1")
-    return f"1/{second}" if first == f"1/{second}^2" else f"{first}*{second}"
-
-
 def select(
     data: xr.Dataset, request: Request, role: str, usable: np.ndarray, weights: str = "absolute"
 ) -> tuple[np.ndarray, Observations]:
@@ -153,13 +131,16 @@ def select(
     rows = np.flatnonzero(request.selects(data[axis].values) & usable)
     abscissa, values = data[axis].values[rows], data[role].values[rows]
     distinct = len(np.unique(abscissa))
+    is_windowed = not request.selects(data[axis].values).all()
     if distinct < _FEWEST_ROWS:
         raise InputError(
             f"Only {distinct} distinct values of {axis} can be fitted, and at least "
-            f"{_FEWEST_ROWS} are needed. Widen --window, and check that the {axis} is positive."
+            f"{_FEWEST_ROWS} are needed. {'Widen --window, and check' if is_windowed else 'Check'} "
+            f"that the {axis} is positive."
         )
     if not values.any():
-        raise InputError(f"The {role} is zero throughout the window. Widen --window.")
+        where = "the window. Widen --window" if is_windowed else "the rows to fit. Check the export"
+        raise InputError(f"The {role} is zero throughout {where}.")
     units = {axis: unit_of(data, axis), "value": unit_of(data, role)}
     sd = data["sd"].values[rows] if "sd" in data else None
     if weights == "absolute" and _scatter_grows(values):

@@ -8,7 +8,7 @@ import numpy as np
 
 from memkern.errors import InputError, Notice
 from memkern.io.netcdf import as_dataset, source_name
-from memkern.io.roles import rank
+from memkern.io.readers.roles import rank
 from memkern.io.units import tidy_unit
 
 

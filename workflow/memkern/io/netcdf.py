@@ -1,11 +1,12 @@
 """Open a user's NetCDF file or xarray object, with time left as plain numbers."""
 
 import os
-from pathlib import Path
 from typing import Any
 
 from memkern.errors import InputError
 from memkern.io.ascii_path import netcdf_path
+from memkern.io.paths import expanded
+from memkern.io.readers.limits import MOST_ROWS, too_many_rows
 
 NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 MOST_VALUES = 200_000_000
@@ -31,9 +32,9 @@ def _first_bytes(source: Any) -> bytes:
     if not isinstance(source, str | os.PathLike):
         return b""
     try:
-        with Path(source).expanduser().open("rb") as file:
+        with expanded(source).open("rb") as file:
             return file.read(8)
-    except OSError as error:
+    except (OSError, ValueError) as error:
         raise unreadable(source_name(source), error) from error
 
 
@@ -41,8 +42,16 @@ def is_netcdf(source: Any) -> bool:
     return _first_bytes(source).startswith(NETCDF_MARKS)
 
 
-def as_dataset(source: Any) -> Any:
-    """An xarray Dataset in memory."""
+def _columns_of(dataset: Any, name: str) -> Any:
+    dataset = dataset.squeeze()
+    dataset = dataset.drop_vars([key for key, each in dataset.variables.items() if each.ndim > 1])
+    if any(size > MOST_ROWS for size in dataset.sizes.values()):
+        raise too_many_rows(name)
+    return dataset
+
+
+def as_dataset(source: Any, columns_only: bool = False) -> Any:
+    """An xarray Dataset in memory. For a table, a file's fields are left on the disk."""
     import xarray as xr
 
     name = source_name(source)
@@ -59,14 +68,18 @@ def as_dataset(source: Any) -> Any:
     engine = "scipy" if _first_bytes(source).startswith(NETCDF_MARKS[:2]) else "netcdf4"
     try:
         with (
-            netcdf_path(Path(source).expanduser()) as path,
+            netcdf_path(expanded(source)) as path,
             xr.open_dataset(
                 path, engine=engine, decode_times=False, decode_timedelta=False
             ) as dataset,
         ):
+            if columns_only:
+                dataset = _columns_of(dataset, name)
             size = sum(variable.size for variable in dataset.variables.values())
             if size <= MOST_VALUES:
                 return dataset.load()
+    except InputError:
+        raise
     except (OSError, ValueError, RuntimeError, TypeError, IndexError) as error:
         raise unreadable(name, error) from error
     raise InputError(

@@ -13,8 +13,6 @@ from memkern.io.fields import Field, read_field
 from memkern.io.netcdf import as_dataset, is_netcdf, is_xarray, source_name
 from memkern.io.units import conversion, tidy_unit
 
-_LENGTHS = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "um": 1e-6, "nm": 1e-9}
-
 
 def read_fields(
     source: Any, equation: Equation, observed: bool = True
@@ -50,11 +48,7 @@ def read_fields(
 
 
 def _factor(unit: str, wanted: str) -> float | None:
-    if not (unit and wanted):
-        return 1.0
-    if unit in _LENGTHS and wanted in _LENGTHS:
-        return _LENGTHS[unit] / _LENGTHS[wanted]
-    return conversion(unit, wanted)
+    return conversion(unit, wanted) if unit and wanted else 1.0
 
 
 def _state_factor(name: str, unit: str, u: Field) -> float | None:

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from memkern.equations.problem import Axis
-from memkern.equations.table import unit_product
 from memkern.fitting.bands import Uncertainty
 from memkern.fitting.driver import Fitted
+from memkern.io.units import unit_product
 from memkern.kernels.catalogue import sample
 from memkern.kernels.graded import graded_line, mesh
 from memkern.kernels.modes import ModeSum

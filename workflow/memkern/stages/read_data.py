@@ -1,7 +1,7 @@
 """From what a user names as data to the datasets that equations take."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from memkern.equations.problem import Equation
 from memkern.errors import InputError, Notice
 from memkern.io.columns import READER_SETTINGS, Columns, read_columns
 from memkern.io.netcdf import source_name
+from memkern.io.readers.identify import check_correlation
 from memkern.io.units import conversion
 from memkern.stages.field_data import read_fields
 
@@ -144,6 +145,7 @@ def read_experiment(
     records = [
         read_columns(source.data, layouts, columns, reading, 4 if observed else 2, not observed)
     ]
+    unstated = _unstated_units(records[0], units) if observed else []
     data = _in_units(_dataset(records[0], "row"), units, name)
     if second is not None:
         records.append(read_columns(second, [("time", "input")], input_columns, reading, 2, True))
@@ -154,12 +156,16 @@ def read_experiment(
         value, unit = records[0].constants["stress"]
         factor, unit = _converted("stress", unit, units, name)
         data.attrs["constant_stress"] = (factor * value, unit)
+    data = _adjusted(data, source)
+    if observed and equation.name == "gle":
+        adjusted = {role: data[role].values for role in ("time", "correlation")}
+        check_correlation(replace(records[0], values=adjusted), window[1])
     return Experiment(
         name,
-        _adjusted(data, source),
+        data,
         settings,
         window,
-        tuple(notice for record in records for notice in record.notices),
+        (*(notice for record in records for notice in record.notices), *unstated),
         tuple(line for record in records for line in record.describe()),
         records[0].summary(),
     )
@@ -174,15 +180,38 @@ def _dataset(record: Columns, dimension: str) -> xr.Dataset:
     )
 
 
+def _quantity(role: str) -> str:
+    return "stress" if role in _PRESSURES else "time" if role == "t" else role
+
+
+def _unstated_units(record: Columns, units: dict[str, str]) -> list[Notice]:
+    """Where only one of this file and the earlier ones states a unit, both are taken to have it."""
+    notices = []
+    for role in record.layout[:2]:
+        own, earlier = record.units[role], units.get(_quantity(role))
+        if role != "strain" and earlier is not None and bool(own) != bool(earlier):
+            lacking = "an earlier file" if own else record.source
+            message = (
+                f"The {role} has no unit in {lacking}, and was taken to be in {own or earlier}, as "
+                "in the other data. If it is not, state its unit in the header."
+            )
+            notices.append(Notice("unit_assumed", message))
+    return notices
+
+
 def _converted(role: str, unit: str, units: dict[str, str], name: str) -> tuple[float, str]:
     """The factor to the unit that this quantity already has, and that unit."""
-    quantity = "stress" if role in _PRESSURES else "time" if role == "t" else role
-    wanted = units[quantity] = units.get(quantity) or unit
+    quantity = _quantity(role)
+    # A strain without a unit is a fraction, which a length or an unknown unit is not.
+    if role == "strain" and quantity in units and unit:
+        wanted = units[quantity]
+    else:
+        wanted = units[quantity] = units.get(quantity) or unit
     factor = conversion(unit, wanted) if unit else 1.0
     if factor is None:
         raise InputError(
-            f"{name}: the {role} is in {unit}, which cannot be converted to {wanted}, the unit of "
-            "the other data. Give both in one unit."
+            f"{name}: the {role} is in {unit}, which cannot be converted to "
+            f"{wanted or 'a fraction'}, as in the other data. Give both in one unit."
         )
     return factor, wanted
 

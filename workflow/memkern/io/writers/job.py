@@ -12,7 +12,7 @@ import xarray as xr
 
 from memkern.equations.problem import KernelFunction
 from memkern.errors import InputError
-from memkern.io.units import SIZES, conversion, tidy_unit
+from memkern.io.units import UNITS, conversion, quantity_of, tidy_unit
 
 
 @dataclass(frozen=True)
@@ -79,22 +79,22 @@ class Job:
         """The unit of the fit's lags: the data's own, or the user's word where they had none."""
         stated = self.summary["units"]["lag"] or ""
         given = tidy_unit(str(self.settings.get("lag_unit", stated)))
-        if "lag_unit" in self.settings and given not in SIZES["time"]:
-            raise InputError(f"lag_unit must be one of {', '.join(SIZES['time'])}, not '{given}'.")
-        if stated in SIZES["time"] and given != stated:
+        if "lag_unit" in self.settings and quantity_of(given) != "time":
+            raise InputError(f"lag_unit must be one of {', '.join(UNITS['time'])}, not '{given}'.")
+        if quantity_of(stated) == "time" and given != stated:
             raise InputError(f"The data give their time in {stated}. Leave out --set lag_unit.")
         return given
 
     def time_factor(self, target: str) -> float:
         """What turns the fit's lags into `target` units."""
-        if self.lag_unit not in SIZES["time"]:
+        if quantity_of(self.lag_unit) != "time":
             raise InputError(
                 f"The data state no unit of time that converts to {target}. Say which they "
                 "have, for example with --set lag_unit=ps or --set lag_unit=s."
             )
         factor = conversion(self.lag_unit, target)
         if factor is None:
-            raise InputError(f"'{target}' is not a unit of time. Use {', '.join(SIZES['time'])}.")
+            raise InputError(f"'{target}' is not a unit of time. Use {', '.join(UNITS['time'])}.")
         return factor
 
     def comments(self, mark: str) -> list[str]:

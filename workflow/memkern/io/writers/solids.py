@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from memkern.errors import InputError
-from memkern.io.units import SIZES, conversion, tidy_unit
+from memkern.io.readers.roles import MECHANICAL, deformations
+from memkern.io.units import UNITS, conversion, tidy_unit
 from memkern.io.writers.job import Job
 from memkern.io.writers.terms import prony_terms
 
@@ -30,14 +31,24 @@ def _material(job: Job) -> _Material:
             f"This kernel has an instantaneous (purely viscous) term, which the Prony series of "
             f"{job.format} cannot hold. Fit again with --set instantaneous=zero."
         )
+    named = _named_deformations(job)
+    said = f"; the columns say {next(iter(named))}" if len(named) == 1 else ""
     job.require(
         {
-            "modulus": "shear or tensile (which of them was measured)",
+            "modulus": f"shear or tensile (which of them was measured{said})",
             "poisson": "NUMBER (Poisson's ratio, below 0.5)",
         }
     )
     shear = job.choice("modulus", ("shear", "tensile")) == "shear"
     poisson = job.number("poisson", -1, 0.5)
+    chosen, other = ("shear", "tensile") if shear else ("tensile", "shear")
+    if other in named:
+        symbol, ratio = "E" if shear else "G", 2 * (1 + poisson)
+        job.notes.append(
+            f"Warning: modulus={chosen} contradicts the fitted columns ({named[other]}), which are "
+            f"{other} ({symbol}). If they are right, this material is {ratio:.3g} times too "
+            f"{'stiff' if shear else 'soft'}: use --set modulus={other}."
+        )
     bulk_relaxes = job.choice("bulk", ("relaxing", "elastic"), "relaxing") == "relaxing"
     if not shear and not bulk_relaxes:
         raise InputError(
@@ -65,6 +76,16 @@ def _material(job: Job) -> _Material:
     )
 
 
+def _named_deformations(job: Job) -> dict[str, str]:
+    """The fitted headers that speak of shear, and those that speak of tension."""
+    found: dict[str, dict[str, None]] = {}
+    for file in job.summary["data"]:
+        for role, column in file.get("columns", {}).items():
+            for kind in deformations([column["header"]] if role in MECHANICAL else []):
+                found.setdefault(kind, {})[column["header"]] = None
+    return {kind: " and ".join(headers) for kind, headers in found.items()}
+
+
 def _unit_factors(job: Job) -> tuple[float, float]:
     time_unit = tidy_unit(str(job.settings.get("time_unit", job.lag_unit)))
     time_factor = job.time_factor(time_unit) if "time_unit" in job.settings else 1.0
@@ -74,7 +95,7 @@ def _unit_factors(job: Job) -> tuple[float, float]:
     if modulus_factor is None:
         raise InputError(
             f"Cannot convert the modulus from {stated or 'no stated unit'} to {modulus_unit}. Both "
-            f"must be among {', '.join(SIZES['pressure'])}; or leave out --set modulus_unit."
+            f"must be among {', '.join(UNITS['pressure'])}; or leave out --set modulus_unit."
         )
     unknown = "the data's unit"
     job.notes.append(

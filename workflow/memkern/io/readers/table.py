@@ -7,19 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from memkern.errors import InputError, Notice
-from memkern.io.cells import MISSING, NUMBER, kind_of, parse_column, proven_marks
-from memkern.io.roles import split_header
+from memkern.errors import Notice
+from memkern.io.readers.cells import MISSING, NUMBER, kind_of, normal, parse_column, proven_marks
+from memkern.io.readers.headers import split_header
+from memkern.io.readers.stamps import STAMP
 from memkern.io.units import tidy_unit
-
-MOST_ROWS = 1_000_000
-
-
-def too_many_rows(source: str) -> InputError:
-    return InputError(
-        f"{source} has more than {MOST_ROWS:,} rows, which is the limit. Keep every tenth row, "
-        "or average neighbouring rows, and try again."
-    )
 
 
 @dataclass
@@ -33,6 +25,9 @@ class Table:
     unit_row: list[str] = field(default_factory=list)
     label: str = ""
     sheet: str = ""
+    subject: str = ""  # what the file says that it holds, in a title or an unusable header
+    spare_at_the_end: bool = False  # whether the format lets columns follow those that it defines
+    counts_timesteps: bool = False  # whether its times are multiples of a simulation's timestep
     # Set where a comma between cells, or a workbook, makes the decimal point the rule.
     usual_mark: str | None = None
     metadata: dict[str, str] = field(default_factory=dict)
@@ -60,6 +55,23 @@ class Table:
         return [index for index, column in enumerate(self.columns) if _holds_numbers(column)]
 
     @cached_property
+    def clocks(self) -> list[int]:
+        """Those of `numeric` that hold dates, times of day or durations such as 1:30:00."""
+        texts = {index: _sample(self.columns[index]) for index in self.numeric}
+        return [
+            index
+            for index, cells in texts.items()
+            if 2 * sum(bool(STAMP.fullmatch(normal(cell))) for cell in cells)
+            > sum(kind_of(cell) == NUMBER for cell in cells)
+        ]
+
+    def decimals(self, index: int) -> int:
+        """The most decimal places that a column prints, zeros included. 0 if that is unknown."""
+        cells = _sample(self.columns[index])
+        found = (re.search(r"[.,](\d+)(?: ?[AP]M)?$", cell.strip()) for cell in cells)
+        return max((len(each[1]) for each in found if each), default=0)
+
+    @cached_property
     def likely_mark(self) -> str | None:
         stride = max(1, len(self.lines) // 200)
         texts = (column for column in self.columns if not isinstance(column, np.ndarray))
@@ -84,8 +96,10 @@ def _printable(texts: list[str]) -> list[str]:
     return [re.sub(r"(?:\x1b\[[\d;]*m|[\0-\x1f\x7f-\x9f])+", " ", text).strip() for text in texts]
 
 
+def _sample(column: Sequence[str] | np.ndarray) -> Sequence[str]:
+    return [] if isinstance(column, np.ndarray) else column[:: max(1, len(column) // 200)]
+
+
 def _holds_numbers(column: Sequence[str] | np.ndarray) -> bool:
-    if isinstance(column, np.ndarray):
-        return True
-    sample = column[:: max(1, len(column) // 200)]
+    sample = _sample(column)
     return 10 * sum(kind_of(cell) in (NUMBER, MISSING) for cell in sample) >= len(sample)

@@ -5,9 +5,11 @@ import csv
 import re
 
 from memkern.errors import InputError
-from memkern.io.blocks import SPACES, Row, find_tables, make_row
-from memkern.io.cells import NUMBER, TEXT, kind_of
-from memkern.io.table import Table
+from memkern.io.readers.blocks import find_tables
+from memkern.io.readers.cells import NUMBER, TEXT, kind_of
+from memkern.io.readers.headers import is_unit
+from memkern.io.readers.rows import SPACES, Row, make_row
+from memkern.io.readers.table import Table
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,7 +31,10 @@ def decode(raw: bytes, source: str) -> list[str]:
         encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8-sig", "cp1252", "latin-1"]:
         try:
-            text = raw.decode(encoding).rstrip("\0\x1a")
+            # A program that appends a one-byte line end to wide text leaves a byte over.
+            over = len(raw) % {"utf-16": 2, "utf-32": 4}.get(encoding[:6], 1)
+            whole = raw[: len(raw) - over] if raw[-1:] in b"\0\n\r\x1a" else raw
+            text = whole.decode(encoding).rstrip("\0\x1a")
         except UnicodeDecodeError:
             continue
         if len(re.findall(r"[\0-\x08\x0e-\x1a]", text[:2000])) <= 3:
@@ -41,7 +46,7 @@ def decode(raw: bytes, source: str) -> list[str]:
 
 def _split(text: str, separator: str) -> list[str]:
     if separator == SPACES:
-        return re.findall(r'"[^"]*"|[^ \t]+', text)
+        return re.findall(r'"[^"]*"|\d[\d:.]* [AP]M\b|[^ \t]+', text)
     if '"' not in text:
         return text.split(separator)
     try:
@@ -77,12 +82,23 @@ def _is_one_column_of_decimals(lines: list[str], mark: str | None) -> bool:
     return mark == "," or any(re.search(r",0\d|^-0,", line) for line in with_comma)
 
 
+def _opens_with_percent(text: str, following: list[str], separator: str) -> bool:
+    """Whether a line is a row of units whose first is %, and not a comment."""
+    cells = _split(text, separator)
+    is_as_wide = any(len(_split(line, separator)) == len(cells) for line in following)
+    is_marked = separator != SPACES or sum(map(is_unit, cells)) > len(cells) / 2
+    return cells[0].strip(' "') == "%" and len(cells) > 1 and is_as_wide and is_marked
+
+
 def _rows(lines: list[str], separator: str) -> list[Row]:
     rows = []
     for number, text in enumerate(lines, start=1):
         if separator != ";" and text.startswith(";"):
             text = f"#{text.lstrip(';')}"
-        if comment := _COMMENT.match(text):
+        comment = _COMMENT.match(text)
+        if comment and _opens_with_percent(text, lines[number : number + 1], separator):
+            comment = None
+        if comment:
             text = text[comment.end() :].lstrip("#")
         elif "#" in text or "//" in text:
             text = _INLINE_COMMENT.sub("", text)

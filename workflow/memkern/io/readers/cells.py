@@ -6,11 +6,11 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
 
 import numpy as np
 
 from memkern.errors import InputError
+from memkern.io.readers.stamps import STAMP
 from memkern.io.units import conversion, known_unit
 
 NUMBER, BLANK, MISSING, TEXT = "n", "_", "?", "t"
@@ -29,12 +29,10 @@ _MISSING = re.compile(
     r"|#(?:n/a|nv|[a-z/0]+[!?])",
     re.IGNORECASE,
 )
-_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
-_STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.+Z-]*")
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None, "\ufeff": None})
 
 
-def _normal(cell: str) -> str:
+def normal(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES)
     return cell.strip().strip("'\"")
@@ -53,10 +51,10 @@ def kind_of(cell: str) -> str:
     """One of NUMBER, BLANK, MISSING and TEXT. Clock times count as numbers."""
     if _PLAIN.fullmatch(cell):
         return NUMBER
-    cell = _normal(cell)
+    cell = normal(cell)
     if not cell:
         return BLANK
-    if _match(cell) or _CLOCK.fullmatch(cell) or _STAMP.fullmatch(cell):
+    if _match(cell) or STAMP.fullmatch(cell):
         return NUMBER
     return MISSING if _MISSING.fullmatch(cell) else TEXT
 
@@ -80,7 +78,7 @@ def _proven_mark(found: re.Match[str]) -> str | None:
 
 
 def proven_marks(cells: Iterable[str]) -> set[str]:
-    matches = (_match(_normal(cell)) for cell in cells)
+    matches = (_match(normal(cell)) for cell in cells)
     return {mark for found in matches if found and (mark := _proven_mark(found))}
 
 
@@ -97,10 +95,7 @@ def parse_column(
         with suppress(ValueError):
             plain = joined.replace(",", ".").split("\n")
             return np.array(plain, dtype=np.float64).reshape(len(cells)), ""
-    texts = [_normal(cell) for cell in cells]
-    if sum(":" in text for text in texts) > len(texts) / 2:
-        return _elapsed_seconds(texts), "s"
-
+    texts = [normal(cell) for cell in cells]
     matches = [_match(text) for text in texts]
     if mark is None:
         proven = {_proven_mark(found) for found in matches if found} - {None}
@@ -137,22 +132,3 @@ def _in_one_unit(values: np.ndarray, matches: list[re.Match[str] | None]) -> tup
     factors = {unit: conversion(unit, common) or np.nan for unit in set(units.values())}
     values[list(units)] *= [factors[unit] for unit in units.values()]
     return values, common
-
-
-def _elapsed_seconds(texts: list[str]) -> np.ndarray:
-    """Seconds since the earliest of a column of hh:mm:ss or ISO 8601 times."""
-    seconds = np.full(len(texts), np.nan)
-    origin = None
-    for row, text in enumerate(texts):
-        if clock := _CLOCK.fullmatch(text):
-            hours, minutes, rest = (float(part.replace(",", ".")) for part in clock.groups())
-            seconds[row] = 3600 * hours + 60 * minutes + rest
-        elif _STAMP.fullmatch(text):
-            try:
-                stamp = datetime.fromisoformat(text)
-            except ValueError:
-                continue
-            stamp = stamp if stamp.tzinfo else stamp.replace(tzinfo=UTC)
-            origin = origin or stamp
-            seconds[row] = (stamp - origin).total_seconds()
-    return seconds - np.fmin.reduce(seconds)

@@ -1,12 +1,13 @@
 """Correlation functions as GROMACS and LAMMPS write them."""
 
 import re
+from bisect import bisect
 
 import numpy as np
 
 from memkern.errors import InputError, Notice
-from memkern.io.roles import split_header
-from memkern.io.table import Table
+from memkern.io.readers.headers import split_header
+from memkern.io.readers.table import Table
 
 _BLOCK_START = re.compile(r"\s*\d+\s+\d+\s*")
 _BOOKKEEPING = ["Index", "TimeDelta", "Ncount"]
@@ -16,11 +17,13 @@ def label_xvg(tables: list[Table], lines: list[str]) -> None:
     """Name the columns of a GROMACS .xvg file after its axis labels and legends."""
     directives = "\n".join(line for line in lines if line.startswith("@"))
     directives = re.sub(r"\\[sN]", "", directives.replace("\\S", "^"))
-    labels = dict(re.findall(r'@\s*(xaxis|yaxis|s\d+)\s+(?:label|legend)\s+"(.*)"', directives))
-    if not labels:
-        return
-    signal = labels.get("yaxis", "")
+    labels = dict(
+        re.findall(r'@\s*(title|xaxis|yaxis|s\d+)\s+(?:label|legend)?\s*"(.*)"', directives)
+    )
+    title, signal = labels.pop("title", ""), labels.get("yaxis", "")
     for table in tables:
+        table.subject = title or signal or table.subject
+    for table in tables if labels else []:
         others = range(len(table.columns) - 1)
         legends = [labels.get(f"s{index}", "" if index else signal) for index in others]
         table.headers = [labels.get("xaxis", "time"), *legends]
@@ -29,6 +32,36 @@ def label_xvg(tables: list[Table], lines: list[str]) -> None:
             *(split_header(each)[1] or split_header(signal)[1] for each in legends),
         ]
         table.notices = []
+
+
+def last_cumulative_block(tables: list[Table], lines: list[str], apart: bool) -> list[Table]:
+    """Of `fix ave/correlate/long`, whose every block holds all samples so far."""
+    marks = [
+        (number, found[1])
+        for number, line in enumerate(lines, start=1)
+        if line.startswith("#") and (found := re.match(r"# Timestep: (\d+)", line))
+    ]
+    if not (marks and tables):
+        return tables
+    first = tables[0]
+    if not any(name.lower().startswith("time") for name in first.headers[:1]):
+        return tables
+    starts = [number for number, _ in marks]
+    for table in tables:
+        table.headers, table.unit_row, table.notices = first.headers, first.unit_row, []
+        table.label = f"timestep {marks[max(bisect(starts, table.lines[0]) - 1, 0)][1]}"
+        table.counts_timesteps = True
+    tables = [table for table in tables if len(table.columns) == len(first.headers)]
+    if apart or len(tables) == 1:
+        return tables
+    # Blocks never shrink, so a shorter one was cut off as it was written.
+    best = max(reversed(tables), key=lambda table: len(table.lines))
+    message = (
+        f"{best.source}: its {len(tables)} blocks are cumulative, so the last complete one was "
+        "taken. --set step=N takes block N."
+    )
+    best.notices.append(Notice("blocks_combined", message))
+    return [best]
 
 
 def is_ave_correlate(lines: list[str]) -> bool:

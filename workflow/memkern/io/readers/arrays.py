@@ -1,0 +1,129 @@
+"""Tables from arrays: NumPy's files, NetCDF variables, DataFrames and dicts."""
+
+import math
+import zipfile
+from collections.abc import Mapping
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from memkern.errors import InputError
+from memkern.io.readers.limits import MOST_BYTES, MOST_ROWS, too_many_bytes, too_many_rows
+from memkern.io.readers.table import Table
+
+
+def npy_table(file: IO[bytes], name: str) -> Table:
+    _check_size([file], name)
+    return array_table(npy.read_array(file, allow_pickle=False), name)
+
+
+def npz_table(archive: zipfile.ZipFile, name: str) -> Table:
+    files = {member.removesuffix(".npy"): archive.open(member) for member in archive.namelist()}
+    _check_size(list(files.values()), name)
+    arrays = {key: npy.read_array(file, allow_pickle=False) for key, file in files.items()}
+    return array_table(arrays.popitem()[1], name) if len(arrays) == 1 else named_table(arrays, name)
+
+
+def _check_size(files: list[IO[bytes]], name: str) -> None:
+    """From the headers alone, since a small archive can unpack to gigabytes."""
+    total, shapes = 0, []
+    for file in files:
+        is_first_version = npy.read_magic(file) == (1, 0)
+        read = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+        shape, _, dtype = read(file)
+        file.seek(0)
+        total += math.prod(shape) * max(dtype.itemsize, 8)  # as float64
+        shapes.append(shape)
+    if any(size > MOST_ROWS for shape in shapes for size in shape):
+        raise too_many_rows(name)
+    if total > MOST_BYTES:
+        raise too_many_bytes(name)
+    for shape in shapes:
+        _check_shape(shape, name)
+
+
+def _check_shape(shape: tuple[int, ...], name: str) -> None:
+    if sum(size != 1 for size in shape) > 2:
+        raise InputError(f"{name} has shape {shape}. Give one column or a table of them.")
+
+
+def dataset_tables(dataset: Any, name: str) -> list[Table]:
+    """One table for each dimension, of the variables that lie along it alone."""
+    tables = []
+    dataset = dataset.squeeze()
+    for dimension in dataset.dims:
+        along = {key: each for key, each in dataset.variables.items() if each.dims == (dimension,)}
+        along = dict(sorted(along.items(), key=lambda item: item[0] != dimension))
+        if any(key != dimension for key in along):
+            table = named_table({key: each.values for key, each in along.items()}, name)
+            stated = [str(each.attrs.get("units", "")) for each in along.values()]
+            table.unit_row = [
+                own or unit.partition(" since ")[0]
+                for own, unit in zip(table.unit_row, stated, strict=True)
+            ]
+            table.label = str(dimension)
+            table.metadata = {str(key): str(value) for key, value in dataset.attrs.items()}
+            tables.append(table)
+    if not tables:
+        raise InputError(
+            f"{name} has no one-dimensional variable to fit. Fields such as u(t, x) need "
+            "--equation rod, allen-cahn or an equation of your own."
+        )
+    return tables
+
+
+def frame_table(frame: Any, name: str) -> Table:
+    frame = frame.to_frame() if frame.ndim == 1 else frame
+    # An index counts as a column when it has a name or is more than row numbers.
+    if any(frame.index.names) or frame.index.dtype.kind in "fmM":
+        if not any(frame.index.names):
+            frame = frame.rename_axis("time" if frame.index.dtype.kind in "mM" else "")
+        frame = frame.reset_index(allow_duplicates=True)
+    keys = [" ".join(map(str, key)) if isinstance(key, tuple) else key for key in frame.columns]
+    arrays = [frame.iloc[:, index].to_numpy() for index in range(frame.shape[1])]
+    return _table([key if isinstance(key, str) else "" for key in keys], arrays, name)
+
+
+def named_table(arrays: Mapping[Any, Any], name: str) -> Table:
+    return _table(
+        [str(key) for key in arrays], [np.asarray(each) for each in arrays.values()], name
+    )
+
+
+def array_table(array: np.ndarray, name: str) -> Table:
+    if array.dtype.names:
+        return named_table({key: array[key] for key in array.dtype.names}, name)
+    _check_shape(array.shape, name)
+    array = np.atleast_2d(array.squeeze())
+    columns = list(array.T if array.shape[0] > array.shape[1] else array)
+    return _table([""] * len(columns), columns, name)
+
+
+def _table(headers: list[str], arrays: list[np.ndarray], name: str) -> Table:
+    shapes = {array.shape for array in arrays}
+    if not arrays or not any(array.size for array in arrays):
+        raise InputError(f"{name} is empty. Give at least one column of numbers.")
+    if len(shapes) > 1 or arrays[0].ndim != 1:
+        raise InputError(
+            f"{name} has columns of shapes {sorted(shapes)}. Give one-dimensional columns of one "
+            "length."
+        )
+    if len(arrays[0]) > MOST_ROWS:
+        raise too_many_rows(name)
+    table = Table(name, headers, [], np.arange(1, len(arrays[0]) + 1), usual_mark=".")
+    for array in arrays:
+        kind = array.dtype.kind
+        table.unit_row.append("s" if kind in "mM" else "")
+        if kind == "c":
+            raise InputError(
+                f"{name} holds complex numbers. Give their real and imaginary parts as two columns."
+            )
+        if kind in "mM":
+            elapsed = array - np.nanmin(array) if kind == "M" else array
+            table.columns.append(elapsed / np.timedelta64(1, "s"))
+        elif kind in "fiu":
+            table.columns.append(np.ma.filled(array.astype(np.float64), np.nan))
+        else:
+            table.columns.append([str(cell) for cell in array])
+    return table

@@ -1,0 +1,120 @@
+"""Rebuild an even grid from times that were rounded as they were printed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from memkern.errors import InputError
+from memkern.io.readers.record import Columns
+
+_EVEN = 0.01  # steps that agree to this share are even already
+# One missing or repeated row also fits some even grid. Rounding shows itself again and again.
+_FEWEST_ODD_STEPS = 3
+
+
+def on_even_grid(record: Columns) -> Columns:
+    """With the user's dt, the times must be on that grid. Otherwise they are left as they are."""
+    if record.layout[0] != "time" or record.rows_are_the_clock or len(record.axis) < 2:
+        return record
+    times, given = record.axis, record.timing.step
+    rows = record.beside["row"].values - record.beside["row"].values[0]
+    if (found := _grid(record, rows)) is not None:
+        start, step = found
+        origin = f"{record.origins['time']}, rounded from an even grid of step {step:.7g}"
+        return replace(
+            record,
+            values=record.values | {"time": start + step * rows},
+            origins=record.origins | {"time": f"{origin} {record.units['time']}".strip()},
+        )
+    gaps = np.diff(np.unique(times))
+    if given and len(gaps):
+        spacing = float(gaps[0] if record.timing.counts_timesteps else np.median(gaps))
+        multiple = max(round(spacing / given), 1) if record.timing.counts_timesteps else 1
+        if abs(given * multiple / spacing - 1) > _EVEN:
+            raise InputError(
+                f"{record.source} has its own times in {record.origins['time']}, {spacing:.4g} "
+                f"apart, but dt is {given:g} {record.units['time']}".strip()
+                + ". Leave out --set dt"
+                + (
+                    ", or choose the right columns with --column."
+                    if record.has_spare_columns
+                    else "."
+                )
+            )
+    return record
+
+
+def _grid(record: Columns, rows: np.ndarray) -> tuple[float, float] | None:
+    """The start and step of the grid that the times were rounded from."""
+    times, given = record.axis, record.timing.step
+    adjacent = np.diff(rows) == 1
+    steps = np.diff(times)[adjacent]
+    mean = (times[-1] - times[0]) / max(rows[-1], 1)
+    if not len(steps) or steps.min() < 0 or np.ptp(steps) <= _EVEN * mean:
+        return None
+    slack = _rounding(times, record.timing.decimals)
+    if np.ptp(steps) > 4 * slack.max():
+        return None
+
+    def starts(step: float) -> tuple[float, float]:
+        return (times - slack - step * rows).max(), (times + slack - step * rows).min()
+
+    if given and np.subtract(*starts(given)) <= 0:
+        step = given
+    else:
+        odd = np.count_nonzero(np.abs(steps - np.median(steps)) > _EVEN * mean)
+        if given or odd < _FEWEST_ODD_STEPS or not _repeats_are_successive(record):
+            return None
+        # The range of starts is concave in the step, so a ternary search finds its widest.
+        low, high = mean + np.array([-2, 2]) * slack.max() / rows[-1]
+        for _ in range(60):
+            near, far = (2 * low + high) / 3, (low + 2 * high) / 3
+            is_nearer = np.subtract(*starts(near)) < np.subtract(*starts(far))
+            low, high = (low, far) if is_nearer else (near, high)
+        roundest = (  # people choose a round step, or a round rate
+            float(f"{low**power:.{digits}g}") ** power
+            for digits in range(1, 13)
+            for power in (1, -1)
+        )
+        if (step := next((each for each in roundest if np.subtract(*starts(each)) <= 0), 0)) <= 0:
+            return None
+    first, last = starts(step)
+    through_zero = step * round((first + last) / 2 / step)
+    if times[0] == 0 or first <= through_zero <= last:
+        return (through_zero if times[0] else 0.0), step
+    return (times[0] if first <= times[0] <= last else (first + last) / 2), step
+
+
+def _rounding(times: np.ndarray, printed_decimals: int) -> np.ndarray:
+    """How far each time may be from its true value, printed to fixed places or to fixed digits."""
+    size = np.abs(times)
+    decades = np.floor(np.log10(np.where(size > 0, size, size[size > 0].min())))
+
+    def is_multiple(unit: np.ndarray | float) -> bool:
+        return bool(np.abs(times / unit - np.round(times / unit)).max() < 1e-4)
+
+    most = 11 - int(decades.max())  # beyond that, float64 hides whether a time is a multiple
+    places = next((n for n in range(printed_decimals, most) if is_multiple(10.0**-n)), None)
+    digits = next((n for n in range(1, 11) if is_multiple(10.0 ** (decades - n + 1))), 0)
+    unit = np.full(len(times), 0.0 if places is None else 10.0**-places)
+    # A short list of round numbers has few digits too. Zeros that are printed are not rounding.
+    if digits >= 3 and printed_decimals <= digits - 1 - decades.min():
+        unit = np.maximum(unit, 10.0 ** (decades - digits + 1) * (size > 0))
+    return unit / 2 * (1 + 1e-6) + np.finfo(np.float32).eps * size  # GROMACS keeps times as float32
+
+
+def _repeats_are_successive(record: Columns) -> bool:
+    """Whether the signal moves on between rows of one time, as it does between other rows.
+
+    Between replicates it stands still, and at a jump of the load it leaps.
+    """
+    repeats = (np.diff(record.axis) == 0)[1:-1]
+    if not repeats.any() or record.timing.stamped:
+        return True
+    signal = record.values[record.signal]
+    change, trend = np.diff(signal)[1:-1], signal[3:] - signal[:-3]
+    within, between = (
+        change[rows] @ trend[rows] / max(trend[rows] @ trend[rows], np.finfo(float).tiny)
+        for rows in (repeats, ~repeats)
+    )
+    return bool(abs(within - between) < (within + between) / 3)  # within a factor of 2
