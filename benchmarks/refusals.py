@@ -9,8 +9,11 @@ import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from pathlib import Path
 
+import numpy as np
+import openpyxl
 import yaml
 from measure import print_table
 
@@ -47,6 +50,38 @@ def config_with(key, value):
     return prepare
 
 
+def packed_zeros(folder):
+    with (
+        zipfile.ZipFile(folder / "zeros.npz", "w", zipfile.ZIP_DEFLATED) as archive,
+        archive.open("table.npy", "w") as member,
+    ):
+        header = {"descr": "<f8", "fortran_order": False, "shape": (100_000_000, 2)}
+        np.lib.format.write_array_header_1_0(member, header)
+        for _ in range(200):
+            member.write(bytes(8_000_000))
+
+
+def workbook(rows, last_cell=""):
+    """Written as XML, since openpyxl takes a minute over a full sheet."""
+
+    def prepare(folder):
+        openpyxl.Workbook().save(folder / "empty.xlsx")
+        row = '<row r="{0}"><c r="A{0}"><v>{0}</v></c><c r="B{0}"><v>{1}</v></c>' + last_cell
+        with (
+            zipfile.ZipFile(folder / "empty.xlsx") as empty,
+            zipfile.ZipFile(folder / "book.xlsx", "w", zipfile.ZIP_DEFLATED) as book,
+        ):
+            for name in empty.namelist():
+                before, sheet, after = empty.read(name).partition(b"<sheetData></sheetData>")
+                with book.open(name, "w") as member:
+                    member.write(before + b"<sheetData>" * bool(sheet))
+                    for line in range(1, rows + 1) if sheet else ():
+                        member.write(f"{row.format(line, 1 / line)}</row>".encode())
+                    member.write(b"</sheetData>" * bool(sheet) + after)
+
+    return prepare
+
+
 # A name, the command's arguments, and what prepares its folder, which already holds data.csv.
 CASES = [
     ("`~$name.csv`", f"fit ~$name.csv {FIT}", nothing),
@@ -56,6 +91,13 @@ CASES = [
     ("the same as `--out`", f"fit data.csv {FIT}/{'x' * 300}", nothing),
     ("a loop of links", "export loop --format moduli --out x.csv", link_loop),
     ("`--terms 100000`", f"fit data.csv --terms 100000 {FIT}", nothing),
+    ("an `.npz` that unpacks to 1.6 GB", f"fit zeros.npz {FIT}", packed_zeros),
+    ("a workbook of 1,048,576 rows", f"fit book.xlsx {FIT}", workbook(2**20)),
+    (
+        "5,000 rows with empty cells in column XFD, read and then refused for their window",
+        f"fit book.xlsx --window 1e9: {FIT}",
+        workbook(5000, '<c r="XFD{0}" s="0"/>'),
+    ),
     (
         "`nodes: [100000, 100000]`",
         "run",

@@ -1,6 +1,8 @@
 """Oversized files are refused before they are unpacked, and empty cells cost nothing."""
 
 import gzip
+import subprocess
+import sys
 import tracemalloc
 import zipfile
 
@@ -44,13 +46,12 @@ def netcdf_of_rows(path, count):
         (lambda path: npz_of_zeros(path, (110_000_000, 2)), "1,000,000 rows"),
         (lambda path: npz_of_zeros(path, (15_000, 15_000)), "500 MB"),
         (lambda path: npz_of_zeros(path, (300, 300, 300)), "one column or a table"),
-        (lambda path: workbook_of_rows(path, 1_000_000), "1,000,000 rows"),
         (lambda path: path.write_bytes(gzip.compress(b"1,2\n" * 10**6, 1) * 100), "1,000,000 rows"),
         (lambda path: path.write_bytes(gzip.compress(b" " * 10**7) * 51), "500 MB"),
         (lambda path: path.write_bytes(b"t,G\n" + b"1,2\n" * 1_000_001), "1,000,000 rows"),
         (lambda path: netcdf_of_rows(path, 20_000_000), "1,000,000 rows"),
     ],
-    ids=["long npz", "wide npz", "deep npz", "xlsx", "long gzip", "large gzip", "text", "netcdf"],
+    ids=["long npz", "wide npz", "deep npz", "long gzip", "large gzip", "text", "netcdf"],
 )
 def test_an_oversized_file_is_refused_in_little_memory(tmp_path, write, message):
     write(tmp_path / "data")
@@ -62,6 +63,19 @@ def test_an_oversized_file_is_refused_in_little_memory(tmp_path, write, message)
     finally:
         tracemalloc.stop()
     assert peak < 100e6
+
+
+def test_an_oversized_workbook_is_refused_before_it_or_torch_is_loaded(tmp_path):
+    workbook_of_rows(tmp_path / "book.xlsx", 1_000_000)
+    program = (
+        "import sys; from memkern.cli import main; "
+        "code = main('fit book.xlsx --equation creep --out fit'.split()); "
+        "print(code, {'torch', 'openpyxl'} & set(sys.modules))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (done.stdout.strip(), "1,000,000 rows" in done.stderr) == ("2 set()", True)
 
 
 def test_cells_far_from_the_table_are_not_visited(tmp_path, monkeypatch):

@@ -33,6 +33,9 @@ _FIT = """equations, their data, and their settings:
   rod           NetCDF u(t, x), initial_velocity      density
   allen-cahn    NetCDF u(t, x, y), initial            diffusion, strength
   FILE.py:NAME  your own
+A sweep may also have tan_delta, magnitude, phase or viscosity for storage or loss.
+Settings of the reader: dt, step, sheet, decimal, strain_unit, frequency_unit, phase_unit,
+clock, dates.
 
 examples:
   memkern fit ramp.csv --equation relaxation --kernel mc-kan --window 0.3:140 --out fit

@@ -71,6 +71,11 @@ def fit(options: Namespace) -> int:
     # The arrays are small: NumPy's and torch's idle threads would only fight for the cores.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     with lasting_imports():
+        from memkern.io.readers.sources import check_file
+
+    for name in options.data:
+        check_file(name)
+    with lasting_imports():
         from memkern.stages.fit_data import Interrupted, fit_data
 
     names = ("equation", "kernel", "terms", "window", "weights", "seed", "pysr", "holdout")

@@ -14,11 +14,11 @@ from memkern.io.readers.extract import HELD, extract
 from memkern.io.readers.grid import on_even_grid
 from memkern.io.readers.identify import why_one_frequency
 from memkern.io.readers.joining import join
-from memkern.io.readers.limits import MOST_ROWS, too_many_rows
 from memkern.io.readers.matching import in_matching_units
 from memkern.io.readers.options import Options, options_of
 from memkern.io.readers.record import Columns
 from memkern.io.readers.roles import MECHANICAL
+from memkern.io.readers.sizes import MOST_ROWS, too_many_rows
 from memkern.io.readers.sources import open_tables
 from memkern.io.readers.steps import split_at_restarts, split_by_name
 from memkern.io.readers.table import Table

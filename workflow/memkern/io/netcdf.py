@@ -6,7 +6,7 @@ from typing import Any
 from memkern.errors import InputError
 from memkern.io.ascii_path import netcdf_path
 from memkern.io.paths import expanded
-from memkern.io.readers.limits import MOST_ROWS, too_many_rows
+from memkern.io.readers.sizes import MOST_ROWS, too_many_rows
 
 NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 MOST_VALUES = 200_000_000

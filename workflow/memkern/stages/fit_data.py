@@ -25,7 +25,7 @@ from memkern.kernels.catalogue import recipe_of
 from memkern.stages import fit_result
 from memkern.stages.fit_formula import add_formula
 from memkern.stages.fitted_files import note_files, readable_inputs
-from memkern.stages.read_data import Experiment, Source, read_experiment, sources_of
+from memkern.stages.read_data import Experiment, Source, mixed_moduli, read_experiment, sources_of
 from memkern.stages.setbacks import Setbacks
 from memkern.stages.stored_fit import Fit
 
@@ -210,6 +210,7 @@ def _assess(
             freedom = max(observations.sizes["observation"] - uncertainty.noise.parameters, 1)
             summary[name] = float(np.sum(observations["residual"].values ** 2)) / freedom
     notices = [notice for each in experiments for notice in each.notices]
+    notices += mixed_moduli(experiments)
     notices += [notice for problem in target.problems for notice in problem.notices]
     notices += diagnose(fitted, choice.kind, residual, curves["determined"].values)
     return curves.merge(observations), summary, notices

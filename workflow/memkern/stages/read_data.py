@@ -14,7 +14,7 @@ from memkern.errors import InputError, Notice
 from memkern.io.columns import READER_SETTINGS, Columns, read_columns
 from memkern.io.netcdf import source_name
 from memkern.io.readers.identify import check_correlation
-from memkern.io.units import conversion
+from memkern.io.units import conversion, quantity_of
 from memkern.stages.field_data import read_fields
 
 _OPTIONS = ("settings", "columns", "window", "scale", "offset")
@@ -171,6 +171,17 @@ def read_experiment(
     )
 
 
+def mixed_moduli(experiments: Sequence[Experiment]) -> list[Notice]:
+    named = {each.account.get("deformation"): each.name for each in experiments}
+    if not {"shear", "tensile"} <= named.keys():
+        return []
+    message = (
+        f"{named['shear']} holds a shear modulus and {named['tensile']} a tensile one, which is 2 "
+        "to 3 times larger, but they share one kernel. Convert one, or fit them apart."
+    )
+    return [Notice("moduli_mixed", message)]
+
+
 def _dataset(record: Columns, dimension: str) -> xr.Dataset:
     return xr.Dataset(
         {
@@ -211,7 +222,12 @@ def _converted(role: str, unit: str, units: dict[str, str], name: str) -> tuple[
     if factor is None:
         raise InputError(
             f"{name}: the {role} is in {unit}, which cannot be converted to "
-            f"{wanted or 'a fraction'}, as in the other data. Give both in one unit."
+            f"{wanted or 'a fraction'}, as in the other data. "
+            + (
+                "Say what it is with --set strain_unit=."
+                if quantity_of(unit) is None and role == "strain"
+                else "Give both in one unit."
+            )
         )
     return factor, wanted
 

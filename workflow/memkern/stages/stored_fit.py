@@ -125,14 +125,16 @@ class Fit:
             units["time"] = "s"
         if "compliance" in summary["quantities"]:
             units["stress"] = summary["units"]["kernel"]
+        units.setdefault("strain", "")  # a modulus is per fraction
         given = read_experiment(source, found, units, observed=False)
         for notice in given.notices:
             warnings.warn(notice.message, stacklevel=2)
-        seconds = conversion(summary["units"]["lag"], "s") or 1.0
+        seconds = self._seconds_per_lag() if "frequency" in given.data else 1.0
         context = {
             "value_unit": summary["units"]["value"],
             "kernel_unit": summary["units"]["kernel"],
             "seconds_per_lag": seconds,
+            "data_units": units,
             "explicit": explicit,
             "lag_range": summary["lag_range"],
         }
@@ -140,6 +142,15 @@ class Fit:
         if "t" in summary["lag_range"]:
             self._warn_outside("t", *self._needed_lags(solved, seconds))
         return solved.drop_vars("sd", errors="ignore")
+
+    def _seconds_per_lag(self) -> float:
+        unit = self.summary["units"]["lag"]
+        if (seconds := conversion(unit or "s", "s")) is None:
+            raise InputError(
+                f"This fit's times are in '{unit}', which is no known unit of time, so no "
+                "frequency matches them. Fit again with a unit such as s in the header."
+            )
+        return seconds
 
     def _needed_lags(self, solved: xr.Dataset, seconds: float) -> tuple[float, float]:
         if "frequency" in solved:

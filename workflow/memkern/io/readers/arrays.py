@@ -1,51 +1,23 @@
 """Tables from arrays: NumPy's files, NetCDF variables, DataFrames and dicts."""
 
-import math
 import zipfile
 from collections.abc import Mapping
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
 
 from memkern.errors import InputError
-from memkern.io.readers.limits import MOST_BYTES, MOST_ROWS, too_many_bytes, too_many_rows
+from memkern.io.readers.sizes import MOST_ROWS, check_shape, too_many_rows
 from memkern.io.readers.table import Table
 
 
-def npy_table(file: IO[bytes], name: str) -> Table:
-    _check_size([file], name)
-    return array_table(npy.read_array(file, allow_pickle=False), name)
-
-
 def npz_table(archive: zipfile.ZipFile, name: str) -> Table:
-    files = {member.removesuffix(".npy"): archive.open(member) for member in archive.namelist()}
-    _check_size(list(files.values()), name)
-    arrays = {key: npy.read_array(file, allow_pickle=False) for key, file in files.items()}
+    arrays = {
+        member.removesuffix(".npy"): npy.read_array(archive.open(member), allow_pickle=False)
+        for member in archive.namelist()
+    }
     return array_table(arrays.popitem()[1], name) if len(arrays) == 1 else named_table(arrays, name)
-
-
-def _check_size(files: list[IO[bytes]], name: str) -> None:
-    """From the headers alone, since a small archive can unpack to gigabytes."""
-    total, shapes = 0, []
-    for file in files:
-        is_first_version = npy.read_magic(file) == (1, 0)
-        read = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-        shape, _, dtype = read(file)
-        file.seek(0)
-        total += math.prod(shape) * max(dtype.itemsize, 8)  # as float64
-        shapes.append(shape)
-    if any(size > MOST_ROWS for shape in shapes for size in shape):
-        raise too_many_rows(name)
-    if total > MOST_BYTES:
-        raise too_many_bytes(name)
-    for shape in shapes:
-        _check_shape(shape, name)
-
-
-def _check_shape(shape: tuple[int, ...], name: str) -> None:
-    if sum(size != 1 for size in shape) > 2:
-        raise InputError(f"{name} has shape {shape}. Give one column or a table of them.")
 
 
 def dataset_tables(dataset: Any, name: str) -> list[Table]:
@@ -94,7 +66,7 @@ def named_table(arrays: Mapping[Any, Any], name: str) -> Table:
 def array_table(array: np.ndarray, name: str) -> Table:
     if array.dtype.names:
         return named_table({key: array[key] for key in array.dtype.names}, name)
-    _check_shape(array.shape, name)
+    check_shape(array.shape, name)
     array = np.atleast_2d(array.squeeze())
     columns = list(array.T if array.shape[0] > array.shape[1] else array)
     return _table([""] * len(columns), columns, name)

@@ -3,10 +3,10 @@
 import gzip
 import io
 import os
-import re
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,8 +15,8 @@ import numpy as np
 from memkern.errors import InputError
 from memkern.io.memory import collector_paused
 from memkern.io.netcdf import NETCDF_MARKS, as_dataset, is_xarray, source_name, unreadable
-from memkern.io.paths import expanded
-from memkern.io.readers import arrays
+from memkern.io.paths import expanded, is_file
+from memkern.io.readers import arrays, sizes
 from memkern.io.readers.dynamics import (
     ave_correlate_tables,
     is_ave_correlate,
@@ -24,13 +24,6 @@ from memkern.io.readers.dynamics import (
     last_cumulative_block,
 )
 from memkern.io.readers.identify import refuse_other_formats
-from memkern.io.readers.limits import (
-    MOST_BYTES,
-    MOST_ROWS,
-    ROOM_FOR_HEADINGS,
-    too_many_bytes,
-    too_many_rows,
-)
 from memkern.io.readers.reptate import label_reptate
 from memkern.io.readers.table import Table
 from memkern.io.readers.text import decode, text_tables
@@ -59,25 +52,54 @@ def open_tables(source: Any, mark: str | None, apart: bool) -> list[Table]:
     )
 
 
-def _file_tables(path: Path, name: str, mark: str | None, apart: bool) -> list[Table]:
+def check_file(source: str | os.PathLike[str]) -> None:
+    """The quick refusals of `open_tables`, for a command to make before it imports the solvers."""
+    if is_file(path := expanded(source)):
+        with _opened(path, source_name(source)):
+            pass
+
+
+@contextmanager
+def _opened(path: Path, name: str) -> Iterator[tuple[IO[bytes], bytes]]:
+    """The file, unzipped and within the limits, and its first bytes."""
     try:
         with path.open("rb") as opened:
             # A pipe can be read only once.
-            file: Any = opened if opened.seekable() else io.BytesIO(opened.read(MOST_BYTES + 1))
+            file: Any = (
+                opened if opened.seekable() else io.BytesIO(opened.read(sizes.MOST_BYTES + 1))
+            )
             if _peek(file).startswith(_GZIP):
                 file = gzip.GzipFile(fileobj=file)
             head = _peek(file)
             refuse_other_formats(head, name)
-            if head.startswith(NETCDF_MARKS):
-                return arrays.dataset_tables(as_dataset(path, columns_only=True), name)
-            if head.startswith((_NPY, _ZIP)):
-                return _binary_tables(file, head, name)
-            _check_size(file, name, is_text=not head.startswith(XLS_MARKS))
-            raw = file.read()
+            if head.startswith(_NPY):
+                with _damage_explained(name):
+                    sizes.check_arrays([file], name)
+            elif head.startswith(_ZIP):
+                with _damage_explained(name):
+                    _check_archive(zipfile.ZipFile(file), name)
+            elif not head.startswith(NETCDF_MARKS):
+                sizes.check_stream(file, name, is_text=not head.startswith(XLS_MARKS))
+            file.seek(0)
+            yield file, head
     except InputError:
         raise
     except (OSError, EOFError, ValueError, zlib.error) as error:
         raise unreadable(name, error) from error
+
+
+def _file_tables(path: Path, name: str, mark: str | None, apart: bool) -> list[Table]:
+    with _opened(path, name) as (file, head):
+        if head.startswith(NETCDF_MARKS):
+            return arrays.dataset_tables(as_dataset(path, columns_only=True), name)
+        if head.startswith((_NPY, _ZIP)):
+            with _damage_explained(name):
+                if head.startswith(_NPY):
+                    return [arrays.array_table(np.load(file, allow_pickle=False), name)]
+                if _is_npz(archive := zipfile.ZipFile(file)):
+                    return [arrays.npz_table(archive, name)]
+                return xlsx_tables(file, archive, name)
+        raw = file.read()
     return xls_tables(raw, name) if raw.startswith(XLS_MARKS) else _text(raw, name, mark, apart)
 
 
@@ -85,25 +107,6 @@ def _peek(file: IO[bytes]) -> bytes:
     head = file.read(2000)
     file.seek(0)
     return head
-
-
-def _check_size(file: IO[bytes], name: str, is_text: bool) -> None:
-    """In pieces, so that a refusal takes little memory."""
-    size = feeds = returns = numeric = 0
-    while chunk := file.read(1 << 22):
-        size += len(chunk)
-        if is_text:
-            feeds, returns = feeds + chunk.count(b"\n"), returns + chunk.count(b"\r")
-        if max(feeds, returns) > MOST_ROWS + ROOM_FOR_HEADINGS:
-            raise too_many_rows(name)
-        if size > MOST_BYTES:
-            raise too_many_bytes(name)
-    file.seek(0)
-    while max(feeds, returns) > MOST_ROWS and (chunk := file.read(1 << 22)):
-        numeric += len(re.findall(rb'[\n\r][\0 \t"+.-]*\d', chunk))
-    if numeric > MOST_ROWS:
-        raise too_many_rows(name)
-    file.seek(0)
 
 
 def _text(raw: bytes, name: str, mark: str | None, apart: bool) -> list[Table]:
@@ -118,20 +121,27 @@ def _text(raw: bytes, name: str, mark: str | None, apart: bool) -> list[Table]:
     return last_cumulative_block(tables, lines, apart)
 
 
-def _binary_tables(file: IO[bytes], head: bytes, name: str) -> list[Table]:
+def _is_npz(archive: zipfile.ZipFile) -> bool:
+    return all(member.endswith(".npy") for member in archive.namelist())
+
+
+def _check_archive(archive: zipfile.ZipFile, name: str) -> None:
+    members = archive.namelist()
+    if _is_npz(archive):
+        sizes.check_arrays([archive.open(member) for member in members], name)
+    elif "content.xml" in members or "xl/workbook.bin" in members:
+        kind = "an OpenDocument file" if "content.xml" in members else "a binary .xlsb workbook"
+        raise InputError(f"{name} is {kind}. Save it as .xlsx or CSV.")
+    elif "[Content_Types].xml" not in members:
+        raise InputError(f"{name} is a zip archive. Unpack it, and give the file inside.")
+    else:
+        sizes.check_workbook(archive, name)
+
+
+@contextmanager
+def _damage_explained(name: str) -> Iterator[None]:
     try:
-        if head.startswith(_NPY):
-            return [arrays.npy_table(file, name)]
-        archive = zipfile.ZipFile(file)
-        members = archive.namelist()
-        if members and all(member.endswith(".npy") for member in members):
-            return [arrays.npz_table(archive, name)]
-        if "content.xml" in members or "xl/workbook.bin" in members:
-            kind = "an OpenDocument file" if "content.xml" in members else "a binary .xlsb workbook"
-            raise InputError(f"{name} is {kind}. Save it as .xlsx or CSV.")
-        if "[Content_Types].xml" not in members:
-            raise InputError(f"{name} is a zip archive. Unpack it, and give the file inside.")
-        return xlsx_tables(file, archive, name)
+        yield
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the zip, XML and NumPy readers each fail in ways of their own

@@ -38,7 +38,7 @@ def without_totals(record: Columns) -> Columns:
     """Drop rows at either end whose every cell is a statistic of the other rows."""
     roles = [role for role in record.layout if role != "time" or not record.rows_are_the_clock]
     for order in (slice(None), slice(None, None, -1)):
-        table = np.column_stack([record.values[role][order] for role in roles])
+        table = np.array([record.values[role][order] for role in roles]).T
         counts = range(min(_MOST_ROWS, len(table) - 4), 0, -1)
         if count := next((count for count in counts if _ends_in_totals(table, count)), 0):
             lines = record.lines[order][-count:].tolist()

@@ -10,14 +10,8 @@ from typing import IO, Any, NamedTuple
 
 from memkern.errors import InputError
 from memkern.io.readers.blocks import find_tables
-from memkern.io.readers.limits import (
-    MOST_BYTES,
-    MOST_ROWS,
-    ROOM_FOR_HEADINGS,
-    too_many_bytes,
-    too_many_rows,
-)
 from memkern.io.readers.rows import WORKBOOK, make_row
+from memkern.io.readers.sizes import row_chunks, sheets_of
 from memkern.io.readers.table import Table
 
 # An OLE container, or the bare records of Excel 2 to 8, as instruments write them.
@@ -40,9 +34,7 @@ class _Extent(NamedTuple):
 def xlsx_tables(file: IO[bytes], archive: zipfile.ZipFile, name: str) -> list[Table]:
     import openpyxl
 
-    sheets = [member for member in archive.namelist() if re.search(r"sheets/[^/]+\.xml$", member)]
-    _check_size(archive, sheets, name)
-    extents = {member: _extent(archive, member) for member in sheets}
+    extents = {member: _extent(archive, member) for member in sheets_of(archive)}
     tables = []
     with warnings.catch_warnings(action="ignore"):  # about styles, which play no part here
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
@@ -52,36 +44,12 @@ def xlsx_tables(file: IO[bytes], archive: zipfile.ZipFile, name: str) -> list[Ta
     return tables
 
 
-def _row_chunks(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
-    """A sheet's XML in pieces that end with a row. Scanning it is 30 times quicker than parsing."""
-    with archive.open(member) as file:
-        rest = b""
-        while chunk := file.read(1 << 22):
-            whole, end, rest = (rest + chunk).rpartition(b"row>")
-            yield whole + end
-            rest = rest[-(1 << 22) :]
-
-
-def _check_size(archive: zipfile.ZipFile, sheets: list[str], name: str) -> None:
-    parts = (each for each in archive.infolist() if each.filename.endswith(".xml"))
-    if sum(each.file_size for each in parts) > MOST_BYTES:
-        raise too_many_bytes(name)
-    filled = numeric = 0
-    for member in sheets:
-        for chunk in _row_chunks(archive, member):
-            rows = [row for row in chunk.split(b"row>") if b"v>" in row or b"is>" in row]
-            filled += len(rows)
-            numeric += sum(row.count(b"v>") > 2 * row.count(b't="s') for row in rows)
-            if numeric > MOST_ROWS or filled > MOST_ROWS + ROOM_FOR_HEADINGS:
-                raise too_many_rows(name)
-
-
 def _extent(archive: zipfile.ZipFile, member: str) -> _Extent | None:
     """None for a sheet whose cells do not give their addresses."""
     from openpyxl.utils import column_index_from_string
 
     letters, last_row = set[bytes](), 0
-    for chunk in _row_chunks(archive, member):
+    for chunk in row_chunks(archive, member):
         if re.search(rb'<(?:\w+:)?c(?:>| (?![^>]*?r="))', chunk):
             return None
         if addresses := _FILLED_CELL.findall(chunk):
