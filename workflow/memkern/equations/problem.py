@@ -58,6 +58,11 @@ class Request:
     window: tuple[float, float] = (-np.inf, np.inf)
     refinement: int = 1
 
+    @property
+    def has_window(self) -> bool:
+        """A message may name --window as a cause only if the user gave one."""
+        return bool(np.isfinite(self.window).any())
+
     def selects(self, times: np.ndarray) -> np.ndarray:
         """The mask of `times` inside the window, whose ends are included despite rounding."""
         start, end = self.window

@@ -54,7 +54,7 @@ def _drive(data: xr.Dataset, settings: Settings) -> tuple[np.ndarray, np.ndarray
     times = data["input_time" if "input_time" in data else "time"].values
     values = data["input"].values.copy()
     if not values.any():
-        raise InputError("The input is zero throughout. Check --column input= or --set input=.")
+        raise InputError("The input is zero throughout. Check its column in the file.")
     if settings["input_background"] is not None:
         dark = table.held(settings, "input_background")
         return times, values - dark, dark
@@ -95,7 +95,8 @@ class Response(table.LinearProblem):
         step = table.finest_step(self._times)
         onset = self._input_times[table.onset(drive)]
         if self._times[-1] <= onset:
-            raise InputError(f"The input begins at time {onset:g}. End --window after that.")
+            remedy = "End --window after that" if request.has_window else "Check the two clocks"
+            raise InputError(f"The input begins at time {onset:g}, after the output. {remedy}.")
         self.axes = (Axis("t", step, max(self._times[-1] - onset, 2 * step), unit),)
         peak = np.abs(self.observations.values).max()
         self.scale = peak / np.abs(self._history.at(self._input_times)).max()

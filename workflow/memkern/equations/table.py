@@ -131,15 +131,18 @@ def select(
     rows = np.flatnonzero(request.selects(data[axis].values) & usable)
     abscissa, values = data[axis].values[rows], data[role].values[rows]
     distinct = len(np.unique(abscissa))
-    is_windowed = not request.selects(data[axis].values).all()
     if distinct < _FEWEST_ROWS:
+        remedy = "Widen --window, and check" if request.has_window else "Check"
         raise InputError(
             f"Only {distinct} distinct values of {axis} can be fitted, and at least "
-            f"{_FEWEST_ROWS} are needed. {'Widen --window, and check' if is_windowed else 'Check'} "
-            f"that the {axis} is positive."
+            f"{_FEWEST_ROWS} are needed. {remedy} that the {axis} is positive."
         )
     if not values.any():
-        where = "the window. Widen --window" if is_windowed else "the rows to fit. Check the export"
+        where = (
+            "the window. Widen --window"
+            if request.has_window
+            else "the rows to fit. Check the export"
+        )
         raise InputError(f"The {role} is zero throughout {where}.")
     units = {axis: unit_of(data, axis), "value": unit_of(data, role)}
     sd = data["sd"].values[rows] if "sd" in data else None

@@ -58,7 +58,8 @@ def search(
     if len(target.axes) > 1 and (choice.has_modes or choice.terms):
         raise InputError(
             "Terms and modes are functions of one lag, and this equation's kernel has "
-            f"{len(target.axes)}. Use --kernel mc-kan or cheb-kan, without --terms."
+            f"{len(target.axes)}. Use --kernel mc-kan or cheb-kan"
+            + (", without --terms." if choice.terms else ".")
         )
     if choice.terms and 2 * choice.terms + len(target.extras) >= target.count:
         raise InputError(f"{target.count} values cannot fix {choice.terms} terms. Use fewer.")

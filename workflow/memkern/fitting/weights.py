@@ -92,7 +92,7 @@ def _deviations(file: Observations) -> np.ndarray:
         raise InputError("--weights sd needs deviations in every file. Use --column sd=NAME.")
     if file.sd.min() < 0 or file.sd.max() == 0:
         raise InputError(
-            "The deviations must be positive. Check --column sd=, or use --weights absolute."
+            "The deviations must be positive. Check their column, or use --weights absolute."
         )
     # A deviation of zero, as at a normalised first row, would outweigh all other rows.
     return np.where(file.sd > 0, file.sd, file.sd[file.sd > 0].min())

@@ -116,7 +116,8 @@ def windowed(layout: Layout, request: Request) -> tuple[Layout, list[Notice]]:
     rows = request.selects(layout.times) & np.isfinite(layout.field).any(axis=space)
     field = layout.field[rows]
     if not rows.any() or np.nanmax(field) == np.nanmin(field):
-        raise InputError("u is constant or missing at the times to fit. Check it and --window.")
+        remedy = "Check it and --window" if request.has_window else "Check the file"
+        raise InputError(f"u is constant or missing at the times to fit. {remedy}.")
     stride = 1
     while len(field) * prod(-(-size // stride) for size in field.shape[1:]) > MAX_VALUES:
         stride += 1
@@ -156,7 +157,7 @@ def field_problem(
 def check_duration(times: np.ndarray) -> None:
     """`times` count from the start."""
     if times.max() <= 0:
-        raise InputError("No time lies after the start. Give later ones, or widen --window.")
+        raise InputError("No time lies after the start. Give later ones, inside any window.")
 
 
 def forecast(simulation: Simulation, kernel: KernelFunction) -> np.ndarray:

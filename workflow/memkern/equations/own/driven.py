@@ -84,7 +84,7 @@ class DrivenProblem(Problem):
         if not 0 < unit < np.inf:
             raise InputError(
                 f"{definition.where('integrand')}: the integral is zero or not finite for this "
-                "input. Check --column input= and the settings."
+                "input. Check the input and the settings."
             )
         self.scale = np.abs(self.observations.values - loading.local(settings)).max() / unit
 
