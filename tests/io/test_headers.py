@@ -26,6 +26,7 @@ from instruments import (
 from memkern.errors import InputError
 from memkern.io.columns import read_columns
 from memkern.io.readers.identify import check_correlation
+from memkern.io.readers.roles import deformations
 from memkern.io.units import conversion
 
 TIMES = np.linspace(0, 5.5, 12)
@@ -218,12 +219,78 @@ def test_a_column_that_means_something_else_is_not_taken_by_position(read, heade
 
 
 @pytest.mark.parametrize(
-    "third", ["foo", "Viscosity (Pa.s)", "G''/ω", "Loss compliance", "J''", "η'"]
+    ("third", "may_be_it"),
+    [
+        *((name, True) for name in ("foo", "Edyn (Pa)", "Loss (-)")),
+        *((name, False) for name in ("Viscosity (Pa.s)", "G''/ω", "Loss compliance", "J''", "η'")),
+    ],
 )
-def test_an_unknown_third_column_is_not_the_loss(read, third):
+def test_an_unknown_third_column_is_not_the_loss(read, third, may_be_it):
     content = table(f"f (Hz),G' (Pa),{third}", HERTZ, MODULI.real, MODULI.imag)
-    with pytest.raises(InputError, match="--column loss="):
+    with pytest.raises(InputError, match="which column is loss") as refusal:
         read(content, SWEEP)
+    assert ("--column loss=" in str(refusal.value)) == may_be_it
+
+
+@pytest.mark.parametrize(
+    ("heading", "third"),
+    [
+        ("Frequency,Storage,Loss\n,Modulus,Tangent\n(Hz),(Pa),(-)", MODULI.imag / MODULI.real),
+        (
+            "Nsig,3\nSig1,f (Hz)\nSig2,E' (Pa)\nSig3,Tan Delta\nStartOfData",
+            MODULI.imag / MODULI.real,
+        ),
+        ("Hz,Pa,kPa\nf,G_prime,G_prime_prime", MODULI.imag / 1000),
+        ("fHz,Estor_Pa,ElosskPa", MODULI.imag / 1000),
+        ("f {Hz},E'{Pa},E''{kPa}", MODULI.imag / 1000),
+        ("f (Hz),G' (Pa),Phasenwinkel [Grad]", np.angle(MODULI, deg=True)),
+        ("f (Hz),G' (Pa),φ (°)", np.angle(MODULI, deg=True)),
+    ],
+)
+def test_names_and_units_in_unusual_places(read, heading, third):
+    found = read(table(heading, HERTZ, MODULI.real, third), SWEEP)
+    assert found.values["loss"] == pytest.approx(MODULI.imag, rel=1e-4)
+    assert (found.units["loss"], found.notices) == ("Pa", ())
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("omega/2pi,G',G''", "frequency_unit"),
+        ("log f (Hz),G',G''", "which column is frequency"),
+        ("f (Hz),G' (Pa),G'' x10 (Pa)", "loss is in x10 Pa"),
+        ("f (Hz),G' (Pa),100 tan δ", "pure number"),
+    ],
+)
+def test_a_factor_or_a_logarithm_in_a_name_is_not_passed_over(read, header, message):
+    with pytest.raises(InputError, match=message):
+        read(table(header, HERTZ, MODULI.real, MODULI.imag), SWEEP)
+
+
+@pytest.mark.parametrize("header", ["t (s) x 1000,G (Pa)", "t (s),G/1000 (Pa)", "t,E x 10^-3 (Pa)"])
+def test_a_factor_on_a_column_that_keeps_its_unit_draws_a_warning(read, header):
+    assert [each.code for each in read(table(header, TIMES, CURVE)).notices] == [
+        "unit_not_understood"
+    ]
+
+
+def test_a_negative_phase_is_named():
+    data = {"f (Hz)": HERTZ, "G* (Pa)": abs(MODULI), "phase (deg)": -2 * np.angle(MODULI, deg=True)}
+    assert read_columns(data, SWEEP).values["storage"].min() > 0
+    with pytest.raises(InputError, match="--scale loss=-1"):
+        memkern.fit(data, "sweep")
+
+
+@pytest.mark.parametrize(
+    ("header", "kind"),
+    [
+        *((name, "tensile") for name in ("EStorage", "e'", "Erel", "Compressive modulus", "E(t)")),
+        *((name, "shear") for name in ("gp", "G_stor", "|G*|", "Schubmodul")),
+        *((name, None) for name in ("Modulus (GPa)", "eps", "M'", "Gel modulus")),
+    ],
+)
+def test_headers_that_speak_of_shear_or_tension(header, kind):
+    assert deformations([header]) == ({kind} if kind else set())
 
 
 @pytest.mark.parametrize(
@@ -249,6 +316,11 @@ def test_columns_under_ones_own_names_still_go_by_position(read):
     ("header", "factor"),
     [
         *(("strain_pct_mean", 100), ("Percent strain", 100), ("Strain (eng, %)", 100)),
+        *(
+            (name, 100)
+            for name in ("StrainPct", "Strain.pct", "strain_percent_DIC", "Strain % ch1")
+        ),
+        *(("Strain <%>", 100), ("eps_pc", 100), ("Strain (%/100)", 1)),
         *(("strain_mm_per_m", 1e3), ("strain_um_mm", 1e3), ("Strain (10^-3)", 1e3)),
         *(
             ("Microstrain", 1e6),
@@ -265,7 +337,14 @@ def test_units_of_strain_wherever_they_stand(read, header, factor):
 
 @pytest.mark.parametrize(
     "header",
-    ["Strain (blips)", "Strain x1000", "Strain (alpha)", "Strain (10^3)", "Strain (9**9**9)"],
+    [
+        "Strain (blips)",
+        "Strain x1000",
+        "100*Strain",
+        "Strain (alpha)",
+        "Strain (10^3)",
+        "Strain (9**9**9)",
+    ],
 )
 def test_a_unit_that_is_not_understood_is_not_one(read, header):
     content = table(f"t,stress,{header}", TIMES, STRESS, 1000 * STRAIN)
@@ -363,6 +442,9 @@ def test_names_of_several_words_between_spaces(read):
     ("header", "sizes", "mean"),
     [
         ("t,vacf_x,vacf_y,vacf_z", [1.2, 1, 0.8], 1),
+        ("t,vacf_x,vacf_y,vacf_tot", [1.2, 0.8, 1], 1),
+        ("t,acf1,acf2", [1.2, 0.8], 1),
+        ("# Time-averaged data for fix 2\n# t c_v[1] c_v[2] c_v[3] c_v[4]", [1, 1, 1, 3], 1),
         ("t,Cxy,Cxz,Cyz", [1.2, 1, 0.8], 1),
         ("t,c_v[1],c_v[2],c_v[3],c_v[4]", [1.2, 1, 0.8, 3], 1),
         ("t,v_a*v_a,v_a*v_b,v_b*v_b", [1.5, 0.01, 1.1], 1.3),

@@ -49,9 +49,10 @@ def netcdf_of_rows(path, count):
         (lambda path: path.write_bytes(gzip.compress(b"1,2\n" * 10**6, 1) * 100), "1,000,000 rows"),
         (lambda path: path.write_bytes(gzip.compress(b" " * 10**7) * 51), "500 MB"),
         (lambda path: path.write_bytes(b"t,G\n" + b"1,2\n" * 1_000_001), "1,000,000 rows"),
+        (lambda path: path.write_bytes(gzip.compress((b"0," * 50_000 + b"\n") * 300)), "columns"),
         (lambda path: netcdf_of_rows(path, 20_000_000), "1,000,000 rows"),
     ],
-    ids=["long npz", "wide npz", "deep npz", "long gzip", "large gzip", "text", "netcdf"],
+    ids=["long npz", "wide npz", "deep npz", "long gzip", "large gzip", "text", "wide", "netcdf"],
 )
 def test_an_oversized_file_is_refused_in_little_memory(tmp_path, write, message):
     write(tmp_path / "data")

@@ -71,6 +71,7 @@ def codes(found):
     ("header", "first", "second", "name"),
     [
         ("Action Name", "Up", "Again + more", "again + more"),
+        ("What", "first", "second", "second"),
         ("Segment", ["A", *[""] * 16], ["B", *[""] * 16], "B"),
         ("Interval No.", "4", "5", "Interval No. 5"),
     ],
@@ -85,8 +86,11 @@ def test_steps_named_in_a_column(read, header, first, second, name):
         assert storage == pytest.approx(2 * MODULI.real, rel=1e-5)
 
 
-def test_samples_whose_rows_take_turns_are_two_steps(read):
-    content = table("Sample,t,G", ["a", "b"], np.repeat([1, 2, 3, 4], 2), [9, 5, 8, 4, 7, 3, 6, 2])
+@pytest.mark.parametrize("header", ["Sample", "Probenname"])
+def test_samples_whose_rows_take_turns_are_two_steps(read, header):
+    content = table(
+        f"{header},t,G", ["a", "b"], np.repeat([1, 2, 3, 4], 2), [9, 5, 8, 4, 7, 3, 6, 2]
+    )
     assert read(content, step="b").values["modulus"].tolist() == [5, 4, 3, 2]
 
 
@@ -133,6 +137,17 @@ def test_unlabelled_totals_are_dropped_and_reported(read, statistics, digits, ab
     found = read("t,G\n" + (totals + rows if above else rows + totals))
     assert found.values["modulus"] == pytest.approx(CURVE)
     assert (len(found.dropped), codes(found)) == (len(statistics), ["rows_dropped"])
+
+
+@pytest.mark.parametrize("statistics", [[np.max], [np.max, np.min], [np.median]])
+def test_rows_of_extremes_are_dropped(read, statistics):
+    totals = "".join(lines(each(TIMES), each(CURVE)) for each in statistics)
+    assert len(read(lines(TIMES, CURVE) + totals).dropped) == len(statistics)
+
+
+def test_a_last_time_that_happens_to_be_the_sum_stays(read):
+    times = np.array([0, 5, 10, 15, 20, 25, 30, 45, 60, 210])
+    assert len(read(table("t,G", times, 1000 + 6000 * np.exp(-times / 5))).axis) == 10
 
 
 def test_labelled_totals_and_those_of_each_step_are_dropped(read):

@@ -43,6 +43,8 @@ def test_a_clock_counts_from_its_first_reading_across_noon_and_midnight(read, st
         ("Time", "00:00.5 00:01.0 01:00.0 75:00.0", [0.5, 1, 60, 4500]),
         ("Time", "00:00.0 20:00.0 40:00.0 00:00.0 20:00.0", [0, 1200, 2400, 3600, 4800]),
         ("Time", "0:30 1:00 59:00 1:00:30", [30, 60, 3540, 3630]),
+        ("Step time", "0:05:00 0:05:01 0:05:02 0:05:03", [300, 301, 302, 303]),
+        ("Time", "05:00.0 05:01.0 05:02.0 05:03.0", [300, 301, 302, 303]),
         ("Time (mm:ss)", "0:00 0:30 1:00 9:00", [0, 30, 60, 540]),
         ("Time (hh:mm)", "0:00 0:30 1:00 49:00", [0, 1800, 3600, 176400]),
         ("Time", "0:00:00 12:00:00 1_day,_0:00:00 2.06:00:00", [0, 43200, 86400, 194400]),
@@ -60,6 +62,11 @@ def test_two_fields_that_may_be_hours_or_minutes(read):
     assert (read(stopwatch).axis[-1], read(stopwatch, clock="hh:mm").axis[-1]) == (120, 7200)
     with pytest.raises(InputError, match="--set clock="):
         read(table("Time,G", ["10:15", "10:16", "10:20", "10:30"], VALUES[:4]))
+
+
+def test_a_clock_in_its_first_hour_may_have_begun_with_the_test(read):
+    found = read(table("Time,G", [f"0:05:0{second}" for second in range(7)], VALUES))
+    assert (found.axis[0], "--offset time=300" in found.notices[0].message) == (0, True)
 
 
 def test_dates_that_read_both_ways_are_not_guessed(read):
@@ -116,6 +123,12 @@ def test_a_rounded_grid_is_rebuilt(tmp_path_factory, ratio, decimals, count, fir
     assert found == pytest.approx(kept, abs=0.1 * step if first == 0 else 0.5 * step / ratio)
 
 
+def test_a_long_tail_of_noise_does_not_hide_the_rounding(read):
+    times = 0.0005 * np.arange(20_000)
+    values = np.exp(-times / 0.004) + 0.01 * np.random.default_rng(0).standard_normal(len(times))
+    assert read(lines([f"{time:.3f}" for time in times], values), GLE).axis == pytest.approx(times)
+
+
 def test_times_printed_to_few_digits_and_a_clock_of_whole_seconds(read):
     times = 0.125 * np.arange(400)
     assert read(lines(times, np.exp(-times / 9), digits=3)).axis == pytest.approx(times)
@@ -130,10 +143,21 @@ def test_times_printed_to_few_digits_and_a_clock_of_whole_seconds(read):
         np.repeat(np.arange(20.0), [2, 3] * 10),
         np.delete(np.arange(40.0), 20),
         np.sort(np.r_[np.arange(40.0), 10, 20, 30]),
+        np.cumsum(np.resize([2.0, 2, 3], 12)) - 2,
+        np.array([0.0, 1, 2, 4, 5, 7, 8, 10, 11, 12, 14]),
         np.round(np.geomspace(1, 100, 30)),
         np.round(np.arange(40) + np.random.default_rng(0).uniform(-0.2, 0.2, 40), 2),
     ],
-    ids=["replicates", "uneven replicates", "a gap", "repeats", "logarithmic", "jitter"],
+    ids=[
+        "replicates",
+        "uneven replicates",
+        "a gap",
+        "repeats",
+        "three days a week",
+        "whole numbers",
+        "logarithmic",
+        "jitter",
+    ],
 )
 def test_times_that_are_not_rounded_from_a_grid_stay(read, times):
     assert read(table("t,G", times, np.exp(-times / 9))).axis.tolist() == times.tolist()

@@ -52,6 +52,8 @@ def test_the_measurement_is_never_overwritten(bench, monkeypatch, capsys, stored
     os.link("lab/raw.csv", "hard.csv")
     for out in ("lab/raw.csv", "lab/fit/../raw.csv", "soft.csv", "hard.csv"):
         check(bench, out)
+    assert export("lab/new/../raw.csv", bench / "fit") == 2
+    assert "that was fitted" in capsys.readouterr().err
     check(shutil.copytree(bench, Path("copy")), "copy/raw.csv")
     with Path("lab/raw.csv").open("a") as file:
         file.write("5,1\n")

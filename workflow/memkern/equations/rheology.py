@@ -238,6 +238,10 @@ class Sweep(table.LinearProblem):
         every = data["frequency"].values
         rows, storage = table.select(data, request, "storage", every > 0, "relative")
         self.notices = table.left_out(every > 0, request.selects(every), "of no positive frequency")
+        if np.quantile(data["loss"].values[rows], 0.9) < 0:
+            raise InputError(
+                "The loss is negative, as under a phase that lags. Use --scale loss=-1."
+            )
         self.observations = replace(
             storage,
             values=np.r_[storage.values, data["loss"].values[rows]],

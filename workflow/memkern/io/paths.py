@@ -93,6 +93,9 @@ def _look_up(name: Any, verb: str) -> tuple[Path, os.stat_result | None]:
     try:
         return path, path.stat()
     except FileNotFoundError:
+        # Once its folder is made, new/../raw.csv is raw.csv, so that is the file to judge.
+        if verb == "write" and ".." in path.parts and not str(path).startswith("~"):
+            return _look_up(os.path.realpath(path), verb)
         return path, None
     except OSError as error:
         raise _refusal(name, verb, error.errno or errno.EIO) from error

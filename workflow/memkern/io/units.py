@@ -35,7 +35,7 @@ _QUANTITIES = {unit: quantity for quantity, units in UNITS.items() for unit in u
 # Units, which tells a row of units from a row of names, though they convert to nothing.
 _ARBITRARY = ("counts", "a.u.")
 _SPELLINGS = {
-    "s": "sec secs second seconds",
+    "s": "sec sek secs second seconds",
     "ms": "msec millisecond milliseconds",
     "µs": "us usec microsecond microseconds",
     "ns": "nsec nanosecond nanoseconds",
@@ -48,15 +48,15 @@ _SPELLINGS = {
     "Hz": "hertz cps cycles/s",
     "rad/s": "rad/sec rads rads-1 rad.s-1 rads/s radians/s radians/second radpers",
     "1/s": "s-1 /s 1/sec sec-1",
-    "%": "percent percentage pct perc %strain prozent",
+    "%": "percent percentage pct pc perc %strain prozent",
     "‰": "permille permil promille millistrain mε mstrain",
-    "": "- -- fraction dimensionless unitless none mm/mm m/m in/in 1",
+    "": "- -- fraction dimensionless unitless none mm/mm m/m in/in 1 %/100",
     "µm/m": "microstrain microstrains µε µe ue µstrain ustrain um/m",
     "dyn/cm²": "dyne/cm2 dynes/cm2",
     "Pa.s": "Pas Pa-s Pa*s Pa.sec",
     "mPa.s": "mPas mPa-s mPa*s",
     "MPa.s": "MPas MPa-s MPa*s",
-    "°": "deg deg. degree degrees",
+    "°": "deg deg. degree degrees Grad",
     "rad": "radian radians",
     "°C": "degC celsius",
     "N.m": "Nm",
@@ -106,6 +106,7 @@ def known_unit(text: str) -> str | None:
     plain = _plain(text).strip("[]()")
     if re.fullmatch(r"[dDΔ∆](\w)/\1[0o]?", plain):  # dL/L is a fraction, not decilitres per litre
         return ""
+    plain = re.sub(r"(?<=^[A-Za-z]{3})\.$", "", plain)  # min. and sec.
     return _EXACT.get(plain, _CASELESS.get(plain.lower()))
 
 
@@ -179,7 +180,7 @@ def _expression(unit: str) -> str | None:
     text = re.sub(r"(?<=[^\W\d])[.-](?=[^\W\d])|\.(?=[^\W\d])", "*", _normal(unit))
     text = re.sub(r"[{}]", "", text).replace("_", " ").replace(" per ", "/")
     tokens = _TOKEN.findall(text)
-    if "".join(tokens) != text or len(tokens) > 20:
+    if "".join(tokens) != text or len(tokens) > 20 or re.search(r"/ ?10", text):
         return None
     words = []
     for token in tokens:

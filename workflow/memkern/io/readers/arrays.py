@@ -95,7 +95,8 @@ def _table(headers: list[str], arrays: list[np.ndarray], name: str) -> Table:
             elapsed = array - np.nanmin(array) if kind == "M" else array
             table.columns.append(elapsed / np.timedelta64(1, "s"))
         elif kind in "fiu":
-            table.columns.append(np.ma.filled(array.astype(np.float64), np.nan))
+            is_masked = np.ma.isMaskedArray(array)  # otherwise only the columns in use are copied
+            table.columns.append(np.ma.filled(array.astype(float), np.nan) if is_masked else array)
         else:
             table.columns.append([str(cell) for cell in array])
     return table

@@ -11,17 +11,20 @@ from memkern.io.readers import sweeps
 from memkern.io.readers.clock import is_date_column
 from memkern.io.readers.identify import other_experiment
 from memkern.io.readers.roles import (
+    DEVIATIONS,
     GENERIC,
     MECHANICAL,
+    TRANSFORMS,
     WITHIN_A_LONGER_NAME,
     is_deviation_of,
     meaning,
     rank,
     same_name,
     suits,
+    words_of,
 )
 from memkern.io.readers.table import Table
-from memkern.io.units import UNITS, quantity_of
+from memkern.io.units import UNITS
 
 Layout = tuple[str, ...]
 
@@ -114,9 +117,17 @@ def _by_header(table: Table, layout: Layout, fixed: dict[str, int]) -> dict[str,
                 if table.units[index] in UNITS[role]
                 and index not in taken
                 and meaning(table.names[index]) != "sd"
+                and not TRANSFORMS.intersection(words_of(table.names[index]))
             ]
         if not best and role == "time":
             best = best_columns(table, "counter", taken)
+        if role == "loss" and "storage" in indices and table.units[indices["storage"]]:
+            # A bare 'Loss' that is a pure number may be tan δ.
+            best = [
+                index
+                for index in best
+                if not (table.is_pure_number(index) and same_name(table.names[index], "loss"))
+            ]
         if len(best) == 1:
             indices[role] = best[0]
         elif best:
@@ -136,8 +147,9 @@ def _deviations(table: Table, layout: Layout, indices: dict[str, int]) -> list[i
     ranks = {
         index: rank(table.names[index], "sd") or 0
         for index in spare
+        if DEVIATIONS.intersection(words_of(table.names[index]))
         for role in signals
-        for other in ([indices[role]] if role in indices else spare)
+        for other in ([indices[role]] if role in indices else spare[:3])
         if other != index
         and is_deviation_of(table.names[index], table.units[index], role, table.names[other])
     }
@@ -206,7 +218,7 @@ def _may_play(table: Table, index: int, role: str, layout: Layout) -> bool:
     if not suits(unit, role) or (role == "correlation" and meaning(table.subject) == "msd"):
         return False
     # Beside one part of a complex modulus, an unknown name could be any of five others.
-    if layout in sweeps.FORMS and role != "frequency" and quantity_of(unit) != "pressure":
+    if layout in sweeps.FORMS and role != "frequency":
         return False
     # Of letters such as w and g2, only the usual symbols of moduli and compliances say much.
     said_to_be = None if re.fullmatch(r"(?![GEJ]$)\w\d?", name) else meaning(name, unit)
@@ -263,10 +275,12 @@ def _refusal(
     indices = indices or {}
     missing = [role for role in layout if role not in indices]
     spare = [index for index in table.numeric if index not in indices.values()]
+    if layout in sweeps.FORMS:  # naming a compliance as the storage modulus would only hide it
+        spare = [index for index in spare if meaning(table.names[index]) != "other"]
     options = " ".join(f"--column {role}=NAME_OR_NUMBER" for role in missing)
     remedy = f"Choose with {options}, or add what is missing to the file."
     if len(spare) < len(missing):
-        remedy = f"The file has too few columns of numbers: add the {' and the '.join(missing)}."
+        remedy = f"No other column can serve: add the {' and the '.join(missing)}."
         if "time" in missing and len(spare) == len(missing) - 1:
             remedy = "If the rows are evenly spaced in time, give their spacing with --set dt=."
     return InputError(

@@ -97,7 +97,9 @@ def time_axis(table: Table, index: int | None, step: TimeStep | None, options: O
     if step and step.given_by_user:
         factor = conversion(step.unit, unit) if step.unit and unit else 1.0
         given, unit = factor and factor * step.size, unit or step.unit
-    timing = Timing(table.decimals(index), index in table.clocks, given, table.counts_timesteps)
+    timing = Timing(
+        table.decimals(index), index in table.clocks and unit == "s", given, table.counts_timesteps
+    )
     return TimeAxis(values, unit, title, timing, doubt)
 
 

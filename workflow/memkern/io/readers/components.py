@@ -5,12 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from memkern.errors import Notice
+from memkern.errors import InputError, Notice
 from memkern.io.readers.headers import PRODUCT
 from memkern.io.readers.roles import meaning
 from memkern.io.readers.table import Table
 
-_COMPONENT = re.compile(r"(?P<stem>.*?)[ _]?(?:[xyz]{1,2}|[XYZ]{1,2}|\[\d+\])(?:\(t\))?")
+_COMPONENT = re.compile(
+    r"(?P<stem>.*?)[ _]?(?:v[xyz]v[xyz]|[xyz]{1,2}|[XYZ]{1,2}|\[\d+\]|(?<=[aA][cC][fF])_?\d+"
+    r"|(?<=[ _])tot(?:al)?)(?:\(t\))?"
+)
 # The components of an isotropic sample differ by their noise alone. Pxy and Pxx − Pyy differ by 4.
 _LARGEST_RATIO = 2.0
 _LARGEST_DIFFERENCE = 0.25  # root mean square, as a share of the value at lag 0
@@ -24,11 +27,17 @@ def pooled(table: Table, role: str, mark: str | None) -> Table | None:
     curves = np.array([table.read(index, mark)[0] for index in indices])
     # `compute vacf` ends with the sum of the others.
     rest = np.nan_to_num(curves[:-1].sum(axis=0))
-    if len(indices) > 2 and np.allclose(np.nan_to_num(curves[-1]), rest, 0, 1e-3 * abs(rest).max()):
+    is_total = np.allclose(np.nan_to_num(curves[-1]), rest, 0, 1e-3 * abs(rest).max())
+    if len(indices) > 2 and (is_total or "tot" in table.names[indices[-1]].lower()):
         indices, curves = indices[:-1], curves[:-1]
-    if not _are_alike(curves[:, np.isfinite(curves).all(axis=0)]):
-        return None
     titles = ", ".join(table.headers[index] for index in indices)
+    if not _are_alike(curves[:, np.isfinite(curves).all(axis=0)]):
+        if PRODUCT.fullmatch(table.names[indices[0]]):
+            raise InputError(
+                f"{table.source}: the correlations {titles} differ too much to be components of "
+                f"one. Choose one with, for example, --column {role}={indices[0] + 1}."
+            )
+        return None
     message = (
         f"{table.source}: took the mean of the components {titles}. "
         f"--column {role}={indices[0] + 1} takes one alone."

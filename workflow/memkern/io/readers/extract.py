@@ -25,7 +25,7 @@ def extract(
     """Rows stay in the file's order, and values in its units."""
     step = time_step(table, options.dt)
     role = next((each[1] for each in layouts if each[1:] in (("correlation",), ("modulus",))), None)
-    wider = pooled(table, role, options.decimal) if role and role not in chosen else None
+    wider = pooled(table, role, options.decimal) if role and set(chosen) <= {"time"} else None
     if role and wider:
         table, chosen = wider, {**chosen, role: len(wider.columns)}
         layouts = [layout for layout in layouts if role in layout]

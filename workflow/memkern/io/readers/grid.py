@@ -10,6 +10,7 @@ from memkern.io.readers.record import Columns
 _EVEN = 0.01  # steps that agree to this share are even already
 # One missing or repeated row also fits some even grid. Rounding shows itself again and again.
 _FEWEST_ODD_STEPS = 3
+_TINY = 1e-300
 
 
 def on_even_grid(record: Columns) -> Columns:
@@ -63,7 +64,7 @@ def _grid(record: Columns, rows: np.ndarray) -> tuple[float, float] | None:
         step = given
     else:
         odd = np.count_nonzero(np.abs(steps - np.median(steps)) > _EVEN * mean)
-        if given or odd < _FEWEST_ODD_STEPS or not _repeats_are_successive(record):
+        if given or odd < _FEWEST_ODD_STEPS or not _signal_agrees(record):
             return None
         # The range of starts is concave in the step, so a ternary search finds its widest.
         low, high = mean + np.array([-2, 2]) * slack.max() / rows[-1]
@@ -79,10 +80,10 @@ def _grid(record: Columns, rows: np.ndarray) -> tuple[float, float] | None:
         if (step := next((each for each in roundest if np.subtract(*starts(each)) <= 0), 0)) <= 0:
             return None
     first, last = starts(step)
-    through_zero = step * round((first + last) / 2 / step)
-    if times[0] == 0 or first <= through_zero <= last:
-        return (through_zero if times[0] else 0.0), step
-    return (times[0] if first <= times[0] <= last else (first + last) / 2), step
+    if times[0] == 0 and (record.timing.stamped or first <= 0 <= last):
+        return 0.0, step
+    starts_by_preference = (step * round((first + last) / 2 / step), times[0], (first + last) / 2)
+    return next(each for each in starts_by_preference if first <= each <= last), step
 
 
 def _rounding(times: np.ndarray, printed_decimals: int) -> np.ndarray:
@@ -103,18 +104,36 @@ def _rounding(times: np.ndarray, printed_decimals: int) -> np.ndarray:
     return unit / 2 * (1 + 1e-6) + np.finfo(np.float32).eps * size  # GROMACS keeps times as float32
 
 
-def _repeats_are_successive(record: Columns) -> bool:
-    """Whether the signal moves on between rows of one time, as it does between other rows.
+def _signal_agrees(record: Columns) -> bool:
+    """Whether the signal moves evenly from row to row, where the times could also be exact.
 
-    Between replicates it stands still, and at a jump of the load it leaps.
+    Between replicates it stands still, and at a jump of the load it leaps. Over readings on
+    Mondays, Wednesdays and Fridays it follows the days.
     """
-    repeats = (np.diff(record.axis) == 0)[1:-1]
-    if not repeats.any() or record.timing.stamped:
+    times, signal = record.axis, record.values[record.signal]
+    steps, change, trend = np.diff(times)[1:-1], np.diff(signal)[1:-1], signal[3:] - signal[:-3]
+    spans, counted = times[3:] - times[:-3], record.beside["row"].values
+    whole = counted[3:] - counted[:-3] == 3  # no row is missing here
+    steps, change, trend, spans = (each[whole] for each in (steps, change, trend, spans))
+
+    def slope(cause: np.ndarray, effect: np.ndarray) -> float:
+        return float(effect @ cause / max(cause @ cause, _TINY))
+
+    if record.timing.stamped:
         return True
-    signal = record.values[record.signal]
-    change, trend = np.diff(signal)[1:-1], signal[3:] - signal[:-3]
-    within, between = (
-        change[rows] @ trend[rows] / max(trend[rows] @ trend[rows], np.finfo(float).tiny)
-        for rows in (repeats, ~repeats)
+    is_whole = bool((times == np.round(times)).all())
+    if (repeats := steps == 0).any() and not repeats.all():
+        within, between = (slope(trend[rows], change[rows]) for rows in (repeats, ~repeats))
+        weight = max(min(trend[rows] @ trend[rows] for rows in (repeats, ~repeats)), _TINY)
+        doubt = np.std(change - slope(trend, change) * trend) * np.sqrt(2 / weight)
+        # Programs round the lags of correlations, so there noise gets the benefit of the doubt.
+        is_excused = record.signal == "correlation" and not is_whole
+        allowed = max((within + between) / 3, 4 * doubt * is_excused)  # a factor of 2
+        return bool(abs(within - between) < allowed)
+    if not is_whole:
+        return True
+    even, printed = (
+        np.sum((change - slope(cause, change) * cause) ** 2)
+        for cause in (trend, trend * steps / np.maximum(spans, 1))
     )
-    return bool(abs(within - between) < (within + between) / 3)  # within a factor of 2
+    return bool(printed - even > 9 * even / max(len(change), 1))  # by three deviations

@@ -23,6 +23,15 @@ PRODUCT = re.compile(r"([cfv]_\S+)\*([cfv]_\S+)")  # as LAMMPS names a correlati
 _FUNCTION = re.compile(r"(?:^|[\W_])(?:log|log10|ln|lg|tan|tg|abs|re|im)$", re.IGNORECASE)
 # Unbracketed text that scales a column, or has the shape of a unit, understood or not.
 _UNIT_LIKE = re.compile(r"[x×*] ?\d.*|1?[eE]-\d+|1[eE]\+?\d+|10\^.*|milli|micro|[^\W\d]+/[^\W\d]+")
+_FACTOR = re.compile(
+    r"(?:(?<=[ '′″\"*)])[xX]|(?<=.)[×*/]) ?"
+    r"(?:10+(?:\^?[-+]?\d+|[⁻⁰¹²³⁴-⁹]+)?|1[eE][-+]?\d+)(?![\w.])|^10+ ?(?:[x×*]|(?=tan))"
+)
+# Units that no ordinary word is mistaken for, and so are found anywhere in a name.
+_ANYWHERE = re.compile(
+    r"(?<![\d.] )(?<![\d.])[%‰]|(?<![A-Z])(?:[kMG]?Pa|k?Hz)(?![a-z])"
+    r"|(?:(?<![A-Za-z])p|P)(?i:ercent(?:age)?|ct|ermille)(?![a-z])|(?<= )[mµu]m/m(?= )"
+)
 
 
 @lru_cache(maxsize=4096)
@@ -32,6 +41,24 @@ def split_header(header: str) -> tuple[str, str]:
     header = header[1:].removesuffix('"') if header.startswith('"') else header
     if len(header) > 200 or PRODUCT.fullmatch(header):
         return header, ""
+    header = re.sub(
+        r"[{<]([^{}<>]+)[}>]",
+        lambda each: f"({each[1]})" if known_unit(each[1]) else each[0],
+        header,
+    )
+    name, unit = _split(re.sub(r"(?<=eit )[\[(]Std\.?[)\]]", "(h)", header))  # Stunden, and no sd
+    # 'E x 10^-3' may mean times or over that, so the factor makes a unit that is not understood.
+    if factor := _FACTOR.search(name):
+        name = f"{name[: factor.start()]} {name[factor.end() :]}".strip()
+        unit = f"x{factor[0].strip(' x×*')} {unit}".strip()
+    return name, unit
+
+
+def has_factor(unit: str) -> bool:
+    return bool(_FACTOR.search(f"a {unit}")) and quantity_of(unit) is None
+
+
+def _split(header: str) -> tuple[str, str]:
     bracketed = _bracketed(header)
     for understood in (known_unit, quantity_of):
         for name, unit in bracketed:
@@ -47,7 +74,8 @@ def _bracketed(header: str) -> list[tuple[str, str]]:
     for bracket in _BRACKETS.finditer(header):
         before, inside = header[: bracket.start()], (bracket[1] or bracket[2] or "").strip()
         is_index = inside.isdigit() and bracket[0] != " [1]"
-        if is_index or (_FUNCTION.search(before) and known_unit(inside) is None):
+        is_condition = re.fullmatch(r"-?\d[\d.,]* ?(?:Hz|rad/s|°C|°F|K)", inside)
+        if is_index or is_condition or (_FUNCTION.search(before) and known_unit(inside) is None):
             continue
         words = re.split(r"[,; ]+", inside.removeprefix("in "))
         naming = [word for word in words if word.lower() in _NAME_WORDS]
@@ -72,6 +100,10 @@ def _unbracketed(header: str) -> tuple[str, str] | None:
     first = re.fullmatch(r"(%|[^\W\d_]+(?=[ _]))[ _]*(.+)", header)
     if first and known_unit(first[1]) in ("%", "‰"):
         return first[2], tidy_unit(first[1])
+    if within := _ANYWHERE.search(header):
+        before, after = header[: within.start()].rstrip(" ._-"), header[within.end() :]
+        if before and not before[-1].isdigit():
+            return f"{before} {after.lstrip(' ._-')}".strip(), tidy_unit(within[0])
     return None
 
 

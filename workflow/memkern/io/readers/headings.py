@@ -11,13 +11,19 @@ from memkern.io.readers.rows import SPACES, WORKBOOK, Row
 from memkern.io.units import known_unit, quantity_of
 
 REACH = 6  # a header that nothing marks as one is looked for in this many rows
+_SENTENCE_WORDS = {"for", "of", "the", "by", "with", "and"}  # no column is called just that
 _NAMES = re.compile(
     r"\s*!?\s*(?:(?-i:FIELDS)\b:?|(?:columns?|col(?:umn)?s?[ _]?names|fancynames|names|fields"
     r"|variables|headers?|labels)\s*[:=])[\s,;]*(.*)",
     re.IGNORECASE,
 )
 _UNITS = re.compile(r"\s*!?\s*(?:(?-i:UNITS)\b:?|units\s*[:=])[\s,;]*(.*)", re.IGNORECASE)
-_NUMBERED = re.compile(r"\s*(?:col(?:umn)?\.?\s*)?[\[(]?(\d+)[\])]?\s*[:=)\]]\s*(\D.*)", re.I)
+# 'Column 2: Stress', and the 'Sig2 Stress' of TA's Q series.
+_NUMBERED = re.compile(
+    r"\s*(?:sig(?=\d+[\s,;])|(?:col(?:umn)?\.?\s*)?[\[(]?(?=\d+[\])]?\s*[:=)\]]))"
+    r"(\d+)[\s,;:=)\]]+(\D.*?)[\s,;]*",
+    re.IGNORECASE,
+)
 
 
 def roles_named(cells: Sequence[str]) -> int:
@@ -153,6 +159,8 @@ def _plain_heading(
         adjoining = all(
             row.comment or at in candidates for at, row in enumerate(above) if at > index
         )
+        if any(cell.lower() in _SENTENCE_WORDS for cell in cells):
+            continue
         is_remark = above[index].comment and not roles and not _all_have_units(cells)
         is_prose = is_remark or any("=" in cell for cell in cells)
         if index in unit_rows or (is_prose and roles < 2) or (numbers and roles <= numbers < 2):
@@ -168,7 +176,20 @@ def _plain_heading(
         others = [cell for cell in below if not is_unit(cell) or known_unit(cell) == ""]
         if len(others) < len(below) and not roles_named(others):
             units = below
-    return best, candidates[best], units or []
+    names = candidates[best]
+    for other in (best - 1, best + 1):
+        if other in candidates and other not in unit_rows and not above[other].comment:
+            names = _continued(names, candidates[other], other > best)
+    if units is None and all(is_unit(cell) or not cell for cell in unit_rows.get(best - 1, [])):
+        units = unit_rows.get(best - 1)
+    return best, names, units or []
+
+
+def _continued(names: list[str], others: list[str], below: bool) -> list[str]:
+    """Names that run over two rows, as 'Loss' above 'Tangent' does."""
+    pairs = zip(names, [*others, *[""] * len(names)], strict=False)
+    both = ((name, f"{name} {other}" if below else f"{other} {name}") for name, other in pairs)
+    return [joined.strip() if is_whole_name(joined) else name for name, joined in both]
 
 
 def _all_have_units(cells: list[str]) -> bool:

@@ -6,19 +6,26 @@ from dataclasses import replace
 import numpy as np
 
 from memkern.errors import InputError
-from memkern.io.readers.headers import split_header
+from memkern.io.readers.headers import has_factor, split_header
 from memkern.io.readers.options import Options
 from memkern.io.readers.record import Columns
 from memkern.io.readers.sweeps import FORMS, as_storage_and_loss
-from memkern.io.units import conversion, quantity_of
+from memkern.io.units import UNITS, conversion, quantity_of
 
 # Strains above 200% are rare, while percentages above 2 are usual.
 _LARGEST_PLAUSIBLE_FRACTION = 2.0
-_ANGULAR = re.compile(r"angular|ang\.? ?freq|kreis|omega|ω", re.IGNORECASE)
+_ANGULAR = re.compile(r"(?:angular|ang\.? ?freq|kreis|omega|ω)(?!.*/ ?\(?2)", re.IGNORECASE)
 
 
 def in_matching_units(record: Columns, options: Options) -> Columns:
     """Frequency in Hz or rad/s, strain as a fraction, and loss and sd in the signal's unit."""
+    for role in record.layout:
+        if role != "strain" and has_factor(record.units[role]):
+            record = record.noting(
+                "unit_not_understood",
+                f"the factor in {record.origins[role]} was not applied, as it may multiply or "
+                f"divide. Apply it with --scale {role}=FACTOR, or take it out of the file.",
+            )
     if "frequency" in record.values:
         record = _with_frequency_unit(record, options.frequency_unit)
     if "strain" in record.values and options.strain_unit is not None:
@@ -45,6 +52,11 @@ def _in_unit_of_signal(record: Columns, role: str) -> Columns:
             f"{record.source}: {role} is in {unit} and {signal} in {target}. Put both in one unit"
             + (", or choose other columns with --column." if record.has_spare_columns else ".")
         )
+    if role == "loss" and bool(unit) != bool(target):
+        message = (
+            f"only one of storage and loss has a unit, so both were taken in {unit or target}."
+        )
+        record = record.noting("unit_assumed", message)
     return record.converted(role, factor, target or unit)
 
 
@@ -75,7 +87,7 @@ def _with_strain_as_fraction(record: Columns, chosen: str | None) -> Columns:
     unit, largest = record.units["strain"], np.abs(record.values["strain"]).max()
     if (factor := conversion(unit, "")) is None:
         # A displacement or a twist is a load of its own kind, and its unit stays in the kernel's.
-        if quantity_of(unit) in ("length", "angle"):
+        if unit in ("m", "in", *UNITS["length"], *UNITS["angle"]):
             return record
         return record.noting(
             "unit_not_understood",

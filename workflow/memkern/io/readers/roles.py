@@ -18,21 +18,24 @@ _NAMES = {
     "frequency": "angularfrequency|angfrequency|angfreq|omega|ω|w|kreisfrequenz "
     "frequency|freq|f|frequenz|frequence|nu|ν",
     "storage": "storage|storagemodulus|g'|e'|m'|gp|ep|gprime|eprime|gstor|estor|gstorage|estorage"
-    "|elasticmodulus|speichermodul g1|e1",
+    "|elasticmodulus|speichermodul|moduledeconservation|modulodealmacenamiento g1|e1",
     "loss": "loss|lossmodulus|g''|e''|m''|gpp|epp|gdoubleprime|edoubleprime|gloss|eloss"
-    "|viscousmodulus|verlustmodul g2|e2",
+    "|gprimeprime|eprimeprime|gdprime|edprime|g2prime|e2prime|viscousmodulus|verlustmodul"
+    "|moduledeperte|modulodeperdida g2|e2",
     "tan_delta": "tandelta|tanδ|tand|tan|tgδ|tgdelta|tgd|losstangent|lossfactor|dampingfactor"
     "|dissipationfactor|verlustfaktor|g''g'|e''e'",
     "phase": "phase|phaseangle|phaseshift|phaseshiftangle|phaselag|lossangle|phasenwinkel"
     "|verlustwinkel|phasenverschiebungswinkel delta|δ",
     "magnitude": "complexmodulus|g*|e*|m*|gstar|estar|gabs|eabs|absg*|abse*|gcomplex|ecomplex"
-    "|ecomp|gcomp|dynamicmodulus|komplexermodul|komplexerschubmodul magnitude",
+    "|ecomp|gcomp|gmag|emag|modulecomplexe|modulocomplejo"
+    "|dynamicmodulus|komplexermodul|komplexerschubmodul magnitude",
     "viscosity": "complexviscosity|η*|eta*|etastar|komplexeviskositat",
     "modulus": "relaxationmodulus|erelax|grelax|relaxationsmodul|gt|et modulus|modul|module "
     "shearmodulus|tensilemodulus g|e",
     "compliance": "creepcompliance|compliance|jt|dcreep|nachgiebigkeit j d",
-    "stress": "stress|shearstress|tensilestress|spannung|schubspannung|contrainte sigma|σ",
-    "strain": "strain|shearstrain|tensilestrain|dehnung|deformation gamma|γ|epsilon|eps|ε",
+    "stress": "stress|shearstress|tensilestress|spannung|schubspannung|contrainte|esfuerzo sigma|σ",
+    "strain": "strain|shearstrain|tensilestrain|dehnung|deformation|deformacion "
+    "gamma|γ|epsilon|eps|ε",
     "correlation": "correlation|autocorrelation|vacf|acf|sacf|vaf|corr|autocorr|cvv|ct c",
     "output": "output decay|fluorescence|signal|response counts|data|intensity y",
     "input": "input irf|prompt|instrumentresponse|excitation",
@@ -45,7 +48,7 @@ _NAMES = {
     "|dihedral|velocity|vel|vx|vy|vz",
     "other": "torque|force|load|gap|extension|elongation|length|height|depth|deflection|weight"
     "|mass|pressure|humidity|energy|viscosity|eta|η|η'|η''|eta'|eta''|j'|j''|j*|d'|d''|d*|damping"
-    "|rate|speed|angle|status|flag|code|kraft|weg|moment|drehmoment|viskositat|log|log10",
+    "|stretch|rate|speed|angle|status|flag|code|kraft|weg|moment|drehmoment|viskositat|log|log10",
 }
 _RANKS = {
     role: {name: rank for rank, group in enumerate(names.split()) for name in group.split("|")}
@@ -71,20 +74,26 @@ _QUANTITIES = {
     "compliance": ("compliance",),
     "temperature": ("temperature",),
 }
+_BY_THEIR_UNIT = {("stress", "tau"), ("stress", "τ"), ("phase", "phi"), ("phase", "φ")}
 _WITH_A_NEUTRAL_WORD, WITHIN_A_LONGER_NAME, _DOUBTFUL = 20, 50, 200
 
+TRANSFORMS = {"log", "log10", "ln", "lg", "db", "sqrt"}
 # With one of these words, a header such as "Strain rate" is another quantity than "Strain".
 _ANOTHER_QUANTITY = {
     *("rate", "normal", "constant", "coefficient", "factor", "tangent", "ratio", "date", "code"),
-    *("flag", "status", "log", "log10", "ln", "lg", "db"),
+    *("flag", "status", *TRANSFORMS),
 }
-_DEVIATIONS = {*_RANKS["sd"], "deviation", "dev"}
+DEVIATIONS = {*_RANKS["sd"], "deviation", "dev"}
 _DEVIATION_FILLERS = {"standard", "of", "the", "in", "bar", "bars", "abs", "absolute", "1", "noise"}
 _PARTS = {
     "storage": {"storage", "elastic", "real", "re"},
     "loss": {"loss", "viscous", "imaginary", "imag", "im"},
     "magnitude": {"complex", "magnitude", "abs", "absolute", "dynamic"},
 }
+_SYMBOL = re.compile(
+    r"(?<![A-Za-z])(?:[GE]t?|(?i:[ge](?:['′″\"*]|_?(?:pp?|(?:d|double)?prime|stor(?:age)?|loss|r|rel"
+    r"|relax|star|abs|mag|comp(?:lex)?))))(?![A-Za-z])"
+)
 _ARGUMENT = re.compile(r" ?\((t|ω|w|omega|f)\)")
 
 
@@ -92,7 +101,7 @@ def words_of(name: str) -> list[str]:
     name = re.sub("[′’‘´`ʹ]", "'", re.sub('["”“″ʺ]', "''", name))
     name = re.sub(r"\|(\w+) ?\*?\|", r"\1*", name.replace("^", "").replace("∗", "*"))
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z]{2})", " ", name)
-    name = unicodedata.normalize("NFKD", name).lower()
+    name = re.sub(r"^(log|lg|ln)(?=[tfwω]$)", r"\1 ", unicodedata.normalize("NFKD", name).lower())
     name = "".join(character for character in name if not unicodedata.combining(character))
     return re.findall(r"(?:[gemjdη]|eta)\*(?![^\W_])|(?:[^\W_]|')+", name)
 
@@ -119,7 +128,7 @@ def rank(name: str, role: str, unit: str = "") -> int | None:
     ranks = _RANKS.get(role, {_key(role): 0})
     if (name, role) in (("T", "time"), ("F", "frequency"), ("T", "temperature")):
         return _DOUBTFUL if suits(unit, role) else None  # as often a temperature, or a force
-    if role == "stress" and _key(name) in ("tau", "τ") and quantity_of(unit) == "pressure":
+    if unit and (role, _key(name)) in _BY_THEIR_UNIT and quantity_of(unit) in _QUANTITIES[role]:
         return WITHIN_A_LONGER_NAME
     bare = words_of(_ARGUMENT.sub("", name))
     spellings = {
@@ -138,7 +147,7 @@ def rank(name: str, role: str, unit: str = "") -> int | None:
         return None
     if role in GENERIC or role not in _RANKS:
         named = any(len(word) > 2 and word in ranks for word in bare)
-        found = named and not (_ANOTHER_QUANTITY | _DEVIATIONS).intersection(bare)
+        found = named and not (_ANOTHER_QUANTITY | DEVIATIONS).intersection(bare)
     else:
         found = _described(name) == role
     return WITHIN_A_LONGER_NAME if found else None
@@ -155,15 +164,20 @@ def _described(name: str) -> str | None:
     has = set(words).intersection
     hits = [_KEYWORDS[word] for word in words if word in _KEYWORDS]
     is_quotient = re.search(r"[/·*] ?(?:ω|w\b|omega)|['\"′″] ?/ ?[GE]['\"′″]", name)
-    if has(_DEVIATIONS - {"sigma", "σ"}):
+    if has(DEVIATIONS - {"sigma", "σ"}):
         return "other" if has(_ANOTHER_QUANTITY) else "sd"
     if has({"square", "squared"}) and has({"displacement", "displacements"}):
         return "msd"
-    is_tangent = "tan_delta" in hits or (has({"loss", "damping"}) and has({"factor", "tangent"}))
-    if is_tangent and not has({"log", "log10", "ln", "lg"}):
+    is_tangent = "tan_delta" in hits or (
+        has({"loss", "damping"}) and has({"factor", "tangent", "tg"})
+    )
+    if is_tangent and not has(TRANSFORMS):
         return "tan_delta"
-    if "correlation" in hits and has(_ANOTHER_QUANTITY) == {"coefficient"}:
-        return "correlation"
+    for role, harmless in (("correlation", "coefficient"), ("modulus", "constant")):
+        if hits[-1:] == [role] and has(_ANOTHER_QUANTITY) == {harmless}:
+            return role
+    if "modulus" in hits and has({"creep"}):  # 1/J(t), which is not G(t)
+        return "other"
     if has(_ANOTHER_QUANTITY) or is_quotient or ("phase" in hits and has({"in", "out"})):
         return "other"
     part = next((role for role, marks in _PARTS.items() if has(marks) or role in hits), None)
@@ -195,11 +209,11 @@ def is_whole_name(text: str) -> bool:
 def is_deviation_of(name: str, unit: str, role: str, signal: str) -> bool:
     """Whether a column is the scatter of the one named `signal`, which plays `role`."""
     words = words_of(name)
-    if not _DEVIATIONS.intersection(words):
+    if not DEVIATIONS.intersection(words):
         return False
     if role in ("strain", "compliance") and _key(name) in ("sigma", "σ"):  # the stress
         return False
-    fillers = _DEVIATIONS | _DEVIATION_FILLERS | NEUTRAL_WORDS | {"measurement"}
+    fillers = DEVIATIONS | _DEVIATION_FILLERS | NEUTRAL_WORDS | {"measurement"}
     fillers |= {"relative", "rel"} if unit == "%" else set()
     rest = " ".join(word for word in words if word not in fillers)
     return not rest or same_name(rest, signal) or rank(rest, role) is not None
@@ -212,11 +226,10 @@ def deformations(headers: Iterable[str]) -> set[str]:
         name = split_header(header)[0]
         if re.search(r"shear|schub|torsion", name, re.IGNORECASE):
             found.add("shear")
-        elif re.search(r"tensi|young|elongation|flexur|bending|zug", name, re.IGNORECASE):
-            found.add("tensile")
-        elif symbol := re.search(
-            r"(?<![A-Za-z])([GE])(?:pp?|t|(?:double)?prime|stor(?:age)?|loss|relax|star)?(?![A-Za-z])",
-            name,
+        elif re.search(
+            r"tensile|tension|young|compress|elongation|flexur|bending|zug", name, re.IGNORECASE
         ):
-            found.add("shear" if symbol[1] == "G" else "tensile")
+            found.add("tensile")
+        elif symbol := _SYMBOL.search(name):
+            found.add("shear" if symbol[0][0] in "Gg" else "tensile")
     return found

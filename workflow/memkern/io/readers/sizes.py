@@ -4,6 +4,7 @@ import math
 import re
 import zipfile
 from collections.abc import Iterator
+from itertools import islice
 from typing import IO
 
 from numpy.lib import format as npy
@@ -12,6 +13,7 @@ from memkern.errors import InputError
 
 MOST_ROWS = 1_000_000
 MOST_BYTES = 500_000_000  # once unpacked
+MOST_COLUMNS = 16_384  # as many as a worksheet has
 ROOM_FOR_HEADINGS = 1000
 
 
@@ -36,6 +38,11 @@ def check_stream(file: IO[bytes], name: str, is_text: bool) -> None:
         size += len(chunk)
         if is_text:
             feeds, returns = feeds + chunk.count(b"\n"), returns + chunk.count(b"\r")
+            if _has_overlong_row(chunk):
+                raise InputError(
+                    f"{name} has more than {MOST_COLUMNS:,} columns, which is the limit. Put each "
+                    "measurement in a row of its own, and keep only the columns to fit."
+                )
         if max(feeds, returns) > MOST_ROWS + ROOM_FOR_HEADINGS:
             raise too_many_rows(name)
         if size > MOST_BYTES:
@@ -45,6 +52,13 @@ def check_stream(file: IO[bytes], name: str, is_text: bool) -> None:
         numeric += len(re.findall(rb'[\n\r][\0 \t"+.-]*\d', chunk))
     if numeric > MOST_ROWS:
         raise too_many_rows(name)
+
+
+def _has_overlong_row(chunk: bytes) -> bool:
+    if max(chunk.count(b"\n"), chunk.count(b"\r")) > len(chunk) / MOST_COLUMNS:
+        return False  # its rows are too short, on average, to hold that many
+    numbers = re.finditer(rb"\d[,;|\t ]", max(chunk.splitlines(), key=len))
+    return next(islice(numbers, MOST_COLUMNS, None), None) is not None
 
 
 def check_arrays(files: list[IO[bytes]], name: str) -> None:

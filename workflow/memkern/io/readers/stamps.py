@@ -11,8 +11,9 @@ import numpy as np
 from memkern.errors import InputError
 
 _DATE = (
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
-    r"|\d\d?[- ][a-z]{3}[- ](?:\d{4}|\d\d)|[a-z]{3} \d\d?,? \d{4}"
+    r"(?!\d\d?\.\d\d?\.\d\d$)"  # 11.50.00 is as likely a time of day
+    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
+    r"|\d\d?[- ][a-z]{3}[- ](?:\d{4}|\d\d)|[a-z]{3} \d\d?,? \d{4})"
 )
 _TIME = (
     r"(?P<minus>-)?(?:(?P<days>\d+)(?: days?,? |d ?|[.:](?=\d\d:\d\d:\d\d(?!\d))))?"
@@ -26,6 +27,7 @@ _DATE_FORMATS = {
     "month-first": ("%m-%d-%Y", "%m-%d-%y"),
 }
 _UNMISTAKABLE = ("%Y-%m-%d", "%d-%b-%Y", "%d-%b-%y", "%b-%d-%Y")
+_STOPWATCH = re.compile(r"elapsed|step|interval|action|duration|dauer|relativ|since", re.IGNORECASE)
 _HOUR, _DAY = 3600.0, 86400.0
 
 
@@ -61,9 +63,16 @@ def elapsed(
         return Elapsed(values, "s")
     if not is_dated:
         values[known] = _unwrapped(values[known], _periods(timed, pair, len(short) == len(timed)))
-    is_counted = any(found["days"] or found["minus"] for found in timed)
+    is_counted = any(found["days"] or found["minus"] for found in timed) or (
+        _STOPWATCH.search(header) or (short and pair == "mm:ss")
+    )
     if not is_time_of_day and (is_counted or _is_duration(values[known])):
         return Elapsed(values, "s", doubt=doubt)
+    if not is_time_of_day and np.nanmin(values) < _HOUR:
+        doubt = (
+            f"took its earliest time, {cells[int(np.nanargmin(values))]}, as time 0. If the test "
+            f"began at 0:00:00, add --offset time={np.nanmin(values):g}."
+        )
     remark = f", from {cells[int(np.nanargmin(values))]}"
     values = np.round(values - np.nanmin(values), 9)
     return Elapsed(values, "s", remark, doubt) if timed else Elapsed(values / _DAY, "day", remark)

@@ -1,8 +1,9 @@
 """Find the steps of a file: where a column names them, and where the clock restarts."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -16,7 +17,9 @@ _STEP_WORDS = {
     *("action", "step", "segment", "seg", "interval", "test", "sample", "specimen", "phase"),
     *("stage", "mode", "cycle", "set", "run", "series", "curve", "experiment", "sweep"),
     *("replicate", "trial", "procedure", "dataset", "section", "abschnitt", "probe", "messung"),
+    *("material", "batch", "group", "task"),
 }
+_REMARK_WORDS = {"status", "flag", "comment", "comments", "note", "notes", "remark", "date", "unit"}
 _NAMING_WORDS = {"name", "no", "nr", "number", "num", "index", "id", "type", "label", "title"}
 
 
@@ -25,16 +28,26 @@ def step_names(table: Table, taken: Sequence[int]) -> Beside | None:
     found = {}
     for index, name in enumerate(table.names):
         words = set(words_of(name)) - _NAMING_WORDS
-        if index not in taken and words and words <= _STEP_WORDS and not table.units[index]:
+        is_named = bool(words) and words <= _STEP_WORDS
+        is_text = index not in table.numeric and not words & _REMARK_WORDS
+        if index not in taken and (is_named or is_text) and not table.units[index]:
             labels = _labels(table.columns[index], name)
             # 'Step' may also count the rows, and 'Phase' be an angle.
-            if labels is not None and 2 * len(set(labels)) <= len(labels):
+            if labels and 2 * len(set(labels)) <= len(labels) and (is_named or _sorts(labels)):
                 found[table.title(index)] = labels
     varying = {title: labels for title, labels in found.items() if len(set(labels)) > 1} or found
     if not varying:
         return None
     names = [", ".join(row) for row in zip(*varying.values(), strict=True)]
     return Beside(np.array(names, dtype=object), "", " and ".join(varying))
+
+
+def _sorts(labels: list[str]) -> bool:
+    """Whether words under any header sort the rows: in one run each, or strictly in turn."""
+    counts, runs = Counter(labels), len(list(groupby(labels)))
+    in_turn = labels[len(counts) :] == labels[: -len(counts)]
+    is_whole = "" not in counts and min(counts.values()) >= _SHORTEST_STEP
+    return len(counts) > 1 and is_whole and (runs == len(counts) or in_turn)
 
 
 def _labels(column: Sequence[str] | np.ndarray, name: str) -> list[str] | None:

@@ -137,7 +137,8 @@ def _parts(
     if "storage" in parts:
         return parts["storage"], parts["storage"] * tangent
     # Noise can take a liquid's phase past 90°. Its storage is then negative, and not its loss.
-    storage = parts["magnitude"] / np.hypot(1, tangent) * np.where(tangent < -1, -1, 1)
+    is_past = (tangent < -1) & (np.median(tangent) > 0)
+    storage = parts["magnitude"] / np.hypot(1, tangent) * np.where(is_past, -1, 1)
     return storage, storage * tangent
 
 

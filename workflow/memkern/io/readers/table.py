@@ -44,10 +44,20 @@ class Table:
     @cached_property
     def units(self) -> list[str]:
         stated = [*self.unit_row, *[""] * len(self.headers)]
+        above = {  # 'Strain unit: %'
+            re.sub(r"[ _]units?$|^units? of ", "", key.lower()): text
+            for key, text in self.metadata.items()
+            if "unit" in key.lower()
+        }
         return [
-            tidy_unit(unit) or split_header(header)[1]
-            for header, unit in zip(self.headers, stated, strict=False)
+            tidy_unit(unit) or split_header(header)[1] or tidy_unit(above.get(name.lower(), ""))
+            for header, name, unit in zip(self.headers, self.names, stated, strict=False)
         ]
+
+    def is_pure_number(self, index: int) -> bool:
+        """Whether the file says that a column has no unit, which is more than not stating one."""
+        is_dashed = re.search(r"[(\[] ?[-–1] ?[)\]]", self.headers[index])
+        return not self.units[index] and bool(is_dashed or any(self.unit_row))
 
     @cached_property
     def numeric(self) -> list[int]:

@@ -55,11 +55,17 @@ def _ends_in_totals(table: np.ndarray, count: int) -> bool:
         # Where time doubles from row to row, each row is the sum of those before it.
         doubles = np.isclose(body[-1], body[:-1].sum(axis=0), rtol=0.1, atol=0)
         is_sum = (sums & ~doubles & (np.abs(last) > 1.5 * np.abs(body).max(axis=0))).any(axis=1)
+        is_sum &= (sums | means)[:, 1:].all(axis=1)
         # A mean breaks the order of the axis. In a single column, any row may come close to it.
         steps = np.sign(np.diff(body[:, 0]))
         is_ordered = abs(steps.sum()) >= 0.8 * np.count_nonzero(steps) > 0
         is_mean = means.all(axis=1) & is_ordered & (table.shape[1] > 1)
-        if not (is_sum | is_mean).any():
+        # So do the least, the largest and the median values, which are copied exactly.
+        is_copied = False
+        if is_ordered and table.shape[1] > 1 and body[:, 0].min() <= last[0, 0] <= body[:, 0].max():
+            ranked = np.quantile(body, [0, 0.5, 1], axis=0)
+            is_copied = bool(np.isclose(last[0], ranked, rtol=1e-5, atol=0).all(axis=1).any())
+        if not (is_copied or (is_sum | is_mean).any()):
             return False
         others = [
             *(body.std(axis=0, ddof=ddof) for ddof in (0, 1)),
