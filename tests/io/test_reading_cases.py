@@ -231,7 +231,7 @@ def test_a_distance_in_an_afm_export_is_not_the_time(read):
         *(2e-6 + 1e-9 * np.sin(TIMES), 1e-12 * CURVE, TIMES),
         separator=" ",
     )
-    with pytest.raises(InputError, match=r"3 'Series Time'.*--column"):
+    with pytest.raises(InputError, match=r"3 'Series Time'.*--column modulus="):
         read(content)
     found = read(content, columns={"modulus": 2})
     assert found.axis == pytest.approx(TIMES, rel=1e-5)

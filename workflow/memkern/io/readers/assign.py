@@ -86,7 +86,8 @@ def assign(
             if found and len(indices) == len(named[0][1]):
                 return found
     closest = min(named, key=lambda pair: (-len(pair[1]), len(pair[0])))
-    if len(table.numeric) > len(closest[0]):
+    possible = (meaning(table.names[index]) not in ("other", "position") for index in table.numeric)
+    if sum(possible) > len(closest[0]):
         closest = named[0]
     raise _refusal(table, layouts, other_experiment(table, layouts), *closest)
 
