@@ -145,6 +145,24 @@ def test_rows_of_extremes_are_dropped(read, statistics):
     assert len(read(lines(TIMES, CURVE) + totals).dropped) == len(statistics)
 
 
+@pytest.mark.parametrize("statistics", [[np.nansum], [np.nanmean, np.nanstd], [np.nanmax]])
+@pytest.mark.parametrize("gap", [(0, 0), (0, 1), (25, 0), (25, 1)])
+@pytest.mark.parametrize("counts_whole_rows", [False, True])
+def test_totals_are_dropped_beside_a_gap(read, statistics, gap, counts_whole_rows):
+    rows = np.column_stack([TIMES, CURVE])
+    rows[gap] = np.nan
+    whole = np.delete(rows, gap[0], axis=0)
+    totals = [each(whole if counts_whole_rows else rows, axis=0) for each in statistics]
+    block = lines(*np.vstack([rows, totals]).T, digits=8).replace("nan", "")
+    assert read("t,G\n" + block).values["modulus"] == pytest.approx(whole[:, 1])
+
+
+def test_a_step_s_total_counts_only_its_own_incomplete_rows(read):
+    curve = np.where(np.arange(30) == 25, np.nan, CURVE)
+    block = lines(TIMES, curve) + lines(TIMES.sum(), np.nansum(curve))
+    assert len(read(block + block, step="all").axis) == 58
+
+
 def test_a_last_time_that_happens_to_be_the_sum_stays(read):
     times = np.array([0, 5, 10, 15, 20, 25, 30, 45, 60, 210])
     assert len(read(table("t,G", times, 1000 + 6000 * np.exp(-times / 5))).axis) == 10

@@ -129,4 +129,4 @@ def _without_gaps(record: Columns, table: Table, found: Assignment) -> Columns:
             f"{table.source}: no row has numbers for all of {', '.join(record.values)}. "
             + record.check_export("ROLE")
         )
-    return replace(record.take(keep), dropped=tuple(sorted(dropped)))
+    return replace(record.take(keep), dropped=tuple(sorted(dropped)), incomplete=record.take(~keep))

@@ -40,6 +40,7 @@ class Columns:
     label: str = ""
     sheet: str = ""
     dropped: tuple[tuple[int, str], ...] = ()
+    incomplete: "Columns | None" = None  # the table's rows that were dropped for a gap
     notices: tuple[Notice, ...] = ()
     metadata: dict[str, str] = field(default_factory=dict)
     constants: dict[str, tuple[float, str]] = field(default_factory=dict)

@@ -37,10 +37,14 @@ def labelled_totals(body: list[Row]) -> dict[int, str]:
 def without_totals(record: Columns) -> Columns:
     """Drop rows at either end whose every cell is a statistic of the other rows."""
     roles = [role for role in record.layout if role != "time" or not record.rows_are_the_clock]
+    incomplete = _incomplete_rows(record, roles)
+    # A spreadsheet's SUM counts what stands beside an empty cell. A script's sum may not.
+    extras = [incomplete[:0], incomplete] if len(incomplete) else [incomplete]
     for order in (slice(None), slice(None, None, -1)):
         table = np.array([record.values[role][order] for role in roles]).T
         counts = range(min(_MOST_ROWS, len(table) - 4), 0, -1)
-        if count := next((count for count in counts if _ends_in_totals(table, count)), 0):
+        found = (n for n in counts if any(_ends_in_totals(table, n, extra) for extra in extras))
+        if count := next(found, 0):
             lines = record.lines[order][-count:].tolist()
             dropped = [(line, "sums or means of the other rows") for line in lines]
             record = record.take(~np.isin(record.lines, lines))
@@ -48,10 +52,21 @@ def without_totals(record: Columns) -> Columns:
     return record
 
 
-def _ends_in_totals(table: np.ndarray, count: int) -> bool:
+def _incomplete_rows(record: Columns, roles: list[str]) -> np.ndarray:
+    """Those of this step, with NaN in their gaps."""
+    if record.incomplete is None:
+        return np.zeros((0, len(roles)))
+    own = np.isin(record.incomplete.lines, [line for line, _ in record.dropped])
+    rows = np.array([record.incomplete.values[role][own] for role in roles]).T
+    return np.where(np.isfinite(rows), rows, np.nan)
+
+
+def _ends_in_totals(table: np.ndarray, count: int, incomplete: np.ndarray) -> bool:
     body, last = table[:-count], table[-count:]
+    counted = np.vstack([body, incomplete])
     with np.errstate(over="ignore", invalid="ignore"):
-        sums, means = _near(last, body.sum(axis=0)), _near(last, body.mean(axis=0))
+        sums = _near(last, np.nansum(counted, axis=0))
+        means = _near(last, np.nanmean(counted, axis=0))
         # Where time doubles from row to row, each row is the sum of those before it.
         doubles = np.isclose(body[-1], body[:-1].sum(axis=0), rtol=0.1, atol=0)
         is_sum = (sums & ~doubles & (np.abs(last) > 1.5 * np.abs(body).max(axis=0))).any(axis=1)
@@ -62,20 +77,21 @@ def _ends_in_totals(table: np.ndarray, count: int) -> bool:
         is_mean = means.all(axis=1) & is_ordered & (table.shape[1] > 1)
         # So do the least, the largest and the median values, which are copied exactly.
         is_copied = False
-        if is_ordered and table.shape[1] > 1 and body[:, 0].min() <= last[0, 0] <= body[:, 0].max():
-            ranked = np.quantile(body, [0, 0.5, 1], axis=0)
+        is_inside = np.nanmin(counted[:, 0]) <= last[0, 0] <= np.nanmax(counted[:, 0])
+        if is_ordered and table.shape[1] > 1 and is_inside:
+            ranked = np.nanquantile(counted, [0, 0.5, 1], axis=0)
             is_copied = bool(np.isclose(last[0], ranked, rtol=1e-5, atol=0).all(axis=1).any())
         if not (is_copied or (is_sum | is_mean).any()):
             return False
         others = [
-            *(body.std(axis=0, ddof=ddof) for ddof in (0, 1)),
-            *np.quantile(body, [0, 0.5, 1], axis=0),
-            len(body),
+            *(np.nanstd(counted, axis=0, ddof=ddof) for ddof in (0, 1)),
+            *np.nanquantile(counted, [0, 0.5, 1], axis=0),
+            np.isfinite(counted).sum(axis=0),
         ]
         matched = np.any([sums, means, *(_near(last, each) for each in others)], axis=0)
     # The last measurement of a dense record is also close to the largest time and least value.
     return bool(matched.all() and not _near(last[0], body[-1]).all())
 
 
-def _near(values: np.ndarray, statistic: np.ndarray | int) -> np.ndarray:
+def _near(values: np.ndarray, statistic: np.ndarray) -> np.ndarray:
     return np.isclose(values, statistic, rtol=_ROUNDING, atol=0)
