@@ -142,11 +142,7 @@ def _in_order(record: Columns) -> Columns:
 def _check_content(record: Columns, minimum_rows: int, allow_constant: bool) -> None:
     axis, signal = record.layout[0], record.signal
     distinct = 1 + np.count_nonzero(np.diff(record.axis))
-    if (
-        axis == "frequency"
-        and len(record.lines) >= minimum_rows > 2
-        and np.ptp(record.axis) <= 0.01 * record.axis[0]
-    ):
+    if len(record.lines) >= minimum_rows > 2 and record.is_at_one_frequency():
         raise InputError(
             f"{record.source}{f' ({record.label})' if record.label else ''} is "
             f"{why_one_frequency(record)}: its frequency stays at {record.axis[0]:.4g} "

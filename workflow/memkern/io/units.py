@@ -140,6 +140,11 @@ def conversion(unit: str, target: str) -> float | None:
     return float(f"{given.size / wanted.size:.15g}")  # so that 1 ms is 1000 µs, exactly
 
 
+def conversion_if_stated(unit: str, target: str) -> float | None:
+    """As `conversion`, where an empty text is a unit left unsaid, and not a pure number."""
+    return conversion(unit, target) if unit and target else 1.0
+
+
 def unit_ratio(above: str, *below: str) -> str:
     """The text of a quotient of units, where an empty text is no unit."""
     factors = [unit for unit in below if unit]

@@ -11,7 +11,7 @@ from memkern.equations.problem import Equation
 from memkern.errors import InputError, Notice
 from memkern.io.fields import Field, read_field
 from memkern.io.netcdf import as_dataset, is_netcdf, is_xarray, source_name
-from memkern.io.units import conversion, tidy_unit
+from memkern.io.units import conversion_if_stated, tidy_unit
 
 
 def read_fields(
@@ -47,18 +47,14 @@ def read_fields(
     return data, (*(notice for field in found.values() for notice in field.notices), *notices)
 
 
-def _factor(unit: str, wanted: str) -> float | None:
-    return conversion(unit, wanted) if unit and wanted else 1.0
-
-
 def _state_factor(name: str, unit: str, u: Field) -> float | None:
     if name == "initial" or not unit:
-        return _factor(unit, u.units["u"])
+        return conversion_if_stated(unit, u.units["u"])
     parts = re.fullmatch(r"(.*?)\s*/\s*(\w+)|(.*?)[\s.*]*\b(\w+)(?:\^|\*\*)?-1", unit)
     if parts is None:
         return None
-    amount = _factor(tidy_unit(parts[1] or parts[3] or ""), u.units["u"])
-    time = _factor(parts[2] or parts[4], u.units["t"])
+    amount = conversion_if_stated(tidy_unit(parts[1] or parts[3] or ""), u.units["u"])
+    time = conversion_if_stated(parts[2] or parts[4], u.units["t"])
     return amount and time and amount / time
 
 
@@ -82,7 +78,7 @@ def _in_one_system(found: dict[str, Field]) -> tuple[dict[str, Field], list[Noti
             continue
         wanted = {axis: u.units[axis.removesuffix("_grid")] for axis in state.axes}
         stretch = {
-            axis: checked(_factor(state.units[axis], unit), axis, state.units[axis])
+            axis: checked(conversion_if_stated(state.units[axis], unit), axis, state.units[axis])
             for axis, unit in wanted.items()
         }
         unit = state.units[name]

@@ -53,10 +53,7 @@ def choose_steps(steps: list[Columns | InputError], choice: str) -> tuple[list[C
 
 def _is_one_record(steps: list[Columns]) -> bool:
     """Whether each step carries on where the one before it ended."""
-    is_sweep = steps[0].layout[0] == "frequency"
-    if is_sweep and any(
-        len(step.axis) > 1 and np.ptp(step.axis) <= 0.01 * step.axis[0] for step in steps
-    ):
+    if any(len(step.axis) > 1 and step.is_at_one_frequency() for step in steps):
         return False
     pairs = list(pairwise(steps))
     rises = all(later.axis.min() >= earlier.axis.max() for earlier, later in pairs)

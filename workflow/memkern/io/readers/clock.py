@@ -13,7 +13,7 @@ from memkern.io.readers.record import Timing
 from memkern.io.readers.roles import rank
 from memkern.io.readers.stamps import STAMP, elapsed
 from memkern.io.readers.table import Table
-from memkern.io.units import conversion, known_unit, quantity_of
+from memkern.io.units import conversion_if_stated, known_unit, quantity_of
 
 _STEP_KEYS = re.compile(r"time calibration|dt|time ?step|sampling interval|ns/channel", re.I)
 _STEP = re.compile(r"(\d*[.,]?\d+(?:[eE][-+]?\d+)?)\s*([^\s/]*)\s*(?:/\s*\w+)?")
@@ -95,7 +95,7 @@ def time_axis(table: Table, index: int | None, step: TimeStep | None, options: O
             return _counted(values, title, step, f"{table.source} counts steps in {title}")
     given = None
     if step and step.given_by_user:
-        factor = conversion(step.unit, unit) if step.unit and unit else 1.0
+        factor = conversion_if_stated(step.unit, unit)
         given, unit = factor and factor * step.size, unit or step.unit
     timing = Timing(
         table.decimals(index), index in table.clocks and unit == "s", given, table.counts_timesteps

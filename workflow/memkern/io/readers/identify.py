@@ -67,10 +67,11 @@ def other_experiment(table: Table, layouts: Sequence[Sequence[str]]) -> str:
         ),
         ({"time", "correlation"} <= found, "correlation", "a correlation function", "gle"),
     ]
-    shown = [(role, kind, equation) for holds, role, kind, equation in kinds if holds]
-    if not shown or any(role in wanted for role, _, _ in shown[:1]):
-        return ""
-    return f"It looks like {shown[0][1]}, which --equation {shown[0][2]} takes."
+    for holds, role, kind, equation in kinds:
+        if holds:
+            hint = f"It looks like {kind}, which --equation {equation} takes."
+            return "" if role in wanted else hint
+    return ""
 
 
 def why_one_frequency(record: Columns) -> str:

@@ -10,7 +10,7 @@ from memkern.io.readers.headers import has_factor, split_header
 from memkern.io.readers.options import Options
 from memkern.io.readers.record import Columns
 from memkern.io.readers.sweeps import FORMS, as_storage_and_loss
-from memkern.io.units import UNITS, conversion, quantity_of
+from memkern.io.units import UNITS, conversion, conversion_if_stated, quantity_of
 
 # Strains above 200% are rare, while percentages above 2 are usual.
 _LARGEST_PLAUSIBLE_FRACTION = 2.0
@@ -47,7 +47,7 @@ def _in_unit_of_signal(record: Columns, role: str) -> Columns:
     if role == "sd" and unit == "%" != target:
         values = np.abs(record.values[signal]) * record.values[role]
         return replace(record, values=record.values | {role: values}).converted(role, 0.01, target)
-    if (factor := conversion(unit, target) if unit and target else 1.0) is None:
+    if (factor := conversion_if_stated(unit, target)) is None:
         raise InputError(
             f"{record.source}: {role} is in {unit} and {signal} in {target}. Put both in one unit"
             + (", or choose other columns with --column." if record.has_spare_columns else ".")
@@ -74,7 +74,7 @@ def _with_frequency_unit(record: Columns, chosen: str | None) -> Columns:
             message = f"{origin} is called angular, but is in {unit}. It was taken as {unit}."
             record = record.noting("unit_contradicts_name", f"{message} If not, mend the header.")
         return record.converted("frequency", conversion(unit, base) or 1.0, base)
-    per_second = conversion(unit, "1/s") if unit else 1.0
+    per_second = conversion_if_stated(unit, "1/s")
     if chosen is None and not (is_angular and per_second):
         raise InputError(
             f"{record.source}: {origin} does not say whether it is in Hz or rad/s, which differ "

@@ -67,6 +67,14 @@ class Columns:
         }
         return replace(self, values=values, lines=self.lines[rows], beside=beside)
 
+    def dropping(self, rows: np.ndarray, reason: str) -> Self:
+        """Without the rows of this mask, which are reported."""
+        lost = [(line, reason) for line in self.lines[rows].tolist()]
+        return replace(self.take(~rows), dropped=tuple(sorted([*self.dropped, *lost])))
+
+    def is_at_one_frequency(self) -> bool:
+        return self.layout[0] == "frequency" and bool(np.ptp(self.axis) <= 0.01 * self.axis[0])
+
     def temperatures(self) -> tuple[float, float] | None:
         """The lowest and highest reading, if there is a column of them."""
         values = self.beside["temperature"].values if "temperature" in self.beside else np.zeros(0)

@@ -6,15 +6,15 @@ from pathlib import PurePath
 
 import numpy as np
 
+from memkern.io.readers.sweeps import SWEEP
 from memkern.io.readers.table import Table
 
 _PARAMETERS = re.compile(r"\s*(?:[^=;#]+=[^=;]*;\s*)+(?:[^=;]+=[^=;]*)?")
-_SWEEP = ["frequency", "storage", "loss"]
 _COLUMNS = {
-    ".tts": _SWEEP,
-    ".osc": _SWEEP,
-    ".gt": ["time", "modulus"],
-    ".creep": ["time", "strain"],
+    ".tts": SWEEP,
+    ".osc": SWEEP,
+    ".gt": ("time", "modulus"),
+    ".creep": ("time", "strain"),
 }
 
 

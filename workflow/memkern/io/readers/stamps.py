@@ -61,8 +61,8 @@ def elapsed(
     known = np.isfinite(values)
     if not known.any():
         return Elapsed(values, "s")
-    if not is_dated:
-        values[known] = _unwrapped(values[known], _periods(timed, pair, len(short) == len(timed)))
+    if not is_dated and (period := _period(timed, pair, len(short) == len(timed))):
+        values[known] = _unwrapped(values[known], period)
     is_counted = any(found["days"] or found["minus"] for found in timed) or (
         _STOPWATCH.search(header) or (short and pair == "mm:ss")
     )
@@ -135,30 +135,29 @@ def _day_numbers(texts: set[str], place: str, order: str | None) -> dict[str, fl
     return best
 
 
-def _periods(timed: list[re.Match[str]], pair: str, all_short: bool) -> tuple[float, ...]:
+def _period(timed: list[re.Match[str]], pair: str, all_short: bool) -> float | None:
     """After how long a clock that shows such numbers may start again."""
     firsts = {int(found["first"]) for found in timed}
     if any(found["days"] for found in timed):
-        return ()
+        return None
     if all_short and pair == "mm:ss":
-        return (_HOUR,) if max(firsts) < 60 else ()
+        return _HOUR if max(firsts) < 60 else None
     if firsts <= {*range(1, 13)} and not any(found["half"] for found in timed):
-        return (_DAY / 2,)
-    return (_DAY,) if max(firsts) < 24 else ()
+        return _DAY / 2
+    return _DAY if max(firsts) < 24 else None
 
 
-def _unwrapped(seconds: np.ndarray, periods: tuple[float, ...]) -> np.ndarray:
+def _unwrapped(seconds: np.ndarray, period: float) -> np.ndarray:
     """Carried on past midnight. A clock that was reset for a new step is left as it is."""
     steps = np.diff(seconds)
     if (steps < 0).sum() > (steps > 0).sum():
-        return _unwrapped(seconds[::-1], periods)[::-1]
+        return _unwrapped(seconds[::-1], period)[::-1]
     carried = np.zeros(len(seconds))
-    for period in periods:
-        for row in np.flatnonzero(steps < -period / 2):
-            beside = [step for step in steps[max(row - 1, 0) : row + 2] if step > 0]
-            keeps_pace = steps[row] + period <= 3 * min(beside, default=0)
-            if keeps_pace or seconds[row + 1] < seconds[0]:
-                carried[row + 1 :] += period
+    for row in np.flatnonzero(steps < -period / 2):
+        beside = [step for step in steps[max(row - 1, 0) : row + 2] if step > 0]
+        keeps_pace = steps[row] + period <= 3 * min(beside, default=0)
+        if keeps_pace or seconds[row + 1] < seconds[0]:
+            carried[row + 1 :] += period
     return seconds + carried
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from memkern.errors import InputError
 from memkern.io.readers.record import Columns
-from memkern.io.units import conversion, quantity_of
+from memkern.io.units import conversion, conversion_if_stated, quantity_of
 
 SWEEP = ("frequency", "storage", "loss")
 # Best first. The last four leave one part as a difference of squares, which magnifies rounding.
@@ -60,7 +60,7 @@ def as_storage_and_loss(record: Columns, phase_unit: str | None) -> Columns:
 
 def _factor(record: Columns, role: str, target: str) -> float:
     unit = record.units[role]
-    if (factor := conversion(unit, target) if unit and target else 1.0) is None:
+    if (factor := conversion_if_stated(unit, target)) is None:
         raise InputError(
             f"{record.source}: {record.origins[role]} is in {unit}, which cannot be converted to "
             f"{target}, the unit of the other modulus. Put both in one unit."
@@ -72,7 +72,7 @@ def _with_magnitude(record: Columns) -> Columns:
     """|G*| = ω·|η*|."""
     unit = record.units["viscosity"]
     partner = record.units.get("storage", record.units.get("loss"))
-    factor = conversion(unit, "Pa.s") if unit else 1.0
+    factor = conversion_if_stated(unit, "Pa.s")
     # With a unit on only one of the two, nothing but pascals on both is safe to assume.
     is_unsure = partner is not None and bool(unit) != bool(partner)
     if factor is None or (is_unsure and (unit or partner) not in ("Pa.s", "Pa")):
@@ -157,5 +157,4 @@ def _checked(record: Columns, by_difference: bool) -> Columns:
             f"one part of the modulus comes {origin} as a difference of squares, which magnifies "
             f"their rounding over 100 times in {small.sum()} rows. Export the phase or both parts.",
         )
-    lost = [(line, "no complex modulus follows") for line in record.lines[~usable].tolist()]
-    return replace(record.take(usable), dropped=tuple(sorted([*record.dropped, *lost])))
+    return record.dropping(~usable, "no complex modulus follows")

@@ -83,9 +83,7 @@ class Table:
 
     @cached_property
     def likely_mark(self) -> str | None:
-        stride = max(1, len(self.lines) // 200)
-        texts = (column for column in self.columns if not isinstance(column, np.ndarray))
-        marks = proven_marks(cell for column in texts for cell in column[::stride])
+        marks = proven_marks(cell for column in self.columns for cell in _sample(column))
         return marks.pop() if len(marks) == 1 else None if marks else self.usual_mark
 
     def read(self, index: int, mark: str | None) -> tuple[np.ndarray, str]:

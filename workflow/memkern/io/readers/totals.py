@@ -1,7 +1,6 @@
 """Rows of sums and means, which people add to a table in a spreadsheet."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -45,10 +44,8 @@ def without_totals(record: Columns) -> Columns:
         counts = range(min(_MOST_ROWS, len(table) - 4), 0, -1)
         found = (n for n in counts if any(_ends_in_totals(table, n, extra) for extra in extras))
         if count := next(found, 0):
-            lines = record.lines[order][-count:].tolist()
-            dropped = [(line, "sums or means of the other rows") for line in lines]
-            record = record.take(~np.isin(record.lines, lines))
-            record = replace(record, dropped=tuple(sorted([*record.dropped, *dropped])))
+            totals = np.isin(record.lines, record.lines[order][-count:])
+            record = record.dropping(totals, "sums or means of the other rows")
     return record
 
 
