@@ -11,9 +11,9 @@ import torch
 from experiments import temporary_experiments
 from measure import cpu_seconds
 
-from memkern.equations.allen_cahn import ObservedAllenCahn
-from memkern.equations.rod import ObservedRod
-from memkern.equations.volterra import ObservedVolterra
+from memkern.solvers.published.allen_cahn import ObservedAllenCahn
+from memkern.solvers.published.rod import ObservedRod
+from memkern.solvers.published.volterra import ObservedVolterra
 
 
 @dataclass(frozen=True)

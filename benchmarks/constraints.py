@@ -18,14 +18,14 @@ from measure import print_table
 from rivals import Perceptron, Spline
 from tikhonov import likeliest_penalty
 
-from memkern.fitting.levenberg import minimise
-from memkern.fitting.outcome import Status
-from memkern.fitting.surrogate import Anchor, QuadraticObjective, minimise_in_rounds
+from memkern.inference.levenberg import minimise
+from memkern.inference.outcome import Status
+from memkern.inference.surrogate import Anchor, QuadraticObjective, minimise_in_rounds
 from memkern.kernels.mc_kan import MCKAN
-from memkern.report.scoring import kernel_error, summarise
-from memkern.report.shape import shape_violation
-from memkern.report.verdict.networks import VISIBLE_VIOLATION
-from memkern.stages.sampling import sample_kernel
+from memkern.paper.scoring import kernel_error, summarise
+from memkern.paper.shape import shape_violation
+from memkern.paper.verdict.networks import VISIBLE_VIOLATION
+from memkern.pipeline.sampling import sample_kernel
 
 CASES = {
     "volterra": {

@@ -7,13 +7,13 @@ from importlib import import_module
 from pathlib import Path
 
 from memkern.io.artifacts import read_artifact, write_artifact
-from memkern.planning import layout
-from memkern.planning.config import checked, merged, read_config
-from memkern.planning.plan import make_plan
-from memkern.stages.fingerprint import fingerprint, stored_fingerprint
-from memkern.stages.pilot import load_pilot
-from memkern.stages.task import Task
-from memkern.stages.training import build_objective, build_problem, observed_places
+from memkern.pipeline import layout
+from memkern.pipeline.fingerprint import fingerprint, stored_fingerprint
+from memkern.pipeline.plan.config import checked, merged, read_config
+from memkern.pipeline.plan.targets import make_plan
+from memkern.pipeline.stages.pilot import load_pilot
+from memkern.pipeline.task import Task
+from memkern.pipeline.training import build_objective, build_problem, observed_places
 
 MACHINE = {"device": "cpu", "threads": 1, "checkpoint_seconds": float("inf")}
 

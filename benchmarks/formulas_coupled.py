@@ -13,16 +13,16 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from memkern.equations.allen_cahn import AllenCahn
-from memkern.fitting.objective import KernelObjective
-from memkern.fitting.pilot import fit_pilot, node_jacobian
-from memkern.fitting.surrogate import NodeBasis, Pilot, minimise_in_rounds
 from memkern.formulas.formula import Formula
 from memkern.formulas.on_model import formula_in_space
 from memkern.formulas.powers import PowerSum, Term
 from memkern.formulas.verdict import Verdict
+from memkern.inference.objective import KernelObjective
+from memkern.inference.pilot import fit_pilot, node_jacobian
+from memkern.inference.surrogate import NodeBasis, Pilot, minimise_in_rounds
 from memkern.kernels.mc_kan import MCKAN
-from memkern.stages.setups.allen_cahn import smooth_noise
+from memkern.paper.setups.allen_cahn import smooth_noise
+from memkern.solvers.published.allen_cahn import AllenCahn
 
 KERNELS = [
     [Term(0.6, (0.7, None)), Term(0.9, (None, 1.0))],

@@ -17,9 +17,9 @@ import numpy as np
 import psutil
 from measure import print_table
 
-from memkern.formulas import pysr_search
-from memkern.formulas.environment import build_environment
-from memkern.formulas.pysr_native import compiled_julia
+from memkern.formulas.pysr import search as pysr_search
+from memkern.formulas.pysr.environment import build_environment
+from memkern.formulas.pysr.native import compiled_julia
 
 ROD = ["+", "*", "^"], ["exp", "log", "cos", "tanh"]
 VOLTERRA = ["+", "*"], ["cos", "exp", "sin", "tanh"]

@@ -11,9 +11,9 @@ from experiments import temporary_experiments
 from measure import print_table
 
 from memkern.formulas.stretched import as_stretched
-from memkern.planning import layout
-from memkern.stages.recover import MEAN
-from memkern.stages.table_files import read_rows
+from memkern.pipeline import layout
+from memkern.pipeline.stages.recover import MEAN
+from memkern.pipeline.table_files import read_rows
 
 FORMULAS = layout.FORMULAS.format(root=layout.FULL, protocol="fast", experiment="rod")
 REFERENCE = layout.REFERENCE.format(root=layout.FULL, experiment="rod")

@@ -8,15 +8,15 @@ import time
 from experiments import MACHINE, temporary_experiments
 from measure import print_table
 
-from memkern.planning import layout
-from memkern.planning.bridge import job_variables
-from memkern.planning.forking import JobServer
+from memkern.pipeline import layout
+from memkern.pipeline.runtime.bridge import job_variables
+from memkern.pipeline.runtime.forking import JobServer
 
 
 def wall_seconds(folder, job):
     """The least of four runs."""
     files = ["job.log", job.artifact, *job.inputs]
-    command = [sys.executable, "-m", "memkern.stages", job.describe(MACHINE), *files]
+    command = [sys.executable, "-m", "memkern.pipeline", job.describe(MACHINE), *files]
     (folder / job.artifact).parent.mkdir(parents=True, exist_ok=True)
     times = []
     for _ in range(4):

@@ -9,8 +9,8 @@ import numpy as np
 from experiments import temporary_experiments
 from measure import cpu_seconds, print_table
 
-from memkern.compiled.switch import compiled_loops
-from memkern.fitting.adam_lbfgs import Schedule, follow_schedule
+from memkern.inference.adam_lbfgs import Schedule, follow_schedule
+from memkern.solvers.compiled.switch import compiled_loops
 
 TIMED_EPOCHS = {"volterra": 100, "rod": 100, "allen_cahn": 8}
 

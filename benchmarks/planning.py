@@ -8,7 +8,7 @@ from pathlib import Path
 
 import yaml
 
-from memkern.planning.layout import HOME
+from memkern.pipeline.layout import HOME
 
 
 def dry_run_seconds(seeds: int) -> float:

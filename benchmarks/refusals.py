@@ -17,7 +17,7 @@ import openpyxl
 import yaml
 from measure import print_table
 
-from memkern.planning.layout import HOME
+from memkern.pipeline.layout import HOME
 
 MOST_SECONDS, MOST_MEGABYTES = 5, 500
 FIT = "--equation relaxation --out fit"

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from measure import cpu_seconds, peak_megabytes, print_table
 
-from memkern.equations.rod import Rod
-from memkern.equations.volterra import Volterra
+from memkern.solvers.published.rod import Rod
+from memkern.solvers.published.volterra import Volterra
 
 STEPS = [10**3, 10**4, 10**5, 10**6]
 

@@ -3,9 +3,9 @@
 import torch
 from measure import cpu_seconds, peak_megabytes, print_table
 
-from memkern.compiled.switch import compiled_loops
-from memkern.equations.allen_cahn import AllenCahn
-from memkern.stages.setups.allen_cahn import smooth_noise
+from memkern.paper.setups.allen_cahn import smooth_noise
+from memkern.solvers.compiled.switch import compiled_loops
+from memkern.solvers.published.allen_cahn import AllenCahn
 
 STEPS = 120
 

@@ -18,12 +18,12 @@ from pathlib import Path
 import pandas as pd
 from measure import print_table
 
-from memkern.formulas.environment import build_environment
-from memkern.formulas.pysr_native import compiled_julia
-from memkern.planning import layout
-from memkern.planning.config import checked, read_config
-from memkern.planning.plan import make_plan
-from memkern.report.tables import CELL_KEYS
+from memkern.formulas.pysr.environment import build_environment
+from memkern.formulas.pysr.native import compiled_julia
+from memkern.paper.tables import CELL_KEYS
+from memkern.pipeline import layout
+from memkern.pipeline.plan.config import checked, read_config
+from memkern.pipeline.plan.targets import make_plan
 
 CORES = 2
 

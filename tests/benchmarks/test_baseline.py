@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import torch
 
-from memkern.equations.allen_cahn import AllenCahn
-from memkern.equations.rod import Rod
-from memkern.equations.volterra import Volterra
+from memkern.solvers.published.allen_cahn import AllenCahn
+from memkern.solvers.published.rod import Rod
+from memkern.solvers.published.volterra import Volterra
 
 RANDOM = np.random.default_rng(5)
 

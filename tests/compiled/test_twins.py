@@ -7,14 +7,14 @@ import pytest
 import torch
 
 from equations import step_loops
-from memkern.compiled import switch
-from memkern.compiled.switch import compiled_loops, runs_compiled
-from memkern.equations.allen_cahn import SMALL_GRID_NODES, AllenCahn
-from memkern.equations.rod import Rod
-from memkern.equations.volterra import Volterra
-from memkern.fitting.objective import KernelObjective
+from memkern.inference.objective import KernelObjective
 from memkern.kernels.cheb_kan import ChebKAN
 from memkern.kernels.mc_kan import MCKAN
+from memkern.solvers.compiled import switch
+from memkern.solvers.compiled.switch import compiled_loops, runs_compiled
+from memkern.solvers.published.allen_cahn import SMALL_GRID_NODES, AllenCahn
+from memkern.solvers.published.rod import Rod
+from memkern.solvers.published.volterra import Volterra
 
 RANDOM = np.random.default_rng(3)
 

@@ -7,12 +7,12 @@ import torch
 from scipy.linalg import expm
 
 from equations import step_loops
-from memkern.equations.allen_cahn import AllenCahn
-from memkern.equations.rod import Rod
-from memkern.equations.volterra import Volterra
 from memkern.kernels.cheb_kan import ChebKAN, ShapePenalty
 from memkern.kernels.mc_kan import MCKAN
-from memkern.stages.setups.allen_cahn import smooth_noise
+from memkern.paper.setups.allen_cahn import smooth_noise
+from memkern.solvers.published.allen_cahn import AllenCahn
+from memkern.solvers.published.rod import Rod
+from memkern.solvers.published.volterra import Volterra
 
 RANDOM = np.random.default_rng(7)
 SMALL = {

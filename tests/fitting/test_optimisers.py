@@ -5,18 +5,18 @@ import pytest
 import torch
 from scipy.linalg import expm
 
-from memkern.equations.allen_cahn import AllenCahn
-from memkern.equations.volterra import Volterra
-from memkern.fitting.adam_lbfgs import Schedule, follow_schedule
-from memkern.fitting.levenberg import minimise
-from memkern.fitting.objective import KernelObjective
-from memkern.fitting.outcome import Status
-from memkern.fitting.pilot import fit_pilot, node_jacobian
-from memkern.fitting.surrogate import NodeBasis, Pilot, minimise_in_rounds
-from memkern.io.checkpoints import FileCheckpoint
+from memkern.inference.adam_lbfgs import Schedule, follow_schedule
+from memkern.inference.levenberg import minimise
+from memkern.inference.objective import KernelObjective
+from memkern.inference.outcome import Status
+from memkern.inference.pilot import fit_pilot, node_jacobian
+from memkern.inference.surrogate import NodeBasis, Pilot, minimise_in_rounds
 from memkern.kernels.cheb_kan import ChebKAN, ShapePenalty
 from memkern.kernels.mc_kan import MCKAN
-from memkern.stages.setups.allen_cahn import smooth_noise
+from memkern.paper.setups.allen_cahn import smooth_noise
+from memkern.pipeline.checkpoints import FileCheckpoint
+from memkern.solvers.published.allen_cahn import AllenCahn
+from memkern.solvers.published.volterra import Volterra
 
 
 def volterra_objective(network=MCKAN, noise=0.0, steps=200):

@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 
 from memkern.errors import InputError
-from memkern.planning.beyond import beyond_files
-from memkern.planning.config import checked, merged, read_config
-from memkern.planning.plan import make_plan
+from memkern.pipeline.plan.beyond import beyond_files
+from memkern.pipeline.plan.config import checked, merged, read_config
+from memkern.pipeline.plan.targets import make_plan
 from project import ROOT
 
 

@@ -6,7 +6,7 @@ import pytest
 from memkern.formulas.coupled import CoupledSearch, Expansion
 from memkern.formulas.expression import evaluate
 from memkern.formulas.powers import PowerSum, Term
-from memkern.formulas.verdict import Yardstick
+from memkern.formulas.verdict import Criterion
 
 AXIS = 5 * np.linspace(0, 1, 12) ** 2
 NODES = np.stack(np.meshgrid(AXIS, AXIS, indexing="ij"), axis=-1).reshape(-1, 2)
@@ -23,8 +23,8 @@ def summary_for(text, noise, fit_amplitude=False, units=(1.0, 1.0), axes=("x", "
         return Expansion(values, errors @ errors, errors, np.eye(len(NODES)))
 
     network = expansion(truth * (1 + 1e-3 * np.sin(NODES.sum(axis=1))))
-    yardstick = Yardstick(network.loss, 12, observed @ observed, len(NODES))
-    search = CoupledSearch(nodes, lambda formula: expansion(formula(nodes)), yardstick, axes)
+    criterion = Criterion(network.loss, 12, observed @ observed, len(NODES))
+    search = CoupledSearch(nodes, lambda formula: expansion(formula(nodes)), criterion, axes)
     return search.run(network, fit_amplitude).summary()
 
 
@@ -84,8 +84,8 @@ def test_data_that_see_only_the_shape_of_the_transform_still_give_the_plain_law(
         return Expansion(values, errors @ errors, errors @ sensing, sensing.T @ sensing)
 
     network = expansion(truth)
-    yardstick = Yardstick(network.loss, 12, observed @ observed, len(observed))
-    search = CoupledSearch(NODES, lambda formula: expansion(formula(NODES)), yardstick)
+    criterion = Criterion(network.loss, 12, observed @ observed, len(observed))
+    search = CoupledSearch(NODES, lambda formula: expansion(formula(NODES)), criterion)
     verdict = search.run(network)
     assert verdict.summary()["law"] == "separable (x + y)"
     assert [notice.code for notice in verdict.notices] == ["coupling_not_detected"]

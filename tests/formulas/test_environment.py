@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from memkern.errors import InputError
-from memkern.formulas import pysr_conda
-from memkern.formulas.environment import build_environment, default_prefix, packaged_spec
+from memkern.formulas.pysr import conda
+from memkern.formulas.pysr.environment import build_environment, default_prefix, packaged_spec
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def installs(monkeypatch, tmp_path):
         if "fails" in made[0] and len(made) == 1:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(pysr_conda, "install", install)
+    monkeypatch.setattr(conda, "install", install)
     monkeypatch.setattr(platform, "system", lambda: "Linux")
     monkeypatch.setattr(platform, "machine", lambda: "x86_64")
     monkeypatch.setenv("MEMKERN_CACHE", str(tmp_path / "a user's cache"))

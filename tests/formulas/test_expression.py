@@ -4,11 +4,11 @@ from scipy.special import erfcx
 
 from memkern.errors import InputError
 from memkern.formulas.expression import evaluate
-from memkern.formulas.polish import polish
+from memkern.formulas.pysr.polish import polish
 from memkern.formulas.rewrite import free_constants, substitute
+from memkern.formulas.special import mittag_leffler
 from memkern.formulas.stretched import as_stretched
 from memkern.formulas.typeset import latex, rounded
-from memkern.kernels.special import mittag_leffler
 
 LAGS = np.linspace(0.01, 5, 80)
 

@@ -12,12 +12,12 @@ import psutil
 import pytest
 
 from memkern.errors import InputError, MemkernError
-from memkern.formulas import pysr_pypi
-from memkern.formulas.build_failure import build_failure
-from memkern.formulas.environment import build_environment, default_prefix, packaged_spec
-from memkern.formulas.pysr_native import compiled_julia
-from memkern.formulas.pysr_process import WORKER
-from memkern.formulas.pysr_search import Request, search
+from memkern.formulas.pysr import pypi as pysr_pypi
+from memkern.formulas.pysr.build_failure import build_failure
+from memkern.formulas.pysr.environment import build_environment, default_prefix, packaged_spec
+from memkern.formulas.pysr.native import compiled_julia
+from memkern.formulas.pysr.process import WORKER
+from memkern.formulas.pysr.search import SearchRequest, search
 
 # Like PySR 2, it fetches Julia at its first import, and returns a partial front on Ctrl-C.
 PYSR = """
@@ -81,7 +81,7 @@ def leave_a_mark(python):
 
 
 def request(iterations=1):
-    return Request([0.0, 1.0], [1.0, 0.5], ["+"], [], iterations, "a")
+    return SearchRequest([0.0, 1.0], [1.0, 0.5], ["+"], [], iterations, "a")
 
 
 def spec_of_channel(folder):
@@ -194,7 +194,7 @@ def test_only_the_true_cause_is_blamed(output, cause):
 
 def test_an_installer_and_its_children_die_with_the_build(tmp_path):
     script = (
-        "import os; from memkern.formulas.installer import run_installer\n"
+        "import os; from memkern.formulas.pysr.installer import run_installer\n"
         "run_installer(['sh', '-c', 'sleep 60 & echo $! > pid; wait'], os.environ)"
     )
     pid = tmp_path / "pid"

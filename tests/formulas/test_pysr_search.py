@@ -12,10 +12,10 @@ import psutil
 import pytest
 
 from memkern.errors import InputError, MemkernError
-from memkern.formulas import pysr_native
-from memkern.formulas.environment import STAMP
-from memkern.formulas.front import Candidate, Front
-from memkern.formulas.pysr_search import Request, Searcher, search
+from memkern.formulas.pysr import native
+from memkern.formulas.pysr.environment import STAMP
+from memkern.formulas.pysr.front import Candidate, Front
+from memkern.formulas.pysr.search import Searcher, SearchRequest, search
 
 STAND_IN = """
 import os, pathlib, signal, time
@@ -75,7 +75,7 @@ def stand_in(folder, version="0.16.8"):
 def built_stand_in(folder):
     """The same, as if memkern had built it."""
     python = stand_in(folder)
-    manifest = python.parents[1] / pysr_native.MANIFEST
+    manifest = python.parents[1] / native.MANIFEST
     manifest.parent.mkdir(parents=True)
     manifest.touch()
     (python.parents[1] / STAMP).touch()
@@ -89,7 +89,7 @@ def calls(python):
 
 
 def request(identity, iterations=1):
-    return Request([0.0, 1.0], [1.0, 0.5], ["+", "*"], ["exp"], iterations, identity)
+    return SearchRequest([0.0, 1.0], [1.0, 0.5], ["+", "*"], ["exp"], iterations, identity)
 
 
 @pytest.mark.parametrize("version", ["0.16.8", "1.5.9"])
@@ -136,13 +136,13 @@ def test_a_failed_batch_says_why_and_keeps_finished_fits(tmp_path):
 def test_each_kind_of_processor_compiles_once(tmp_path, monkeypatch):
     python = built_stand_in(tmp_path)
     with ThreadPoolExecutor(3) as pool:
-        first, *others = pool.map(pysr_native.compiled_julia, [python] * 3)
+        first, *others = pool.map(native.compiled_julia, [python] * 3)
     assert others == [first, first]
     assert calls(python).count("julia") == 2  # to list what a fit compiles, then to store that
     search([request("a")], python=python, cache=tmp_path)
     assert calls(python).count("julia") == calls(python).count("start") == 3
-    monkeypatch.setattr(pysr_native, "_processor", lambda: "another")
-    assert pysr_native.compiled_julia(python) not in ([], first)
+    monkeypatch.setattr(native, "_processor", lambda: "another")
+    assert native.compiled_julia(python) not in ([], first)
     assert calls(python).count("julia") == 5
 
 
@@ -150,7 +150,7 @@ def test_each_kind_of_processor_compiles_once(tmp_path, monkeypatch):
 def test_without_compiled_code_the_search_goes_on(tmp_path, capsys, breaks_later):
     python = built_stand_in(tmp_path)
     if breaks_later:
-        assert pysr_native.compiled_julia(python)
+        assert native.compiled_julia(python)
     (python.parents[1] / "broken").touch()
     fronts = search([request("a")], python=python, cache=tmp_path / "1")
     assert "Illegal instruction" in capsys.readouterr().err
@@ -164,9 +164,10 @@ def test_without_compiled_code_the_search_goes_on(tmp_path, capsys, breaks_later
 def test_the_worker_dies_with_its_parent(tmp_path, environment, ctrl_c):
     python = environment(tmp_path)
     script = (
-        "import sys, pathlib, tempfile; from memkern.formulas.pysr_search import Request, search\n"
+        "import sys, pathlib, tempfile\n"
+        "from memkern.formulas.pysr.search import SearchRequest, search\n"
         "python, cache = map(pathlib.Path, sys.argv[1:]); tempfile.tempdir = str(cache)\n"
-        "search([Request([0, 1], [1, 0], ['+'], [], 99, 'a')], python=python, cache=cache)"
+        "search([SearchRequest([0, 1], [1, 0], ['+'], [], 99, 'a')], python=python, cache=cache)"
     )
     pid = python.parents[1] / "pid"
     command = [sys.executable, "-c", script, python, tmp_path]

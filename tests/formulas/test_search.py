@@ -8,15 +8,15 @@ import torch
 import xarray as xr
 from scipy.signal import lfilter
 
-from memkern.equations.catalogue import find_equation
 from memkern.equations.problem import Request
+from memkern.equations.registry import find_equation
 from memkern.fitting.driver import Choice, search
-from memkern.fitting.target import Target
-from memkern.formulas import candidates
 from memkern.formulas.expression import evaluate
 from memkern.formulas.formula import Constant, Formula
-from memkern.formulas.front import Candidate, Front
+from memkern.formulas.pysr import candidates
+from memkern.formulas.pysr.front import Candidate, Front
 from memkern.formulas.search import find_formula
+from memkern.inference.target import Target
 from memkern.kernels.formula import FormulaKernel
 
 DECADES = np.geomspace(0.01, 30, 120)

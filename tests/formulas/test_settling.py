@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from memkern.formulas.algebra import reduced, simplified
 from memkern.formulas.expression import evaluate
-from memkern.formulas.front import Candidate, Front
-from memkern.formulas.pooling import Pool
-from memkern.formulas.pysr_search import Request
-from memkern.formulas.settling import finders_needed, is_settled, settle
+from memkern.formulas.pysr.front import Candidate, Front
+from memkern.formulas.pysr.pooling import Pool
+from memkern.formulas.pysr.search import SearchRequest
+from memkern.formulas.pysr.settling import finders_needed, is_settled, settle
 from memkern.formulas.stretched import as_stretched
 from memkern.formulas.typeset import latex, rounded
 
@@ -33,7 +33,7 @@ def front(equations):
 
 def settled_pool(fronts, max_starts=12, values=CURVE):
     pool, waiting = Pool(LAGS, values, OPERATORS), map(front, fronts)
-    request = Request(LAGS, values, [], [], 1, "curve")
+    request = SearchRequest(LAGS, values, [], [], 1, "curve")
     settle([(request, pool)], lambda batch: [next(waiting) for _ in batch], max_starts)
     return pool
 
@@ -157,7 +157,7 @@ def test_each_start_has_its_own_seed_and_a_settled_curve_takes_no_more():
         batches.append([request.identity for request in batch])
         return [front(LAW if request.identity[0] == "a" else POOR) for request in batch]
 
-    requests = [Request(LAGS, CURVE, [], [], 1, name) for name in "ab"]
+    requests = [SearchRequest(LAGS, CURVE, [], [], 1, name) for name in "ab"]
     settle([(request, Pool(LAGS, CURVE, OPERATORS)) for request in requests], search, 4)
     assert list(map(len, batches)) == [2, 2, 2, 1]
     assert len({identity for batch in batches for identity in batch}) == 7

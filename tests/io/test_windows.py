@@ -16,9 +16,9 @@ import memkern
 from memkern.cli import main
 from memkern.errors import InputError, MemkernError
 from memkern.io.artifacts import open_artifact, read_artifact, write_artifact
-from memkern.io.checkpoints import FileCheckpoint
 from memkern.io.fields import read_field
-from memkern.stages.fingerprint import stored_fingerprint
+from memkern.pipeline.checkpoints import FileCheckpoint
+from memkern.pipeline.fingerprint import stored_fingerprint
 
 FIELD = xr.Dataset(
     {"u": (("t", "x"), np.arange(6.0).reshape(2, 3))},
@@ -36,7 +36,7 @@ def refusing(name, scope=None, *rest, **named):
 builtins.__import__ = refusing
 del os.fork, os.setsid, os.killpg
 from memkern.cli import main
-import memkern.formulas.pysr_pypi
+import memkern.formulas.pysr.pypi
 sys.exit(main(sys.argv[1:]))
 """
 

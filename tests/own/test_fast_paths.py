@@ -3,20 +3,20 @@
 import numpy as np
 import pytest
 
-from memkern.equations.allen_cahn_data import AllenCahn
-from memkern.equations.allen_cahn_split import SplitAllenCahn
+from memkern.equations.allen_cahn import NonlocalAllenCahn
 from memkern.equations.own import anchored
 from memkern.equations.own.definition import describe
-from memkern.equations.own.experiment import Experiment
-from memkern.equations.own.grids import Interval
-from memkern.equations.own.simulation import Resolution
 from memkern.equations.problem import Request
-from memkern.equations.rod_data import EQUATION as ROD
-from memkern.equations.rod_modes import RodModes
+from memkern.equations.rod import EQUATION as ROD
 from memkern.examples import simulate
-from memkern.fitting.condensed import condensed
-from memkern.fitting.target import Target
-from memkern.stages.field_data import read_fields
+from memkern.fitting.field_reading import read_fields
+from memkern.inference.condensed import condensed
+from memkern.inference.target import Target
+from memkern.solvers.allen_cahn_split import SplitAllenCahn
+from memkern.solvers.rod_modes import RodModes
+from memkern.solvers.simulation import Resolution
+from memkern.solvers.stepping.grids import Interval
+from memkern.solvers.stepping.marching import Marching
 
 TIMES, PLACES = np.array([0.0, 0.3, 0.71, 1.0]), np.array([0.1, 0.45, 0.8])
 
@@ -44,7 +44,7 @@ def test_the_rods_modes_agree_with_the_general_solver():
 
     rod = Interval(0.0, 1.0, ("fixed", "fixed"))
     modes = RodModes(2.0, rod, velocity, TIMES, PLACES)
-    general = Experiment(describe(Rod, "Rod"), {}, TIMES, domain=(rod,), positions=(PLACES,))
+    general = Marching(describe(Rod, "Rod"), {}, TIMES, domain=(rod,), positions=(PLACES,))
     assert_same_values_and_tangents(
         modes, general, np.exp(-np.sqrt(modes.lags)), Resolution(32, (32,))
     )
@@ -55,13 +55,13 @@ def test_split_allen_cahn_agrees_with_the_general_solver():
         x, y = np.meshgrid(*grid.points, indexing="ij")
         return 0.5 * np.sin(np.pi * x) + 0.4 * np.cos(np.pi * (x + 2 * y))
 
-    definition, ends = describe(AllenCahn, "allen-cahn"), ("periodic", "periodic")
+    definition, ends = describe(NonlocalAllenCahn, "allen-cahn"), ("periodic", "periodic")
     split, general = (
         solver(
             *(definition, {"diffusion": 0.01, "strength": 2.0}, TIMES, 0.0, ("diffusion",)),
             *((Interval(0, 2, ends), Interval(0, 1, ends)), (PLACES, PLACES), {"initial": initial}),
         )
-        for solver in (SplitAllenCahn, Experiment)
+        for solver in (SplitAllenCahn, Marching)
     )
     point = np.r_[np.exp(-split.lags @ [2.0, 3.0]), 0.01]
     assert_same_values_and_tangents(split, general, point, Resolution(16, (16, 16)))

@@ -10,9 +10,9 @@ from scipy.linalg import expm
 from scipy.special import gamma
 
 from memkern.equations.own.definition import define
-from memkern.equations.own.experiment import Experiment
-from memkern.equations.own.grids import Interval
-from memkern.equations.own.simulation import Resolution, calibrate
+from memkern.solvers.simulation import Resolution, calibrate
+from memkern.solvers.stepping.grids import Interval
+from memkern.solvers.stepping.marching import Marching
 
 TIMES = np.array([0.0, 0.13, 0.5, 0.77, 1.4, 2.0])
 PLACES = np.array([0.0, 0.21, 0.5, 0.93])
@@ -22,7 +22,7 @@ def experiment(body, times=TIMES, **options):
     source = "import numpy as np\nclass E:\n" + "".join(f"    {line}\n" for line in body)
     definition = define(source, "equation.py", "E")
     dimensions = len(definition.space)
-    return Experiment(
+    return Marching(
         definition,
         definition.settings,
         times,

@@ -5,16 +5,16 @@ from importlib import import_module
 import numpy as np
 import pytest
 
-from memkern.planning.config import checked, read_config
-from memkern.stages.convergence import Study, orders
-from memkern.stages.task import Task
+from memkern.paper.convergence.ladder import Study, orders
+from memkern.pipeline.plan.config import checked, read_config
+from memkern.pipeline.task import Task
 from project import ROOT
 
 EXPERIMENTS = checked(read_config(ROOT / "config.yaml"))["experiments"]
 
 
 def studies(experiment, **changes):
-    stage = import_module(f"memkern.stages.convergence_{experiment}")
+    stage = import_module("memkern.pipeline.stages.convergence")
     return stage.run(Task(EXPERIMENTS[experiment] | changes, [], None, {}, ""))
 
 

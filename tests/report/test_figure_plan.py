@@ -5,9 +5,9 @@ from pathlib import Path
 import netCDF4
 import pytest
 
-from memkern.planning.config import checked, merged, read_config
-from memkern.planning.figures import files_for_docs
-from memkern.planning.plan import make_plan
+from memkern.pipeline.plan.config import checked, merged, read_config
+from memkern.pipeline.plan.figures import files_for_docs
+from memkern.pipeline.plan.targets import make_plan
 from project import ROOT
 
 CONFIG = read_config(ROOT / "config.yaml")

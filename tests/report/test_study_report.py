@@ -16,11 +16,11 @@ from PIL import Image
 
 from browser import inspect_page
 from memkern.io.artifacts import read_artifact, write_artifact
-from memkern.planning.config import checked, merged, read_config
-from memkern.planning.plan import make_plan
-from memkern.report.figures.groups import Condition, Group, best_networks, spread, two_noise_levels
-from memkern.stages.table_files import read_rows
-from memkern.stages.task import Task
+from memkern.paper.figures.groups import Condition, Group, best_networks, spread, two_noise_levels
+from memkern.pipeline.plan.config import checked, merged, read_config
+from memkern.pipeline.plan.targets import make_plan
+from memkern.pipeline.table_files import read_rows
+from memkern.pipeline.task import Task
 from project import ROOT, copy_project, workflow
 
 FEW_EPOCHS = {"adam_epochs": 2, "lbfgs_epochs": 1}

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from memkern.report.shape import shape_violation
-from memkern.report.tables import Formula, Grid, as_markdown
-from memkern.report.verdict import formulas, grids, networks, slices, solvers
-from memkern.report.verdict.claims import judge
-from memkern.report.verdict.evidence import Evidence, Status
-from memkern.report.verdict.forms import Form, slice_form
+from memkern.paper.shape import shape_violation
+from memkern.paper.tables import CaptionedTable, Mathematics, as_markdown
+from memkern.paper.verdict import formulas, grids, networks, slices, solvers
+from memkern.paper.verdict.claims import judge
+from memkern.paper.verdict.evidence import Evidence, Support
+from memkern.paper.verdict.forms import Form, slice_form
 
 HARD, SOFT = ("mc-kan", "linear", "1"), ("cheb-kan", "linear", "1")
 POWER, LEARNED = ("mc-kan", "power", "0.75"), ("mc-kan", "learned", "learned")
@@ -46,12 +46,12 @@ def hard(run):
 @pytest.mark.parametrize(
     ("error", "status"),
     [
-        (lambda run: 1 if hard(run) else 2, Status.HOLDS),
-        (lambda run: 1 if hard(run) == (run.noise > 0) else 2, Status.HOLDS),
-        (lambda run: 10 * run.noise if hard(run) else 1.5, Status.IN_PART),
-        (lambda run: 2 if hard(run) else 1, Status.FAILS),
-        (lambda run: np.nan if hard(run) else 1, Status.FAILS),
-        (lambda run: 1 if hard(run) else np.nan, Status.FAILS),
+        (lambda run: 1 if hard(run) else 2, Support.HOLDS),
+        (lambda run: 1 if hard(run) == (run.noise > 0) else 2, Support.HOLDS),
+        (lambda run: 10 * run.noise if hard(run) else 1.5, Support.IN_PART),
+        (lambda run: 2 if hard(run) else 1, Support.FAILS),
+        (lambda run: np.nan if hard(run) else 1, Support.FAILS),
+        (lambda run: 1 if hard(run) else np.nan, Support.FAILS),
     ],
     ids=["wins", "loses only on clean data", "wins once", "loses", "diverges", "rival diverges"],
 )
@@ -111,15 +111,15 @@ def test_the_evidence_quotes_the_poorest_data_and_names_the_losses():
     ],
 )
 def test_each_comparison_can_hold_fail_or_lack_its_runs(claim, design, true, untrue):
-    assert claim(evidence(true, **design)).status == Status.HOLDS
-    assert claim(evidence(untrue, **design)).status == Status.FAILS
-    assert claim(evidence(true, networks=[HARD])).status == Status.UNTESTED
+    assert claim(evidence(true, **design)).status == Support.HOLDS
+    assert claim(evidence(untrue, **design)).status == Support.FAILS
+    assert claim(evidence(true, networks=[HARD])).status == Support.UNTESTED
 
 
 def test_a_bound_applies_only_to_the_noise_that_the_paper_tried():
     results = evidence(lambda run: 100 * run.noise)
-    assert networks.errors_under(results, "kernel_error", 13, 0.15).status == Status.HOLDS
-    assert networks.errors_under(results, "kernel_error", 13, 0.2).status == Status.IN_PART
+    assert networks.errors_under(results, "kernel_error", 13, 0.15).status == Support.HOLDS
+    assert networks.errors_under(results, "kernel_error", 13, 0.2).status == Support.IN_PART
 
 
 COUPLED = "exp(-(x/3)^0.4 - y^0.8 - 0.5*(x/3)^0.5*y^0.5)"
@@ -134,12 +134,12 @@ def formula_status(claim, kernel, columns, *arguments, **options):
 @pytest.mark.parametrize(
     ("kernel", "found", "status"),
     [
-        ("exp(-t)", ["K = 0.37**t", "K = exp(t*-0.96)"], Status.HOLDS),
-        ("exp(-t)", ["K = 0.37**t", "K = exp(t*-0.9)"], Status.IN_PART),
-        ("exp(-t)", ["K = 0.37**t", "K = 1/(1 + t)", ""], Status.FAILS),
-        ("exp(-t)", ["K = 0.9*exp(-t)", "K = exp(-t**0.9)"], Status.FAILS),
-        ("2000*exp(-50*t)", ["K = 2001*exp(-50.1*t)"], Status.HOLDS),
-        ("1/(1 + t)", ["K = 0.37**t"], Status.UNTESTED),
+        ("exp(-t)", ["K = 0.37**t", "K = exp(t*-0.96)"], Support.HOLDS),
+        ("exp(-t)", ["K = 0.37**t", "K = exp(t*-0.9)"], Support.IN_PART),
+        ("exp(-t)", ["K = 0.37**t", "K = 1/(1 + t)", ""], Support.FAILS),
+        ("exp(-t)", ["K = 0.9*exp(-t)", "K = exp(-t**0.9)"], Support.FAILS),
+        ("2000*exp(-50*t)", ["K = 2001*exp(-50.1*t)"], Support.HOLDS),
+        ("1/(1 + t)", ["K = 0.37**t"], Support.UNTESTED),
     ],
 )
 def test_the_exponential_is_judged_by_its_form_and_rate(kernel, found, status):
@@ -150,11 +150,11 @@ def test_the_exponential_is_judged_by_its_form_and_rate(kernel, found, status):
 @pytest.mark.parametrize(
     ("kernel", "second", "status"),
     [
-        ("exp(-(t/1.5)^0.5)", "; K = 0.443**t**0.5", Status.HOLDS),
-        ("exp(-(t/2)^0.7)", "; K = 0.443**t**0.5", Status.FAILS),
-        ("exp(-(t/1.5)^0.5)", "; K = (t + 1.2)**-1", Status.FAILS),
-        ("exp(-(t/1.5)^0.5)", "; K = 0.56**t", Status.FAILS),
-        ("exp(-(t/1.5)^0.5)", "", Status.FAILS),
+        ("exp(-(t/1.5)^0.5)", "; K = 0.443**t**0.5", Support.HOLDS),
+        ("exp(-(t/2)^0.7)", "; K = 0.443**t**0.5", Support.FAILS),
+        ("exp(-(t/1.5)^0.5)", "; K = (t + 1.2)**-1", Support.FAILS),
+        ("exp(-(t/1.5)^0.5)", "; K = 0.56**t", Support.FAILS),
+        ("exp(-(t/1.5)^0.5)", "", Support.FAILS),
     ],
 )
 def test_the_rods_constants_count_only_if_every_run_has_the_form(kernel, second, status):
@@ -167,7 +167,7 @@ def test_the_rods_constants_count_only_if_every_run_has_the_form(kernel, second,
 def test_the_true_form_is_never_held_against_a_run(kernel, beta):
     cells = {"quantity": ["tau0", "beta"], "mean": [1.5, beta], "runs": 1}
     cells["formula"] = f"K = {kernel}"
-    assert formula_status(formulas.constants_within, kernel, cells, 1) == Status.HOLDS
+    assert formula_status(formulas.constants_within, kernel, cells, 1) == Support.HOLDS
 
 
 @pytest.mark.parametrize(
@@ -175,7 +175,7 @@ def test_the_true_form_is_never_held_against_a_run(kernel, beta):
 )
 def test_the_slices_of_another_kernel_test_no_claim_about_their_form(kernel):
     cells = {"quantity": ["slice_x_error"], "formula": "K = exp(-x/2)"}
-    assert formula_status(slices.have_form, kernel, cells, Form.STRETCHED) == Status.UNTESTED
+    assert formula_status(slices.have_form, kernel, cells, Form.STRETCHED) == Support.UNTESTED
 
 
 @pytest.mark.parametrize(
@@ -205,17 +205,17 @@ def test_slices_are_sorted_into_the_papers_forms(text, form):
 @pytest.mark.parametrize(
     ("found", "wanted", "status"),
     [
-        (["K = 0.5**x**0.4", "K = 0.3**(y + 0.08)**0.8"], Form.STRETCHED, Status.HOLDS),
-        (["K = 0.5**x**0.4", "K = 0.3**y"], Form.STRETCHED, Status.IN_PART),
-        (["K = (x + 1.4)**-0.7", ""], Form.STRETCHED, Status.FAILS),
-        (["K = (x + 1.4)**-0.7", "K = (y + 1.1)**-1.6"], Form.POWER_LAW, Status.HOLDS),
-        (["K = 0.5**x**0.4", "K = 0.3**y"], Form.POWER_LAW, Status.FAILS),
+        (["K = 0.5**x**0.4", "K = 0.3**(y + 0.08)**0.8"], Form.STRETCHED, Support.HOLDS),
+        (["K = 0.5**x**0.4", "K = 0.3**y"], Form.STRETCHED, Support.IN_PART),
+        (["K = (x + 1.4)**-0.7", ""], Form.STRETCHED, Support.FAILS),
+        (["K = (x + 1.4)**-0.7", "K = (y + 1.1)**-1.6"], Form.POWER_LAW, Support.HOLDS),
+        (["K = 0.5**x**0.4", "K = 0.3**y"], Form.POWER_LAW, Support.FAILS),
     ],
 )
 def test_a_slices_form_is_judged_on_the_runs_that_the_claim_names(found, wanted, status):
     cells = {"quantity": ["slice_x_error", "slice_y_error"], "formula": found}
     assert formula_status(slices.have_form, COUPLED, cells, wanted, snapshots=7) == status
-    assert formula_status(slices.have_form, COUPLED, cells, wanted, noise=0.08) == Status.UNTESTED
+    assert formula_status(slices.have_form, COUPLED, cells, wanted, noise=0.08) == Support.UNTESTED
 
 
 @pytest.mark.parametrize(
@@ -227,7 +227,7 @@ def test_a_slices_form_is_judged_on_the_runs_that_the_claim_names(found, wanted,
     ],
 )
 def test_comparisons_between_slices_can_hold_or_fail(claim, options, varied):
-    for order, status in ((1, Status.HOLDS), (-1, Status.FAILS)):
+    for order, status in ((1, Support.HOLDS), (-1, Support.FAILS)):
         cells = {"quantity": "slice_x_error", "mean": [3.0, 9.0][::order]}
         cells |= {"formula": ["K = 0.5**x**0.4", "K = 1/(1 + x)"][::order]} | varied
         assert formula_status(claim, COUPLED, cells, **options) == status
@@ -236,13 +236,13 @@ def test_comparisons_between_slices_can_hold_or_fail(claim, options, varied):
 @pytest.mark.parametrize(
     ("kernel", "found", "error", "status"),
     [
-        (COUPLED, "0.156*x**0.481*y", 20, Status.HOLDS),
-        (COUPLED, "(0.07*x*y)**0.56", 10, Status.IN_PART),
-        (COUPLED, "log(0.116*x*y + 1.11)", 13, Status.FAILS),
-        (COUPLED, "0.2*x**0.5", 13, Status.FAILS),
-        (COUPLED, "0.2*x*y", 30, Status.FAILS),
-        (COUPLED, "", np.nan, Status.FAILS),
-        ("exp(-x - y)", "0.2*x*y", np.nan, Status.UNTESTED),
+        (COUPLED, "0.156*x**0.481*y", 20, Support.HOLDS),
+        (COUPLED, "(0.07*x*y)**0.56", 10, Support.IN_PART),
+        (COUPLED, "log(0.116*x*y + 1.11)", 13, Support.FAILS),
+        (COUPLED, "0.2*x**0.5", 13, Support.FAILS),
+        (COUPLED, "0.2*x*y", 30, Support.FAILS),
+        (COUPLED, "", np.nan, Support.FAILS),
+        ("exp(-x - y)", "0.2*x*y", np.nan, Support.UNTESTED),
     ],
 )
 def test_the_coupling_must_be_a_product_of_powers(kernel, found, error, status):
@@ -267,16 +267,16 @@ def test_a_formula_of_another_form_is_not_shown_as_a_failed_run():
 
 def test_convergence_claims_follow_the_measured_orders():
     cusped, smooth = evidence(hard), evidence(hard, orders=[1.0, 9.0, 12.0])
-    assert solvers.spectral_in_space(cusped).status == Status.IN_PART
-    assert solvers.spectral_in_space(smooth).status == Status.HOLDS
-    assert solvers.orders_near(cusped, time=2).status == Status.HOLDS
-    assert solvers.orders_near(smooth, time=2).status == Status.FAILS
+    assert solvers.spectral_in_space(cusped).status == Support.IN_PART
+    assert solvers.spectral_in_space(smooth).status == Support.HOLDS
+    assert solvers.orders_near(cusped, time=2).status == Support.HOLDS
+    assert solvers.orders_near(smooth, time=2).status == Support.FAILS
 
 
 def test_claims_about_an_absent_equation_are_not_tested():
     absent = [each for each in judge([evidence(hard)]) if each.equation != "allen-cahn"]
     statuses = {finding.status for each in absent for finding in each.findings.values()}
-    assert (len(absent), statuses) == (2, {Status.UNTESTED})
+    assert (len(absent), statuses) == (2, {Support.UNTESTED})
 
 
 def test_shape_violations_are_measured_on_each_axis():
@@ -289,7 +289,11 @@ def test_shape_violations_are_measured_on_each_axis():
 
 
 def test_tables_are_read_back_from_their_markdown():
-    rows = [{"seed": "", "formula": Formula("exp(-t)")}, {"seed": "1 ± 2", "formula": ""}]
-    written = [Grid("First", rows), Grid("Empty", []), Grid("Last", rows[:1])]
+    rows = [{"seed": "", "formula": Mathematics("exp(-t)")}, {"seed": "1 ± 2", "formula": ""}]
+    written = [
+        CaptionedTable("First", rows),
+        CaptionedTable("Empty", []),
+        CaptionedTable("Last", rows[:1]),
+    ]
     read = grids.from_markdown("\n".join(map(as_markdown, written)))
     assert [grid for grid in read if grid.rows] == [written[0], written[2]]

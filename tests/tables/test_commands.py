@@ -74,7 +74,7 @@ def test_earlier_fit_survives_a_failed_write(folder, tmp_path, monkeypatch):
 
     out = shutil.copytree(folder, tmp_path / "fit")
     monkeypatch.setattr("memkern.report.fit_page.render", lambda result: "another page")
-    monkeypatch.setattr("memkern.stages.stored_fit.write_artifact", full_disk)
+    monkeypatch.setattr("memkern.fitting.stored.write_artifact", full_disk)
     with pytest.raises(MemkernError):
         memkern.load(folder).save(out)
     assert contents(out) == contents(folder)

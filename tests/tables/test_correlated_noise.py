@@ -7,8 +7,8 @@ from scipy.signal import lfilter
 
 import known_kernels as known
 import memkern
-from memkern.fitting.noise import estimate_correlation
-from memkern.fitting.whitening import whitener
+from memkern.inference.noise import estimate_correlation
+from memkern.inference.whitening import whitener
 
 
 def slow_noise(seed, count):

@@ -12,10 +12,10 @@ import pandas as pd
 import pytest
 
 import memkern
+from memkern.fitting.folder import prepare_folder
+from memkern.fitting.swap import FILES
 from memkern.io.atomic import write_text
 from memkern.io.partials import partial_path
-from memkern.stages.fit_folder import prepare_folder
-from memkern.stages.fit_swap import FILES
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork")
 FOLDER = Path("fit")

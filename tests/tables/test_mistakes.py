@@ -9,8 +9,8 @@ import known_kernels as known
 import memkern
 from memkern.errors import InputError
 from memkern.fitting.diagnosis import pattern
-from memkern.fitting.smoothness import Waviness
 from memkern.kernels.modes import Mode, ModeSum
+from memkern.kernels.smoothness import Waviness
 
 TIMES = np.linspace(0, 8, 161)
 NOISE = np.random.default_rng(0).normal(size=161)

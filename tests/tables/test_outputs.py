@@ -16,8 +16,8 @@ import memkern
 from memkern.api import Fit
 from memkern.cli import main
 from memkern.errors import InputError
+from memkern.fitting.fitted_files import check_not_fitted, note_files
 from memkern.io.table_output import write_curve
-from memkern.stages.fitted_files import check_not_fitted, note_files
 
 
 def fitted(data="raw.csv"):

@@ -13,7 +13,7 @@ import known_kernels as known
 import memkern
 from memkern.api import Interrupted
 from memkern.cli import main
-from memkern.stages.fit_swap import FILES
+from memkern.fitting.swap import FILES
 
 FIT = ["fit", "raw.csv", "--equation", "relaxation", "--out", "fit"]
 
@@ -95,7 +95,7 @@ def test_neither_a_failure_to_print_nor_a_closed_pipe_costs_the_fit(bench, monke
 
 
 def test_ctrl_c_in_the_formula_search_keeps_the_kernel_and_any_earlier_fit(bench, monkeypatch):
-    monkeypatch.setattr("memkern.stages.fit_formula.find_formula", raising(KeyboardInterrupt()))
+    monkeypatch.setattr("memkern.fitting.formula.find_formula", raising(KeyboardInterrupt()))
     assert main([*FIT, "--holdout", "0.2"]) == 130
     first = written()
     assert ("interrupted" in codes(first), first["holdout"]) == (True, None)

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import known_kernels as known
-from memkern.equations.catalogue import find_equation
-from memkern.equations.inversion import Inversion
-from memkern.equations.lag_grid import LagGrid
 from memkern.equations.problem import Request
-from memkern.fitting.target import Target
+from memkern.equations.registry import find_equation
+from memkern.inference.target import Target
+from memkern.solvers.inversion import Inversion
+from memkern.solvers.lag_grid import LagGrid
 
 EVEN = np.linspace(0, 5, 201)
 # Uneven, with a gap and a repeated time.

@@ -8,8 +8,8 @@ import known_kernels as known
 import memkern
 from memkern.equations.problem import Observations
 from memkern.fitting.diagnosis import pattern
-from memkern.fitting.noise import estimate_noise
-from memkern.fitting.weights import weigh
+from memkern.inference.noise import estimate_noise
+from memkern.inference.weights import weigh
 
 TIMES = np.linspace(0, 8, 200)
 CLEAN = known.two_modes(TIMES, 0.2)

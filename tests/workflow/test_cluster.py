@@ -9,7 +9,7 @@ import sys
 import pytest
 import torch
 
-from memkern.planning.needs import CUDA_MEGABYTES
+from memkern.pipeline.plan.needs import CUDA_MEGABYTES
 from project import ROOT, copy_project, edit_config, tables_of, workflow
 
 RUN = "results/quick/fast/volterra/volterra_errors/mc-kan_shallow/snapshots101_noise0.05_seed0.nc"

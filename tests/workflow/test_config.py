@@ -6,9 +6,9 @@ import pytest
 
 from memkern.errors import InputError
 from memkern.limits import MOST_GIVEN_TERMS
-from memkern.planning import needs
-from memkern.planning.config import checked, merged, read_config
-from memkern.planning.plan import PUBLISHED, make_plan
+from memkern.pipeline.plan import needs
+from memkern.pipeline.plan.config import checked, merged, read_config
+from memkern.pipeline.plan.targets import PUBLISHED, make_plan
 from project import ROOT, copy_project, edit_config, workflow
 
 PLANE = "experiments.allen_cahn"

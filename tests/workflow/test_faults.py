@@ -16,10 +16,10 @@ import torch
 import xarray as xr
 
 from memkern.errors import InputError, MemkernError
-from memkern.formulas.front import Front
+from memkern.formulas.pysr.front import Front
 from memkern.io.artifacts import read_artifact, settings_of
 from memkern.kernels.mc_kan import MCKAN
-from memkern.planning.locks import LOCKS, OWNERS, clear_stale_locks
+from memkern.pipeline.runtime.locks import LOCKS, OWNERS, clear_stale_locks
 from project import (
     ROOT,
     artifacts_in,
@@ -64,7 +64,7 @@ def test_killed_simulation_and_training_end_in_the_same_results(tmp_path):
     edit_config(killed, "checkpoint_seconds", 0.05)
     checkpoint = (killed / run).with_suffix(".checkpoint.nc")
 
-    kill_when(killed, run, lambda process: descendant(process, "memkern.stages"))
+    kill_when(killed, run, lambda process: descendant(process, "memkern.pipeline"))
     assert not (killed / REFERENCE).exists()
     kill_when(killed, run, lambda process: checkpoint.exists())
     printed = workflow(killed, run, "--verbose")
@@ -103,7 +103,9 @@ def test_a_killed_search_keeps_finished_fits_and_ends_in_the_same_formulas(quick
 def test_a_lock_is_cleared_only_when_its_owner_is_dead(tmp_path, owner, cleared):
     (tmp_path / LOCKS).mkdir(parents=True)
     (tmp_path / LOCKS / "0.output.lock").write_text("results/x.nc")
-    script = "from memkern.planning.locks import *; announce_owner(); print(flush=True); input()"
+    script = (
+        "from memkern.pipeline.runtime.locks import *; announce_owner(); print(flush=True); input()"
+    )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, **pipes) as process:
         process.stdout.readline()

@@ -12,9 +12,9 @@ import pytest
 import xarray as xr
 
 from memkern.io.artifacts import read_artifact
-from memkern.planning.bridge import job_variables
-from memkern.planning.forking import JobServer
-from memkern.stages.job_client import ADDRESS, KILLED
+from memkern.pipeline.runtime.bridge import job_variables
+from memkern.pipeline.runtime.forking import JobServer
+from memkern.pipeline.runtime.job_client import ADDRESS, KILLED
 from project import ROOT, copy_project, workflow
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="jobs are forked only on Linux")
@@ -36,7 +36,7 @@ def run(task):
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
     source = copy_project(tmp_path_factory.mktemp("forking"), ROOT) / "workflow"
-    (source / "memkern" / "stages" / "probe.py").write_text(STAGE)
+    (source / "memkern" / "pipeline" / "stages" / "probe.py").write_text(STAGE)
     return source
 
 
@@ -49,10 +49,10 @@ def server(source):
 
 
 def start_job(source, folder, threads=1, **settings):
-    job = {"modules": ["memkern.stages.probe"], "settings": settings, "files": []}
+    job = {"modules": ["memkern.pipeline.stages.probe"], "settings": settings, "files": []}
     description = json.dumps(job | {"machine": {"threads": threads}})
     return subprocess.Popen(
-        [sys.executable, "-m", "memkern.stages", description, "job.log", "out.nc"],
+        [sys.executable, "-m", "memkern.pipeline", description, "job.log", "out.nc"],
         cwd=folder,
         env=os.environ | job_variables(source) | {"WORD": "it's set"},
         stderr=subprocess.PIPE,

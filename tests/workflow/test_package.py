@@ -8,8 +8,8 @@ import sys
 import pytest
 
 from memkern.errors import InputError
-from memkern.planning.layout import PROFILES
-from memkern.stages.launch import init_folder, snakemake_command
+from memkern.pipeline.layout import PROFILES
+from memkern.pipeline.runtime.launch import init_folder, snakemake_command
 from project import ROOT, copy_project, workflow, would_run
 
 PIP = [sys.executable, "-m", "pip", "--quiet"]

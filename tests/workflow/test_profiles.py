@@ -7,8 +7,9 @@ import sys
 
 import pytest
 
-from memkern.planning import layout, needs
-from memkern.planning.jobs import Job
+from memkern.pipeline import layout
+from memkern.pipeline.plan import needs
+from memkern.pipeline.plan.jobs import Job
 from project import copy_project, edit_config, workflow
 
 RUN = "results/quick/fast/volterra/volterra_errors/mc-kan_shallow/snapshots101_noise0.05_seed0.nc"

@@ -4,11 +4,12 @@ import os
 import subprocess
 from pathlib import Path
 
-from memkern.formulas.environment import build_environment
-from memkern.formulas.pysr_native import compiled_julia
-from memkern.planning import layout, needs
-from memkern.planning.config import checked, read_config
-from memkern.planning.plan import make_plan
+from memkern.formulas.pysr.environment import build_environment
+from memkern.formulas.pysr.native import compiled_julia
+from memkern.pipeline import layout
+from memkern.pipeline.plan import needs
+from memkern.pipeline.plan.config import checked, read_config
+from memkern.pipeline.plan.targets import make_plan
 from project import ROOT
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from memkern.formulas.front import Front
+from memkern.formulas.pysr.front import Front
 from memkern.io.artifacts import read_artifact, settings_of
-from memkern.planning.layout import benchmark_of, log_of
+from memkern.pipeline.layout import benchmark_of, log_of
 from project import ROOT, workflow
 
 pytestmark = pytest.mark.xdist_group("workflow")

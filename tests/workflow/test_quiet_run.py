@@ -9,10 +9,10 @@ import psutil
 import pytest
 from snakemake.cli import get_argument_parser
 
-from memkern.planning.config import checked, read_config
-from memkern.planning.plan import make_plan
-from memkern.planning.products import products
-from memkern.stages.launch import OWN_OUTPUT, wants_own_output
+from memkern.pipeline.plan.config import checked, read_config
+from memkern.pipeline.plan.products import products
+from memkern.pipeline.plan.targets import make_plan
+from memkern.pipeline.runtime.launch import OWN_OUTPUT, wants_own_output
 from project import artifacts_in, copy_project, edit_config, start_workflow, wait_until, workflow
 
 REFERENCE = "results/quick/data/volterra/reference.nc"

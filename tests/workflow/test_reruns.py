@@ -56,7 +56,7 @@ def test_nothing_reruns_after_a_readme_edit_a_reinstall_or_a_change_of_machine(p
 
 
 def test_table_code_reruns_only_tables_and_what_shows_them(project):
-    edit_code(project, "report/tables.py")
+    edit_code(project, "paper/tables.py")
     work, summaries = reruns(project)
     assert work == set()
     assert existing(project, "tables/*.nc") <= summaries
@@ -111,7 +111,7 @@ def test_a_penalty_reruns_that_experiments_cheb_kan_runs_and_what_follows(projec
 
 
 def test_the_rods_solver_reruns_the_rods_jobs_and_the_summaries(project):
-    edit_code(project, "equations/rod.py")
+    edit_code(project, "solvers/published/rod.py")
     work, summaries = reruns(project)
     own = existing(project, "*/rod/**/*.nc")
     assert work == own

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import memkern
-from memkern.planning.config import checked, read_config
-from memkern.planning.freshness import Freshness
-from memkern.planning.layout import FIT_FILES
-from memkern.planning.plan import make_plan
-from memkern.stages.__main__ import run_job
-from memkern.stages.launch import EXAMPLES
+from memkern.pipeline.__main__ import run_job
+from memkern.pipeline.layout import FIT_FILES
+from memkern.pipeline.plan.config import checked, read_config
+from memkern.pipeline.plan.targets import make_plan
+from memkern.pipeline.runtime.freshness import Freshness
+from memkern.pipeline.runtime.launch import EXAMPLES
 from project import ROOT, copy_project, edit_config, workflow, would_run
 
 TIMES = np.geomspace(0.01, 10, 40)

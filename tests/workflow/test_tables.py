@@ -6,11 +6,11 @@ import pytest
 import xarray as xr
 
 from memkern.io.artifacts import write_artifact
-from memkern.report.scoring import kernel_error, summarise
-from memkern.report.tables import Formula, Grid, as_latex, mean_and_deviation
-from memkern.stages import formula_table
-from memkern.stages.recover import MEAN
-from memkern.stages.task import Task
+from memkern.paper.scoring import kernel_error, summarise
+from memkern.paper.tables import CaptionedTable, Mathematics, as_latex, mean_and_deviation
+from memkern.pipeline.stages import formula_table
+from memkern.pipeline.stages.recover import MEAN
+from memkern.pipeline.task import Task
 
 
 @pytest.mark.parametrize("nodes", [(8, 6), (7, 5)])
@@ -37,7 +37,9 @@ def test_numbers_keep_the_digits_that_matter(mean, sd, text):
 
 
 def test_latex_keeps_names_as_text_and_typesets_formulas():
-    text = as_latex(Grid("my_table in %", [{"a_b": "1 ± 2", "K": Formula("exp(-t)")}]))
+    text = as_latex(
+        CaptionedTable("my_table in %", [{"a_b": "1 ± 2", "K": Mathematics("exp(-t)")}])
+    )
     assert r"\caption{my\_table in \%}" in text
     assert r"1 $\pm$ 2 & $\exp\left(-t\right)$ \\" in text
 

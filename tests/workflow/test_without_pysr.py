@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from memkern.stages.table_files import read_rows
+from memkern.pipeline.table_files import read_rows
 from project import copy_project, edit_config, workflow, would_run
 
 

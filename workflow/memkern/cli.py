@@ -180,7 +180,7 @@ def _join_window(arguments: Sequence[str]) -> list[str]:
 
 def _dispatch(arguments: Sequence[str]) -> int:
     if arguments[:1] == ["run"] and arguments[1:] not in (["-h"], ["--help"]):
-        from memkern.stages.launch import run_workflow
+        from memkern.pipeline.runtime.launch import run_workflow
 
         return run_workflow(list(arguments[1:]))
     parser = build_parser()

@@ -11,21 +11,21 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from memkern.fitting.fitted_files import check_not_fitted, check_not_input, readable_inputs
+from memkern.fitting.folder import (
+    check_not_part_of_fit,
+    holds_fit,
+    prepare_folder,
+    result_file,
+)
+from memkern.fitting.setbacks import setback
+from memkern.fitting.swap import FILES
 from memkern.io.export_formats import TABLES
 from memkern.io.memory import lasting_imports
 from memkern.io.paths import writable_file, writable_folder
 from memkern.io.table_names import check_text_name, table_kind
 from memkern.limits import check_terms
 from memkern.report.terminal import describe_fit
-from memkern.stages.fit_folder import (
-    check_not_part_of_fit,
-    holds_fit,
-    prepare_folder,
-    result_file,
-)
-from memkern.stages.fit_swap import FILES
-from memkern.stages.fitted_files import check_not_fitted, check_not_input, readable_inputs
-from memkern.stages.setbacks import setback
 
 
 def _show(text: str, stream: Any) -> None:
@@ -76,7 +76,7 @@ def fit(options: Namespace) -> int:
     for name in options.data:
         check_file(name)
     with lasting_imports():
-        from memkern.stages.fit_data import Interrupted, fit_data
+        from memkern.fitting.fit import Interrupted, fit_data
 
     names = ("equation", "kernel", "terms", "window", "weights", "seed", "pysr", "holdout")
     chosen = {name: getattr(options, name) for name in names}
@@ -125,8 +125,8 @@ def predict(options: Namespace) -> int:
     source, out = _fit_and_out(options, [*inputs, reading["settings"].get("input", "")])
     table_kind(out)
     with lasting_imports():
+        from memkern.fitting.stored import load_fit
         from memkern.io.table_output import write_prediction
-        from memkern.stages.stored_fit import load_fit
 
     stored = load_fit(source)
     check_not_fitted(out, stored.summary, source.parent)
@@ -149,8 +149,8 @@ def export(options: Namespace) -> int:
     else:
         check_text_name(out, options.format)
     with lasting_imports():
+        from memkern.fitting.stored import load_fit
         from memkern.io import exports
-        from memkern.stages.stored_fit import load_fit
 
     stored = load_fit(source)
     check_not_fitted(out, stored.summary, source.parent)
@@ -172,7 +172,7 @@ def example(options: Namespace) -> int:
 
 def init(options: Namespace) -> int:
     folder = writable_folder(options.folder, "init")
-    from memkern.stages.launch import init_folder
+    from memkern.pipeline.runtime.launch import init_folder
 
     init_folder(folder)
     print(f"Edit config.yaml in {folder}, then run `memkern run` there.")

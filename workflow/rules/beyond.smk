@@ -1,4 +1,4 @@
-from memkern.planning.beyond import VERDICTS
+from memkern.pipeline.plan.beyond import VERDICTS
 
 
 rule judge_formulas:

@@ -1,4 +1,4 @@
-# The bridge between the plan (memkern.planning) and the rules.
+# The bridge between the plan (memkern.pipeline.plan) and the rules.
 import sys
 from pathlib import Path
 
@@ -7,13 +7,13 @@ HOME = Path(workflow.basedir)
 SOURCE = HOME.parents[1] if HOME.name == "_workflow" else HOME / "workflow"
 sys.path.insert(0, str(SOURCE))
 
-from memkern.planning import layout
-from memkern.planning.beyond import beyond_files
-from memkern.planning.bridge import Bridge, job_variables, refusing_bad_input
-from memkern.planning.config import read_config
-from memkern.planning.forking import fork_jobs
-from memkern.planning.profiles import asks_for_gpu, keep_profile_resources
-from memkern.planning.slurm import watch_slurm_jobs
+from memkern.pipeline import layout
+from memkern.pipeline.plan.beyond import beyond_files
+from memkern.pipeline.runtime.bridge import Bridge, job_variables, refusing_bad_input
+from memkern.pipeline.plan.config import read_config
+from memkern.pipeline.runtime.forking import fork_jobs
+from memkern.pipeline.runtime.profiles import asks_for_gpu, keep_profile_resources
+from memkern.pipeline.runtime.slurm import watch_slurm_jobs
 
 with refusing_bad_input():
     for path in ["config.yaml", *workflow.overwrite_configfiles]:

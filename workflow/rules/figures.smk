@@ -1,4 +1,4 @@
-from memkern.planning.figures import files_for_docs
+from memkern.pipeline.plan.figures import files_for_docs
 
 
 rule convergence:
@@ -84,4 +84,4 @@ rule docs:
     conda:
         CONDA_ENVIRONMENT
     shell:
-        "module memkern.stages.docs_copies docs/results {input.copied:q} 2>&1 | tee {log:q}"
+        "module memkern.pipeline.runtime.docs_copies docs/results {input.copied:q} 2>&1 | tee {log:q}"

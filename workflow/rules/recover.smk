@@ -13,7 +13,7 @@ rule pysr_environment:
     conda:
         CONDA_ENVIRONMENT
     shell:
-        "module memkern.stages.pysr_environment {output:q} 2>&1 | tee {log:q}"
+        "module memkern.pipeline.pysr_environment {output:q} 2>&1 | tee {log:q}"
 
 
 rule recover:

@@ -1,4 +1,4 @@
-from memkern.planning.needs import training_priority
+from memkern.pipeline.plan.needs import training_priority
 
 
 rule pilot:

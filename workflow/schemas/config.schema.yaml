@@ -1,7 +1,7 @@
 $schema: https://json-schema.org/draft/2020-12/schema
 description: The workflow's config. `quick` is checked after it is merged into `experiments`.
 # Each limit on a size is several times the paper's value or more, to stop only what is a slip.
-# planning/sizes.py limits the lengths of lists, and the products that decide memory.
+# pipeline/plan/sizes.py limits the lengths of lists, and the products that decide memory.
 type: object
 additionalProperties: false
 required: [protocol, precision, device, threads, checkpoint_seconds, experiments]

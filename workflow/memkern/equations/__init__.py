@@ -1,1 +1,1 @@
-"""Kernel -> solution, differentiably."""
+"""Data and settings -> a measurement, and a fitted kernel -> a prediction."""

@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 
 from memkern.equations import table
-from memkern.equations.inversion import Inversion, outgrows
 from memkern.equations.problem import (
     Axis,
     Equation,
@@ -23,6 +22,7 @@ from memkern.equations.problem import (
 )
 from memkern.errors import InputError, MemkernError, Notice
 from memkern.io.units import unit_ratio
+from memkern.solvers.inversion import Inversion, outgrows
 
 _LANGEVIN = {"decay": 0.0, "strength": -1.0}
 _ASSUMED = {"decay": 1.0, "strength": 1.0}

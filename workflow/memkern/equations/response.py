@@ -8,8 +8,6 @@ import numpy as np
 import xarray as xr
 
 from memkern.equations import table
-from memkern.equations.history import History
-from memkern.equations.lag_grid import LagGrid, lagrange_matrix
 from memkern.equations.problem import (
     Axis,
     Equation,
@@ -20,6 +18,8 @@ from memkern.equations.problem import (
 )
 from memkern.errors import InputError, Notice
 from memkern.io.units import unit_product, unit_ratio
+from memkern.solvers.history import History
+from memkern.solvers.lag_grid import LagGrid, lagrange_matrix
 
 _MOST_NODES = 6000
 

@@ -8,9 +8,6 @@ import xarray as xr
 from scipy import sparse
 
 from memkern.equations import table
-from memkern.equations.history import History
-from memkern.equations.inversion import Inversion, outgrows
-from memkern.equations.lag_grid import LagGrid
 from memkern.equations.problem import (
     Axis,
     Equation,
@@ -22,6 +19,9 @@ from memkern.equations.problem import (
 )
 from memkern.errors import InputError, MemkernError, Notice
 from memkern.io.units import unit_product, unit_ratio
+from memkern.solvers.history import History
+from memkern.solvers.inversion import Inversion, outgrows
+from memkern.solvers.lag_grid import LagGrid
 
 
 def _declare_viscosity(problem: table.TableProblem, settings: Settings) -> None:

@@ -1,1 +1,1 @@
-"""Observations -> kernel."""
+"""One data set -> a whole fit, and the files that hold it."""

@@ -7,8 +7,8 @@ from scipy import fft, ndimage
 
 from memkern.errors import Notice
 from memkern.fitting.driver import Fitted
-from memkern.fitting.mode_search import residuals_of
 from memkern.kernels.catalogue import envelope
+from memkern.kernels.mode_search import residuals_of
 
 _MATERIAL = 0.01  # a smaller pattern in the residuals, as a share of the signal, is let pass
 _OTHER_KERNEL = {

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from memkern.errors import InputError
-from memkern.fitting.mode_search import ModeSearch, Progress, residuals_of
-from memkern.fitting.network_search import fit_network
-from memkern.fitting.target import Solution, Target
+from memkern.inference.target import Solution, Target
 from memkern.kernels.catalogue import KINDS
+from memkern.kernels.mode_search import ModeSearch, Progress, residuals_of
+from memkern.kernels.network_search import fit_network
 from memkern.limits import check_terms
 
 _FINEST = 8

@@ -7,9 +7,9 @@ import numpy as np
 
 from memkern.errors import InputError, Notice
 from memkern.fitting.driver import Choice, Fitted, search
-from memkern.fitting.mode_search import Progress
-from memkern.fitting.target import Target
+from memkern.inference.target import Target
 from memkern.kernels.catalogue import sample
+from memkern.kernels.mode_search import Progress
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memkern.fitting.noise import Noise, estimate_noise
-from memkern.fitting.target import Solution, Target
 from memkern.formulas.laws import curve_lags
 from memkern.formulas.refit import Refit
-from memkern.formulas.verdict import Trial, Yardstick, inverse
+from memkern.formulas.verdict import Criterion, Trial, inverse
+from memkern.inference.noise import Noise, estimate_noise
+from memkern.inference.target import Solution, Target
 from memkern.kernels.catalogue import envelope, sample_with_slopes
 
 FREE_SHAPES = 24
@@ -27,27 +27,27 @@ class Baseline:
     def loss(self) -> float:
         return float(self.residuals @ self.residuals)
 
-    def trial(self, fit: Refit, target: Target, yardstick: Yardstick) -> Trial:
+    def trial(self, fit: Refit, target: Target, criterion: Criterion) -> Trial:
         """With the sandwich covariance, for a formula that is close enough to need one."""
         size = len(fit.formula.constants)
         covariance = np.full((size, size), np.nan)
-        if fit.loss > yardstick.tolerated(size):
+        if fit.loss > criterion.tolerated(size):
             return Trial(fit.formula, fit.loss, covariance)
         jacobian = fit.jacobian(target)
         if np.isfinite(jacobian).all():
             unscaled = inverse(jacobian.T @ jacobian)
-            excess = max(fit.loss / max(self.loss, 1e-12 * yardstick.floor), 1)
+            excess = max(fit.loss / max(self.loss, 1e-12 * criterion.floor), 1)
             covariance = excess * self.noise.projected(jacobian @ unscaled[:, :size])
-            covariance += yardstick.share(0) * unscaled[:size, :size]
-        return Trial(fit.formula, fit.loss, covariance, self._surcharge(fit, yardstick))
+            covariance += criterion.share(0) * unscaled[:size, :size]
+        return Trial(fit.formula, fit.loss, covariance, self._sharp_misfit(fit, criterion))
 
-    def _surcharge(self, fit: Refit, yardstick: Yardstick) -> float:
-        """The yardstick discounts every misfit as much as the slowest. Undo that for this one."""
-        excess, gap = fit.loss - self.loss - yardstick.floor, fit.residuals - self.residuals
-        if excess <= 0 or yardstick.inflation == 1 or not self.noise.sd.any():
+    def _sharp_misfit(self, fit: Refit, criterion: Criterion) -> float:
+        """The criterion discounts every misfit as much as the slowest. Undo that for this one."""
+        excess, gap = fit.loss - self.loss - criterion.floor, fit.residuals - self.residuals
+        if excess <= 0 or criterion.inflation == 1 or not self.noise.sd.any():
             return 0.0
         own = self.noise.projected(gap[:, None]).item() / np.sum((gap * self.noise.sd) ** 2)
-        return excess * max(yardstick.count / yardstick.independent / max(own, 1) - 1, 0)
+        return excess * max(criterion.count / criterion.independent / max(own, 1) - 1, 0)
 
 
 def free_shape(target: Target, solution: Solution) -> Baseline | None:

@@ -14,7 +14,7 @@ import numpy as np
 from memkern.formulas.descent import Quadratic, descend
 from memkern.formulas.formula import Formula
 from memkern.formulas.powers import PowerSum, Term
-from memkern.formulas.verdict import Trial, Verdict, Yardstick, decide, inverse
+from memkern.formulas.verdict import Criterion, Trial, Verdict, decide, inverse
 
 MOST_TERMS = 5
 MOST_CONFIRMED = 6
@@ -46,7 +46,7 @@ class CoupledSearch:
 
     nodes: np.ndarray  # (n, 2)
     expand: Callable[[Formula], Expansion]
-    yardstick: Yardstick
+    criterion: Criterion
     axes: tuple[str, ...] = ("x", "y")
 
     def run(self, network: Expansion, fit_amplitude: bool = True) -> Verdict:
@@ -65,9 +65,9 @@ class CoupledSearch:
             trial = self._trial(leader, expansion)
             if trial.loss < confirmed.setdefault(leader.structure, trial).loss:
                 confirmed[leader.structure] = trial
-            if (criterion := self.yardstick.criterion(trial)) < best:
-                known, centre, best = [leader], expansion, criterion
-        return decide(list(confirmed.values()), self.yardstick)
+            if (score := self.criterion.score(trial)) < best:
+                known, centre, best = [leader], expansion, score
+        return decide(list(confirmed.values()), self.criterion)
 
     def _formula(self, powers: PowerSum) -> Formula:
         return powers.formula(self.axes, self.nodes)
@@ -93,13 +93,13 @@ class CoupledSearch:
 
     def _explore(self, starts: list[PowerSum], centre: Expansion) -> list[PowerSum]:
         """Best-first search on the model. Returns the best structure and its rivals, in order."""
-        share = self.yardstick.share(centre.loss)
+        share = self.criterion.share(centre.loss)
         found: dict[Structure, tuple[float, PowerSum]] = {}
         visited: dict[Structure, float] = {}
         while starts:
             for start in starts:
                 fitted, loss = self._fit(start, centre)
-                score = loss / share + self.yardstick.cost(self._formula(fitted))
+                score = loss / share + self.criterion.cost(self._formula(fitted))
                 if score < found.get(fitted.structure, (np.inf,))[0]:
                     found[fitted.structure] = score, fitted
             ranked = sorted(found.values(), key=lambda entry: entry[0])
@@ -110,7 +110,7 @@ class CoupledSearch:
                     visited[powers.structure] = score
                     starts = [*self._pruned(powers), *self._grown(powers, centre)]
                     break
-        return [one for score, one in ranked if score <= ranked[0][0] + self.yardstick.window]
+        return [one for score, one in ranked if score <= ranked[0][0] + self.criterion.window]
 
     def _pruned(self, powers: PowerSum) -> Iterator[PowerSum]:
         """Without one term, or without one factor of a product."""
@@ -158,7 +158,7 @@ class CoupledSearch:
             return value, gradient @ slopes, slopes.T @ centre.gram @ slopes
 
         def negligible(value: float) -> float:
-            return 0.02 * self.yardstick.share(max(value, centre.loss))
+            return 0.02 * self.criterion.share(max(value, centre.loss))
 
         steps, value = descend(loss, quadratic, len(formula.constants), negligible)
         fitted = powers.with_constants(formula.moved(steps))
@@ -174,7 +174,7 @@ class CoupledSearch:
             proposal, promised = self._fit(
                 powers, replace(expansion, gram=caution * expansion.gram)
             )
-            if not expansion.loss - promised > 0.1 * self.yardstick.share(expansion.loss):
+            if not expansion.loss - promised > 0.1 * self.criterion.share(expansion.loss):
                 break
             reached = self.expand(self._formula(proposal))
             if reached.loss < expansion.loss:
@@ -187,4 +187,4 @@ class CoupledSearch:
         formula = self._formula(powers)
         slopes = formula.slopes(self.nodes)[1]
         unscaled = inverse(slopes.T @ expansion.gram @ slopes)
-        return Trial(formula, expansion.loss, self.yardstick.share(expansion.loss) * unscaled)
+        return Trial(formula, expansion.loss, self.criterion.share(expansion.loss) * unscaled)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from memkern.errors import InputError
-from memkern.kernels.special import mittag_leffler
+from memkern.formulas.special import mittag_leffler
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from memkern.equations.base import Model
 from memkern.equations.problem import Axis, Observations, Problem
-from memkern.fitting.objective import KernelObjective
-from memkern.fitting.surrogate import Anchor, Pilot
-from memkern.fitting.target import Solution, Target
 from memkern.formulas.coupled import CoupledSearch, Expansion
 from memkern.formulas.search import find_formula
-from memkern.formulas.verdict import Verdict, Yardstick
+from memkern.formulas.verdict import Criterion, Verdict
+from memkern.inference.objective import KernelObjective
+from memkern.inference.surrogate import Anchor, Pilot
+from memkern.inference.target import Solution, Target
+from memkern.solvers.published.base import Model
 
 
 class ModelProblem(Problem):
@@ -56,8 +56,8 @@ def formula_in_space(objective: KernelObjective, pilot: Pilot, fit_amplitude: bo
     network = expand(objective.kernel(lags))
     slopes = objective.kernel.jacobian(nodes)[1].numpy()
     freedom = int(np.sum(np.linalg.eigvalsh(slopes.T @ gram @ slopes) > network.loss / count))
-    yardstick = Yardstick(network.loss, freedom, float(objective.observed.square().sum()), count)
+    criterion = Criterion(network.loss, freedom, float(objective.observed.square().sum()), count)
     search = CoupledSearch(
-        nodes.numpy(), lambda formula: expand(torch.tensor(formula(lags.numpy()))), yardstick
+        nodes.numpy(), lambda formula: expand(torch.tensor(formula(lags.numpy()))), criterion
     )
     return search.run(network, fit_amplitude)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memkern.fitting.target import Target
 from memkern.formulas.descent import Quadratic, descend, squares
 from memkern.formulas.formula import Formula
-from memkern.formulas.verdict import Yardstick
+from memkern.formulas.verdict import Criterion
+from memkern.inference.target import Target
 
 SAME_CURVE = 1e-3
 
@@ -38,7 +38,7 @@ class Refit:
 
 
 def refit(
-    starts: Iterable[Formula], extras: np.ndarray, target: Target, yardstick: Yardstick
+    starts: Iterable[Formula], extras: np.ndarray, target: Target, criterion: Criterion
 ) -> Refit:
     """Fit the best of several starts of one law, with the equation's own unknowns `extras`."""
     start = min((Refit.of(one, extras, target) for one in starts), key=lambda one: one.loss)
@@ -66,21 +66,21 @@ def refit(
         lambda steps: at(steps).loss,
         quadratic,
         size + len(extras),
-        negligible=lambda loss: 0.01 * (loss + 1e-4 * yardstick.floor) / yardstick.count,
-        hopeless=3 * yardstick.tolerated(size),
+        negligible=lambda loss: 0.01 * (loss + 1e-4 * criterion.floor) / criterion.count,
+        hopeless=3 * criterion.tolerated(size),
     )
     return at(steps)
 
 
-def distinct(refits: Iterable[Refit], lags: np.ndarray, yardstick: Yardstick) -> list[Refit]:
+def distinct(refits: Iterable[Refit], lags: np.ndarray, criterion: Criterion) -> list[Refit]:
     """Without failures, and without laws that have only shrunk to a simpler one of the list."""
 
     def repeats(one: Refit, simpler: Refit) -> bool:
         if one.formula.law != simpler.formula.law and (
-            yardstick.cost(one.formula) == yardstick.cost(simpler.formula)
+            criterion.cost(one.formula) == criterion.cost(simpler.formula)
         ):
             return False
-        negligible = 0.1 * yardstick.share(one.loss)
+        negligible = 0.1 * criterion.share(one.loss)
         curve = simpler.formula(lags)
         # A law can approach its limit, such as a plateau of zero, too slowly to reach it.
         if np.linalg.norm(one.formula(lags) - curve) < SAME_CURVE * np.linalg.norm(curve):
@@ -88,7 +88,7 @@ def distinct(refits: Iterable[Refit], lags: np.ndarray, yardstick: Yardstick) ->
         return bool(np.sum((one.residuals - simpler.residuals) ** 2) < negligible)
 
     kept: list[Refit] = []
-    for one in sorted(refits, key=lambda one: yardstick.cost(one.formula)):
+    for one in sorted(refits, key=lambda one: criterion.cost(one.formula)):
         if np.isfinite(one.loss) and not any(repeats(one, other) for other in kept):
             kept.append(one)
     return kept

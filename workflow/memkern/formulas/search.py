@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from memkern.fitting.target import Solution, Target
 from memkern.formulas.baseline import Baseline, free_shape
 from memkern.formulas.coupled import CoupledSearch, Expansion
 from memkern.formulas.formula import Formula
 from memkern.formulas.laws import curve_lags, known_laws
 from memkern.formulas.refit import Refit, distinct, refit
 from memkern.formulas.rewrite import substitute
-from memkern.formulas.verdict import Verdict, Yardstick, decide
+from memkern.formulas.verdict import Criterion, Verdict, decide
+from memkern.inference.target import Solution, Target
 from memkern.kernels.catalogue import sample, sample_with_slopes
 from memkern.kernels.formula import FormulaKernel
 
@@ -24,30 +24,30 @@ def find_formula(
     samples, tangents = sample_with_slopes(solution.kernel, target.lags)
     residuals, jacobian = target.linearise(samples, solution.extras, tangents)
     loss = float(residuals @ residuals)
-    yardstick = Yardstick(loss, tangents.shape[1], target.signal, target.count)
+    criterion = Criterion(loss, tangents.shape[1], target.signal, target.count)
     if len(target.axes) > 2:
-        return Verdict(yardstick, reason="Formulas are sought in one or two lags only.")
+        return Verdict(criterion, reason="Formulas are sought in one or two lags only.")
     if not (np.isfinite(jacobian).all() and np.isfinite(loss) and samples.any()):
-        return Verdict(yardstick, reason="The fit gave no curve to start a formula from.")
+        return Verdict(criterion, reason="The fit gave no curve to start a formula from.")
     best = Baseline.of(residuals, jacobian, target)
-    yardstick = replace(
-        yardstick, network_freedom=best.noise.parameters, inflation=best.noise.inflation
+    criterion = replace(
+        criterion, network_freedom=best.noise.parameters, inflation=best.noise.inflation
     )
     if len(target.axes) == 2:
-        return _in_two_lags(target, solution, samples, yardstick)
+        return _in_two_lags(target, solution, samples, criterion)
     lags = curve_lags(target.axes[0].smallest, target.axes[0].largest)
     starts = _starts(target, lags, sample(solution.kernel, lags), pysr, seed, texts)
-    refits = [refit(each, solution.extras, target, yardstick) for each in starts]
+    refits = [refit(each, solution.extras, target, criterion) for each in starts]
     closest = min(refits, key=lambda one: one.loss)
     if closest.loss < loss:  # then the network's residuals hold its own misfit besides the noise
         best = Baseline.of(closest.residuals, closest.jacobian(target), target)
-        yardstick = replace(yardstick, inflation=best.noise.inflation)
+        criterion = replace(criterion, inflation=best.noise.inflation)
     if best.noise.inflation > 1 and (free := free_shape(target, solution)):
-        best, yardstick = (
+        best, criterion = (
             free,
-            Yardstick(free.loss, free.noise.parameters, target.signal, target.count),
+            Criterion(free.loss, free.noise.parameters, target.signal, target.count),
         )
-    return _judge(distinct(refits, lags, yardstick), target, yardstick, best)
+    return _judge(distinct(refits, lags, criterion), target, criterion, best)
 
 
 def _starts(
@@ -56,7 +56,7 @@ def _starts(
     (axis,) = target.axes
     starts = list(known_laws(lags, curve, target.plateau))
     if pysr or texts:
-        from memkern.formulas.candidates import as_candidate, pysr_formulas
+        from memkern.formulas.pysr.candidates import as_candidate, pysr_formulas
 
         texts = [*texts, *(pysr_formulas(lags, curve, seed) if pysr else ())]
         starts += [[found] for text in texts if (found := as_candidate(text, lags))]
@@ -66,14 +66,14 @@ def _starts(
     ]
 
 
-def _judge(refits: list[Refit], target: Target, yardstick: Yardstick, best: Baseline) -> Verdict:
-    trials = [best.trial(one, target, yardstick) for one in refits]
-    verdict = decide(trials, yardstick)
+def _judge(refits: list[Refit], target: Target, criterion: Criterion, best: Baseline) -> Verdict:
+    trials = [best.trial(one, target, criterion) for one in refits]
+    verdict = decide(trials, criterion)
     if verdict.winner and target.linearised:
         index = next(index for index, one in enumerate(trials) if one is verdict.winner)
         exact = _through_solver(refits[index].formula, refits[index].extras, target)
-        trials[index] = best.trial(exact, target, yardstick)
-        verdict = decide(trials, yardstick)
+        trials[index] = best.trial(exact, target, criterion)
+        verdict = decide(trials, criterion)
     return verdict
 
 
@@ -84,7 +84,7 @@ def _through_solver(formula: Formula, extras: np.ndarray, target: Target) -> Ref
 
 
 def _in_two_lags(
-    target: Target, solution: Solution, samples: np.ndarray, yardstick: Yardstick
+    target: Target, solution: Solution, samples: np.ndarray, criterion: Criterion
 ) -> Verdict:
     """These equations are linearised on a few nodes, so one expansion serves every formula."""
     nodes, first, places = np.unique(target.lags, axis=0, return_index=True, return_inverse=True)
@@ -94,7 +94,7 @@ def _in_two_lags(
     others = np.linalg.qr(jacobian[:, size:])[0]
     slopes = jacobian[:, :size] - others @ (others.T @ jacobian[:, :size])
     network = Expansion(
-        samples[first], yardstick.network_loss, residuals @ slopes, slopes.T @ slopes
+        samples[first], criterion.network_loss, residuals @ slopes, slopes.T @ slopes
     )
 
     def expand(formula: Formula) -> Expansion:
@@ -103,9 +103,9 @@ def _in_two_lags(
         return Expansion(values, max(loss, 0), gradient, network.gram)
 
     axes = tuple(axis.name for axis in target.axes)
-    verdict = CoupledSearch(nodes, expand, yardstick, axes).run(network)
+    verdict = CoupledSearch(nodes, expand, criterion, axes).run(network)
     if verdict.winner and target.linearised:
         exact = _through_solver(verdict.winner.formula, solution.extras, target)
         winner = replace(verdict.winner, formula=exact.formula, loss=exact.loss)
-        verdict = decide([winner, *verdict.rivals], yardstick)
+        verdict = decide([winner, *verdict.rivals], criterion)
     return verdict

@@ -20,17 +20,17 @@ FEWEST_INDEPENDENT = 10
 class Trial:
     """A formula at its best fit: the sum of squared residuals, and the covariance of its steps.
 
-    `surcharge` adds to the loss where the misfit is sharper than correlated noise could be.
+    `sharp_misfit` adds to the loss where the misfit is sharper than correlated noise could be.
     """
 
     formula: Formula
     loss: float
     covariance: np.ndarray
-    surcharge: float = 0.0
+    sharp_misfit: float = 0.0
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class Criterion:
     """What formulas are measured against. Losses and `signal` are weighted sums of squares."""
 
     network_loss: float
@@ -59,13 +59,13 @@ class Yardstick:
     def cost(self, formula: Formula) -> float:
         return len(formula.constants) * np.log(self.independent) + formula.penalty
 
-    def criterion(self, trial: Trial) -> float:
+    def score(self, trial: Trial) -> float:
         """Schwarz's Bayesian criterion, for the independent observations. Lower is better."""
-        loss = trial.loss + trial.surcharge + self.floor
+        loss = trial.loss + trial.sharp_misfit + self.floor
         return self.independent * np.log(loss) + self.cost(trial.formula)
 
     def accepts(self, trial: Trial) -> bool:
-        return trial.loss + trial.surcharge <= self.tolerated(len(trial.formula.constants))
+        return trial.loss + trial.sharp_misfit <= self.tolerated(len(trial.formula.constants))
 
     def tolerated(self, constants: int) -> float:
         """The largest loss that is about as good as the network's.
@@ -83,7 +83,7 @@ class Yardstick:
 class Verdict:
     """`winner` is None when no formula fits about as well as the network; `reason` says why."""
 
-    yardstick: Yardstick
+    criterion: Criterion
     winner: Trial | None = None
     rivals: tuple[Trial, ...] = ()
     reason: str = ""
@@ -112,13 +112,13 @@ class Verdict:
                 "rivals": [],
                 "reason": self.reason,
             }
-        best = self.yardstick.criterion(self.winner)
+        best = self.criterion.score(self.winner)
         return self._describe(self.winner) | {
             "rivals": [
-                self._describe(rival) | {"behind": float(self.yardstick.criterion(rival) - best)}
+                self._describe(rival) | {"behind": float(self.criterion.score(rival) - best)}
                 for rival in self.rivals
             ],
-            "independent_observations": float(self.yardstick.independent),
+            "independent_observations": float(self.criterion.independent),
         }
 
     def _describe(self, trial: Trial) -> dict[str, Any]:
@@ -126,31 +126,31 @@ class Verdict:
             "formula": trial.formula.text,
             "latex": latex(trial.formula.text),
             "law": trial.formula.law,
-            "constants": intervals(trial, self.yardstick.independent),
-            "residual_over_network": _residual_ratio(trial, self.yardstick),
+            "constants": intervals(trial, self.criterion.independent),
+            "residual_over_network": _residual_ratio(trial, self.criterion),
         }
 
 
-def decide(trials: Sequence[Trial], yardstick: Yardstick) -> Verdict:
+def decide(trials: Sequence[Trial], criterion: Criterion) -> Verdict:
     finite = [trial for trial in trials if np.isfinite(trial.loss)]
-    adequate = sorted(filter(yardstick.accepts, finite), key=yardstick.criterion)
+    adequate = sorted(filter(criterion.accepts, finite), key=criterion.score)
     if adequate:
-        limit = yardstick.criterion(adequate[0]) + yardstick.window
-        rivals = tuple(one for one in adequate[1:] if yardstick.criterion(one) <= limit)
-        return Verdict(yardstick, adequate[0], rivals)
+        limit = criterion.score(adequate[0]) + criterion.window
+        rivals = tuple(one for one in adequate[1:] if criterion.score(one) <= limit)
+        return Verdict(criterion, adequate[0], rivals)
     reason = "No formula fits about as well as a flexible curve, so none is given."
     if finite:
         closest = min(finite, key=lambda trial: trial.loss)
         reason += (
             f" The closest ({closest.formula.law}) leaves about "
-            f"{_residual_ratio(closest, yardstick):.3g} times its residual."
+            f"{_residual_ratio(closest, criterion):.3g} times its residual."
         )
-    return Verdict(yardstick, reason=reason)
+    return Verdict(criterion, reason=reason)
 
 
-def _residual_ratio(trial: Trial, yardstick: Yardstick) -> float:
-    floor = yardstick.floor
-    return float(np.sqrt((trial.loss + floor) / (yardstick.network_loss + floor)))
+def _residual_ratio(trial: Trial, criterion: Criterion) -> float:
+    floor = criterion.floor
+    return float(np.sqrt((trial.loss + floor) / (criterion.network_loss + floor)))
 
 
 def intervals(trial: Trial, independent: float) -> dict[str, dict[str, float | None]]:

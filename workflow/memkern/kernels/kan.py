@@ -6,9 +6,9 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from memkern.compiled.switch import runs_compiled
 from memkern.errors import InputError
 from memkern.kernels.base import Kernel
+from memkern.solvers.compiled.switch import runs_compiled
 
 
 class EdgeNetwork(nn.Module):
@@ -43,7 +43,7 @@ class EdgeNetwork(nn.Module):
         """(n, inputs) -> (n,)."""
         coefficients = self.coefficients(self.raw)
         if self.compiled_margin is not None and runs_compiled(inputs):
-            from memkern.compiled.networks import Layers
+            from memkern.solvers.compiled.networks import Layers
 
             return Layers.apply(inputs, coefficients, self.widths, self.compiled_margin)
         _, outputs = self._layers(inputs, coefficients)
@@ -56,7 +56,7 @@ class EdgeNetwork(nn.Module):
         """
         coefficients, chain = self._linearise_coefficients()
         if self.compiled_margin is not None and runs_compiled(inputs):
-            from memkern.compiled.networks import linearise
+            from memkern.solvers.compiled.networks import linearise
 
             return linearise(inputs, coefficients, chain, self.widths, self.compiled_margin)
         with torch.enable_grad():

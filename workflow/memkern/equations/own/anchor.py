@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from memkern.equations.own.simulation import Resolution, Simulation, calibrate
+from memkern.solvers.simulation import Resolution, Simulation, calibrate
 
 _NUDGE = 1e-7
 # Caps on the estimated seconds of one solve and of one Jacobian.

@@ -15,10 +15,10 @@ import torch
 from memkern.equations.own.anchor import Anchor, rms
 from memkern.equations.own.layout import Layout
 from memkern.equations.own.pilot import place
-from memkern.equations.own.simulation import Resolution, Simulation, calibrate
 from memkern.equations.problem import Axis, Extra, KernelFunction, Observations, Problem, Request
 from memkern.equations.table import finest_step
 from memkern.errors import InputError, MemkernError, Notice
+from memkern.solvers.simulation import Resolution, Simulation, calibrate
 
 MAX_VALUES = 200_000  # of one field; more would make the Jacobian too large to hold
 _ROUNDS = 12

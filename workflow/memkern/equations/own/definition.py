@@ -6,10 +6,6 @@ numeric attributes are its settings.
 
 import difflib
 import inspect
-import sys
-import tokenize
-import traceback
-import types
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from memkern.errors import InputError
+from memkern.io.user_code import failure_in, find_class, read_source
 
 _METHODS = ("local", "integrand", "factor", "source", "edge", "initial", "initial_velocity")
 _OPTIONS = ("order", "space", "boundary", "lags", "centred", "increments", "fitted")
@@ -78,7 +75,7 @@ class Terms:
             return getattr(self._instance, method)(*[scope[name] for name in names])
         except (Exception, SystemExit) as error:
             hint = _ARRAY_HINT if "array" in str(error) or "read-only" in str(error) else ""
-            raise InputError(_failure(self.definition.path, error) + hint) from error
+            raise InputError(failure_in(self.definition.path, error) + hint) from error
 
     def integrand(self, scope: Mapping[str, Any], like: np.ndarray) -> np.ndarray:
         """F, in the shape of `like`. By default it is u, or in order 0 the input."""
@@ -86,56 +83,18 @@ class Terms:
         return value if np.shape(value) == like.shape else value + np.zeros(like.shape)
 
 
-def read_source(path: Path) -> str:
-    try:
-        with tokenize.open(path) as file:
-            return file.read()
-    except (OSError, SyntaxError, UnicodeError) as error:
-        reason = getattr(error, "strerror", None) or "it is not UTF-8 text"
-        raise InputError(f"Cannot read the equation file {path}: {reason}.") from error
-
-
 def load_definition(path: Path, name: str) -> Definition:
     """Run the file, and check its class `name`."""
-    return define(read_source(path), str(path), name)
+    return define(read_source(path, "equation"), str(path), name)
 
 
 def define(source: str, path: str, name: str) -> Definition:
-    module = types.ModuleType(f"memkern_equation_{abs(hash(source))}")
-    module.__file__ = path
-    # Dataclasses and the like look their module up while the class is being made.
-    sys.modules[module.__name__] = module
-    try:
-        exec(compile(source, path, "exec"), vars(module))
-    except SyntaxError as error:
-        raise InputError(f"{path}, line {error.lineno}: SyntaxError: {error.msg}.") from error
-    except (Exception, SystemExit) as error:
-        raise InputError(_failure(path, error)) from error
-    classes = {
-        key: value
-        for key, value in vars(module).items()
-        if inspect.isclass(value) and value.__module__ == module.__name__
-    }
-    if name not in classes:
-        found = f"Its classes: {', '.join(classes)}." if classes else "It defines no class."
-        missing = f"has no class {name!r}" if name else "needs the name of a class"
-        raise InputError(f"{path} {missing}. {found} Give the equation as FILE.py:CLASS.")
-    return describe(classes[name], name, path, source)
+    return describe(find_class(source, path, name, "equation"), name, path, source)
 
 
 def describe(template: type, name: str, path: str = "", source: str = "") -> Definition:
     """Check a class. Its `path` and `source` let errors name the line."""
     return _Reader(template, name, path, source).read()
-
-
-def _failure(path: str, error: BaseException) -> str:
-    lines = [line for frame, line in traceback.walk_tb(error.__traceback__) if _is_in(frame, path)]
-    place = f"{path}, line {lines[-1]}" if lines else path
-    return f"{place}: {type(error).__name__}: {str(error).strip().rstrip('.')}."
-
-
-def _is_in(frame: types.FrameType, path: str) -> bool:
-    return frame.f_code.co_filename == path
 
 
 def _where(path: str, source: str, name: str, member: str) -> str:

@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from memkern.equations import table
-from memkern.equations.history import History
-from memkern.equations.lag_grid import LagGrid
 from memkern.equations.own.definition import Definition, Terms
 from memkern.equations.problem import Axis, Extra, Problem, Request
 from memkern.errors import InputError
+from memkern.solvers.history import History
+from memkern.solvers.lag_grid import LagGrid
 
 # F is straight between points, so a sparse input is first filled in to about this many.
 _POINTS = 2000

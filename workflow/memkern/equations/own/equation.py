@@ -16,12 +16,12 @@ from memkern.equations.own.anchored import (
 )
 from memkern.equations.own.definition import Definition, Terms, load_definition
 from memkern.equations.own.driven import DrivenProblem, Loading
-from memkern.equations.own.experiment import STATES, Experiment
-from memkern.equations.own.grids import make_grid
 from memkern.equations.own.layout import Layout, check_start, choose_start
-from memkern.equations.own.trial import try_terms
 from memkern.equations.problem import Equation, Extra, KernelFunction, Problem, Request, Settings
 from memkern.errors import InputError, MemkernError, Notice
+from memkern.solvers.stepping.grids import make_grid
+from memkern.solvers.stepping.marching import STATES, Marching
+from memkern.solvers.stepping.trial import try_terms
 
 
 def load(path: Path, name: str) -> Equation:
@@ -30,7 +30,7 @@ def load(path: Path, name: str) -> Equation:
     return replace(as_equation(definition), source=definition.source)
 
 
-def as_equation(definition: Definition, solver: type[Experiment] = Experiment) -> Equation:
+def as_equation(definition: Definition, solver: type[Marching] = Marching) -> Equation:
     settings: dict[str, float | str | None] = {"start": None} if definition.order else {}
     if definition.space:
         settings |= dict.fromkeys(("length", "length_y")[: len(definition.space)])
@@ -65,7 +65,7 @@ def _statement(definition: Definition) -> str:
 @dataclass(frozen=True)
 class _Adapter:
     definition: Definition
-    solver: type[Experiment]
+    solver: type[Marching]
 
     def build(self, data: xr.Dataset, request: Request) -> Problem:
         definition = self.definition
@@ -146,7 +146,7 @@ class _Adapter:
         settings: Settings,
         values: dict[str, float],
         fitted: tuple[str, ...] = (),
-    ) -> Experiment:
+    ) -> Marching:
         times, driven = data["time"].values, self.definition.driven
         start = choose_start(times, settings, times[0] if driven else 0.0)
         check_duration(times[rows] - start)
@@ -163,7 +163,7 @@ class _Adapter:
         settings: Settings,
         values: dict[str, float],
         fitted: tuple[str, ...] = (),
-    ) -> tuple[Experiment, list[Notice]]:
+    ) -> tuple[Marching, list[Notice]]:
         """The run that predicts `layout`, which is a part of the `whole` file."""
         definition = self.definition
         stated = "initial" in {*whole.states, *definition.methods, *definition.settings}
@@ -186,7 +186,7 @@ class _Adapter:
         return _tried(run), notices
 
 
-def _tried(run: Experiment) -> Experiment:
+def _tried(run: Marching) -> Marching:
     grid = run.prepared(run.coarsest.cells)[0]
     with np.errstate(all="ignore"):
         initial = {name: names for name, names in run.definition.methods.items() if name in STATES}

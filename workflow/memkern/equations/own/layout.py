@@ -8,10 +8,10 @@ import xarray as xr
 from scipy.interpolate import CubicSpline
 from scipy.signal import resample
 
-from memkern.equations.own.grids import Grid, Interval
 from memkern.equations.problem import Settings, number
 from memkern.equations.table import unit_of
 from memkern.errors import InputError, Notice
+from memkern.solvers.stepping.grids import Grid, Interval
 
 
 def choose_start(times: np.ndarray, settings: Settings, default: float = 0.0) -> float:

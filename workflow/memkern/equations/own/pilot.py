@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from memkern.equations.own.anchor import Anchor, rms
-from memkern.equations.own.simulation import Resolution
 from memkern.errors import InputError, MemkernError
+from memkern.solvers.simulation import Resolution
 
 _REACHES = (0.03, 0.15, 1.0)  # decay lengths of the scan, as shares of the span
 _AMPLITUDES = (0.3, 1, 3, 10, 30, 100, 1000)  # as multiples of the one that linear theory suggests

@@ -6,7 +6,7 @@ import io
 import numpy as np
 import xarray as xr
 
-from memkern.equations.catalogue import find_equation
+from memkern.equations.registry import find_equation
 from memkern.io.writers.job import Job
 from memkern.io.writers.terms import stored_terms
 

@@ -1,0 +1,73 @@
+"""The formula of a user's fit."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from memkern.errors import Notice
+from memkern.fitting.driver import Choice, Fitted
+from memkern.formulas.baseline import Baseline
+from memkern.formulas.formula import Constant, Formula
+from memkern.formulas.refit import Refit
+from memkern.formulas.search import find_formula
+from memkern.formulas.verdict import Criterion, Verdict
+from memkern.kernels.graded import mesh
+
+_FEWEST_VALUES = 8
+
+
+def add_formula(
+    fitted: Fitted, choice: Choice, result: xr.Dataset, pysr: bool
+) -> tuple[dict[str, Any], tuple[Notice, ...]]:
+    """The formula's keys of the summary, and its warnings. Its curve is added to `result`."""
+    target, solution = fitted.target, fitted.solution
+    if target.count < _FEWEST_VALUES:
+        reason = "There are too few values to tell one formula from another."
+        verdict = Verdict(Criterion(solution.loss, 0, target.signal, target.count), reason=reason)
+    else:
+        verdict = find_formula(target, solution, pysr, choice.seed)
+        if choice.terms and choice.kind == "prony":
+            verdict = _within_terms(verdict, fitted, result)
+    described = {"formula": verdict.text, "formula_details": verdict.summary()}
+    if verdict.winner:
+        kernel = result["kernel"]
+        with np.errstate(all="ignore"):
+            curve = verdict.winner.formula(mesh([result[name].values for name in kernel.dims]))
+        result["formula"] = kernel.copy(data=np.reshape(curve, kernel.shape))
+    return described, verdict.notices
+
+
+def _within_terms(verdict: Verdict, fitted: Fitted, result: xr.Dataset) -> Verdict:
+    """Whoever fixes the number of terms asks for those terms. Other laws become their rivals."""
+    target, solution = fitted.target, fitted.solution
+    series = _series(result, float(solution.kernel.plateau), target.plateau, target.axes[0].name)
+    own = Refit.of(series, solution.extras, target)
+    jacobian = own.jacobian(target)
+    if not np.isfinite(jacobian).all():
+        return verdict
+    baseline = Baseline.of(own.residuals, jacobian, target)
+    noise = baseline.noise
+    criterion = Criterion(own.loss, noise.parameters, target.signal, target.count, noise.inflation)
+    others = (verdict.winner, *verdict.rivals) if verdict.winner else ()
+    rivals = tuple(one for one in others if set(one.formula.constants) != set(series.constants))
+    if others and set(others[0].formula.constants) == set(series.constants):
+        return verdict
+    return Verdict(criterion, baseline.trial(own, target, criterion), rivals)
+
+
+def _series(result: xr.Dataset, plateau: float, held: float | None, lag: str) -> Formula:
+    count = result.sizes["term"]
+    marks = [""] if count == 1 else [str(index + 1) for index in range(count)]
+    values = {
+        f"amplitude{mark}": a for mark, a in zip(marks, result["amplitude"].values, strict=True)
+    }
+    total = " + ".join(values)
+    shares = {f"share{mark}": f"amplitude{mark} / ({total})" for mark in marks if mark}
+    values |= {f"tau{mark}": 1 / r for mark, r in zip(marks, result["rate"].values, strict=True)}
+    template = " + ".join(f"amplitude{mark} * exp(-{lag} / tau{mark})" for mark in marks)
+    law = f"{count} Prony term{'s' * (count > 1)}"
+    if plateau:
+        law, template = f"{law} with plateau", f"{template} + {held or 'plateau'}"
+        values |= {} if held else {"plateau": plateau}
+    return Formula(law, template, {name: Constant(value) for name, value in values.items()}, shares)

@@ -1,0 +1,1 @@
+"""PySR and its Julia, in an environment and a process of their own."""

@@ -1,0 +1,1 @@
+"""Measurements and a kernel -> its best weights, with their uncertainty."""

@@ -1,0 +1,1 @@
+"""How the error of each published scheme falls with its resolution."""

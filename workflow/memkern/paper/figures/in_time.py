@@ -1,0 +1,162 @@
+"""Figures of the experiments whose kernel is a function of time."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm, Normalize
+from matplotlib.font_manager import FontProperties
+from matplotlib.mathtext import MathTextParser
+
+from memkern.formulas.stretched import as_stretched
+from memkern.formulas.typeset import latex
+from memkern.paper.figures import drawing
+from memkern.paper.figures.drawing import BANDS, TRUTH, Drawn, band, left_out, look_of
+from memkern.paper.figures.groups import Group, Results, best_networks, describe, spread
+from memkern.paper.scoring import true_solution
+from memkern.paper.tables import METHOD_NAMES, mean_and_deviation
+from memkern.report import style
+
+CHOICE = (
+    " For each kind of data, both methods have the architecture with the lowest mean kernel error "
+    "of all. That choice uses the truth, so it flatters the winner."
+)
+FORMULA_WIDTH, FORMULA_SIZE, SMALLEST_SIZE = 140, 10, 6.5  # in points
+
+
+def noise(results: Results, sweeps: Sequence[str]) -> Drawn:
+    groups = results.select(sweeps)
+    chosen = best_networks(groups)
+    noisy = [condition for condition in chosen if condition.noise] or list(chosen)
+    shown = spread(noisy, 2)
+    figure, (axes,) = style.panels(1, 1 + len(shown), (3.8, 3.1))
+    best = [group for networks in chosen.values() for group in networks.values()]
+    drawing.errors_against(axes[0], best, lambda group: METHOD_NAMES[group.method])
+    for panel, condition in zip(axes[1:], shown, strict=True):
+        _one_data_set(panel, results.reference, chosen[condition])
+        panel.set_title(describe(condition, chosen))
+    drawing.letter(axes)
+    return figure, (
+        f"(a) Relative L2 error of the kernel. {BANDS} The other panels show the observations of "
+        "the first seed, and the solutions fitted to them." + _choice(groups)
+    )
+
+
+def _one_data_set(axes: Axes, reference: xr.Dataset, networks: Mapping[str, Group]) -> None:
+    _observations(axes, next(iter(networks.values())))
+    axes.plot(reference["t"], reference["u"], color=style.BLACK, linestyle="-", label="true")
+    for group in networks.values():
+        look, name = drawing.line_of(look_of(group.method)), style.plain(group.name, 28)
+        if group.runs and group.runs[0].attrs["seed"] == group.settings["seed"]:
+            axes.plot(group.runs[0]["t"], group.runs[0]["prediction"], **look, label=name)
+        else:
+            axes.plot([], [], **look, label=f"{name} (failed)")
+    axes.set(xlabel="time $t$", ylabel="$u(t)$")
+    axes.legend(loc="best")
+
+
+def _observations(axes: Axes, group: Group) -> None:
+    assert group.observed is not None
+    size = 2 if group.condition.snapshots > 200 else 3.5
+    dots: drawing.Look = {"marker": "o", "markersize": size, "markeredgewidth": 0, "linestyle": ""}
+    axes.plot(group.observed["t"], group.observed["u"], color="#909090", label="observed", **dots)
+
+
+def kernels(results: Results, sweeps: Sequence[str]) -> Drawn:
+    truth, groups = results.reference["kernel"], results.select(sweeps)
+
+    def draw(axes: Axes, group: Group) -> None:
+        axes.plot(truth["lag"], truth, **TRUTH)
+        band(axes, truth["lag"], group.stack("kernel"), look_of(group.method), "learned")
+        _annotate(axes, group)
+
+    chosen = best_networks(groups)
+    figure = drawing.network_grid(chosen, draw, ("lag $t$", "$K(t)$"), sharex=True, sharey=True)
+    caption = f"Learned kernels (dashed) over the true one (grey), with their L2 errors. {BANDS}"
+    if any(group.formula for group in groups):
+        caption += " PySR found each formula for the mean kernel; its constants are polished."
+    return figure, caption + _choice(groups) + left_out(chosen)
+
+
+def _annotate(axes: Axes, group: Group) -> None:
+    deviation = np.std(group.errors, ddof=1) if len(group.errors) > 1 else np.nan
+    lines = [(f"network error {mean_and_deviation(group.error, float(deviation))}%", 8.0)]
+    if group.formula:
+        lines.append(_fitted(f"$K = {latex(group.formula)}$"))
+        if (law := as_stretched(group.formula)) and law.beta != 1:
+            amplitude = f"{law.amplitude}*" * (law.amplitude != 1)
+            lines.append(_fitted(f"$= {latex(f'{amplitude}exp(-(t/{law.tau0})^{law.beta})')}$"))
+    corner: drawing.Look = {"xycoords": "axes fraction", "ha": "right", "va": "baseline"}
+    for number, (text, size) in enumerate(lines):
+        drop = (0, -10 - 17 * number)
+        words = axes.annotate(
+            text, (0.99, 1), drop, textcoords="offset points", size=size, **corner
+        )
+        words.set_in_layout(False)
+
+
+def _fitted(formula: str) -> tuple[str, float]:
+    """The text and the size at which it fits beside a falling curve."""
+    width = MathTextParser("path").parse(formula, 72, FontProperties(size=FORMULA_SIZE)).width
+    size = FORMULA_SIZE * min(1, FORMULA_WIDTH / width)
+    return (formula, size) if size >= SMALLEST_SIZE else ("long formula: see its table", 8)
+
+
+def trajectories(results: Results, sweeps: Sequence[str]) -> Drawn:
+    reference, groups = results.reference, results.select(sweeps)
+
+    def draw(axes: Axes, group: Group) -> None:
+        _observations(axes, group)
+        axes.plot(reference["t"], reference["u"], color=style.BLACK, linestyle="-", linewidth=0.9)
+        band(axes, group.runs[0]["t"], group.stack("prediction"), look_of(group.method))
+
+    chosen = best_networks(groups)
+    figure = drawing.network_grid(chosen, draw, ("time $t$", "$u(t)$"), sharex=True, sharey=True)
+    return figure, (
+        "Fitted solutions (dashed), the true one (black) and the observations of the first seed "
+        f"(dots). {BANDS}" + _choice(groups) + left_out(chosen)
+    )
+
+
+def displacements(results: Results, sweeps: Sequence[str]) -> Drawn:
+    groups = results.select(sweeps)
+    everything = best_networks(groups)
+    chosen = {condition: everything[condition] for condition in spread(list(everything))}
+    columns = 1 + len(drawing.networks_in(chosen))
+    figure, axes = style.panels(len(chosen), columns, (3.5, 2.3), sharex=True, sharey=True)
+    data = [next(iter(networks.values())).observed for networks in chosen.values()]
+    fields = [each["u"] for each in data if each is not None]
+    norm = CenteredNorm(0, max(float(abs(field).max()) for field in fields))
+    duration = float(results.reference["t"][-1])
+    width = min(duration / 50, *(float(field["t"].diff("t").min()) for field in fields))
+    for panel, condition, field in zip(axes[:, 0], chosen, fields, strict=True):
+        mesh = drawing.heat_map(panel, _strips(field, width), style.DIVERGING, norm)
+        panel.set_title(f"observed\n{describe(condition, chosen)}")
+        panel.set_facecolor("#c8c8c8")
+    drawing.colour_bar(figure, mesh, axes[:, :1], "$u$")
+
+    def errors(group: Group) -> xr.DataArray:
+        misses = abs(group.stack("prediction") - true_solution(group.runs[0], results.reference))
+        return group.runs[0]["prediction"].copy(data=misses.mean(axis=0))
+
+    drawing.error_maps(
+        figure, axes[:, 1:], chosen, errors, Normalize(), "mean absolute error of $u$"
+    )
+    drawing.label_edges(axes, "time $t$", "position $x$")
+    return figure, (
+        "Left: the observed displacement, one strip for each snapshot. Beside it: the absolute "
+        "error of the fitted solution at those points, as a mean over the seeds, on one colour "
+        "scale." + _choice(groups) + left_out(everything)
+    )
+
+
+def _strips(field: xr.DataArray, width: float) -> xr.DataArray:
+    """Each snapshot as a strip of this width, with nothing between the strips."""
+    times = np.linspace(-width / 2, float(field["t"][-1]) + width / 2, 1000)
+    return field.reindex(t=times, method="nearest", tolerance=0.501 * width)
+
+
+def _choice(groups: Sequence[Group]) -> str:
+    names, methods = {group.name for group in groups}, {group.method for group in groups}
+    return CHOICE if len(names) > len(methods) else ""

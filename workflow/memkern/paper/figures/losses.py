@@ -1,0 +1,60 @@
+"""Loss histories."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from memkern.paper.figures.drawing import (
+    Drawn,
+    left_out,
+    logarithmic,
+    look_of,
+    mean_and_spread,
+    network_grid,
+)
+from memkern.paper.figures.groups import Group, Results, best_networks, two_noise_levels
+from memkern.report import style
+
+MOST_POINTS = 600
+CAPTION = (
+    "Total loss in training, penalties included. Lines are geometric means over the seeds, and "
+    "bands one standard deviation of the logarithm. A run that has stopped keeps its last loss."
+)
+
+
+def losses(results: Results, sweeps: Sequence[str], sampling: Sequence[int] = ()) -> Drawn:
+    groups = results.select(sweeps, sampling)
+    planar = results.reference["kernel"].ndim == 2
+    chosen = two_noise_levels(groups) if planar else best_networks(groups)
+    optimiser = groups[0].settings["optimiser"]
+    unit = "round" if "max_rounds" in optimiser else "step" if "max_steps" in optimiser else "epoch"
+    figure = network_grid(
+        chosen, _history, (unit, "loss"), not planar, sharey="row" if planar else "col"
+    )
+    caption = CAPTION + left_out(chosen)
+    if any(condition.noise for condition in chosen):
+        caption += " The dotted level is σ², the loss that the true kernel would have on average."
+    if optimiser.get("lbfgs_epochs"):
+        caption += " L-BFGS takes over from Adam at the vertical line."
+    return figure, caption + (f" The data are {sampling[0]} snapshots." if sampling else "")
+
+
+def _history(axes: Axes, group: Group) -> None:
+    histories = [run["loss"].values for run in group.runs]
+    last = max(map(len, histories)) - 1
+    steps = np.unique(np.linspace(0, last, MOST_POINTS).round().astype(int))
+    held = np.array([history[np.minimum(steps, len(history) - 1)] for history in histories])
+    mean, deviation = mean_and_spread(np.log(np.maximum(held, np.finfo(float).tiny)))
+    colour = look_of(group.method)["color"]
+    low, high = np.exp(mean - deviation), np.exp(mean + deviation)
+    axes.fill_between(steps, low, high, color=colour, alpha=0.2, lw=0)
+    axes.plot(steps, np.exp(mean), color=colour, linestyle="-")
+    if noise := group.condition.noise:
+        axes.axhline(noise**2, color=style.BLACK, linestyle=":", linewidth=1)
+    optimiser = group.settings["optimiser"]
+    if optimiser.get("lbfgs_epochs"):
+        axes.axvline(optimiser["adam_epochs"], color=style.GREY, linewidth=0.8)
+    logarithmic(axes)
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))

@@ -1,0 +1,1 @@
+"""The Snakemake workflow: its plan, its stages and what runs them."""

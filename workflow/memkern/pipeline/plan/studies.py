@@ -1,0 +1,83 @@
+"""The jobs of the users' own studies: one fit for each kernel and seed, and a summary."""
+
+import json
+import os
+from collections.abc import Mapping
+from functools import cache
+from itertools import product
+from typing import Any
+
+from memkern.equations.registry import find_equation, module_of
+from memkern.errors import InputError
+from memkern.io.paths import AbsentError, readable_file, shown
+from memkern.io.user_code import own_file
+from memkern.pipeline import layout
+from memkern.pipeline.plan.jobs import Job, Plan
+
+
+def add_studies(plan: Plan, config: Mapping[str, Any]) -> list[str]:
+    artifacts = []
+    for name, study in config.get("studies", {}).items():
+        try:
+            artifacts += _add_study(plan, name, study, config.get("pysr", {}).get("python"))
+        except InputError as error:
+            raise InputError(f"config: studies.{name}: {error}") from error
+    return artifacts
+
+
+def _add_study(plan: Plan, name: str, study: Mapping[str, Any], python: str | None) -> list[str]:
+    options = {key: study[key] for key in study.keys() - {"kernels", "seeds"}}
+    modules, files = [module_of(study["equation"])], _files(study)
+    if study.get("pysr"):
+        modules.append("memkern.formulas.pysr.pysr_worker")
+        options["pysr_python"] = python
+        files += [] if python else layout.PYSR_FILES
+    fits, folders = [], []
+    for kernel, seed in product(study.get("kernels", [None]), study.get("seeds", [0])):
+        parts = {"root": layout.FULL, "study": name, "fit": f"{kernel or 'default'}_seed{seed}"}
+        settings = options | {"kernel": kernel, "seed": seed}
+        fit = Job("study_fit", layout.STUDY_FIT.format(**parts), settings, (), (), modules, files)
+        fits.append(plan.add(fit))
+        saved = layout.STUDY_FOLDER.format(**parts)
+        page = ["memkern.report.fit_page"]
+        folders.append(
+            plan.add(Job("study_folder", saved, {}, fits[-1:], layout.fit_files(saved), page))
+        )
+    summary = layout.STUDY_SUMMARY.format(root=layout.FULL, study=name)
+    plan.add(Job("study_summary", summary, {}, fits, layout.siblings(summary, ".csv")))
+    return [*folders, summary]
+
+
+def check_study_data(job: Job) -> None:
+    """Read a fit's data as the fit will, so that a bad file or setting stops no job half-way."""
+    common = ("settings", "columns", "window")
+    _read(json.dumps({key: job.settings.get(key) for key in ("equation", "data", *common)}))
+
+
+@cache
+def _read(description: str) -> None:
+    from memkern.fitting.reading import read_experiment, sources_of  # slow to import
+
+    study = json.loads(description)
+    equation, units = find_equation(study.pop("equation")), dict[str, str]()
+    for source in sources_of(**study):
+        read_experiment(source, equation, units)
+
+
+def _files(study: Mapping[str, Any]) -> list[str]:
+    """Every file that the fit reads: the data, a second file as `input`, the user's equation."""
+    data = study["data"] if isinstance(study["data"], list) else [study["data"]]
+    entries = [entry if isinstance(entry, Mapping) else {"path": entry} for entry in data]
+    names = [entry["path"] for entry in entries]
+    names += [holder.get("settings", {}).get("input") for holder in (study, *entries)]
+    names += [own_file(study["equation"])]
+    return [_readable(name) for name in names if isinstance(name, str | os.PathLike)]
+
+
+def _readable(name: str | os.PathLike[str]) -> str:
+    try:
+        return str(readable_file(name))
+    except AbsentError as error:
+        raise InputError(
+            f"there is no file {shown(name)}. Paths start from the study's folder."
+        ) from error

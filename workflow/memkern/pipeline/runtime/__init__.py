@@ -1,0 +1,1 @@
+"""What runs the jobs: Snakemake, the job server, locks and the terminal."""

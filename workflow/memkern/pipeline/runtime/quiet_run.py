@@ -1,0 +1,122 @@
+"""Run Snakemake with its output in its log, and close with a summary."""
+
+import os
+import signal
+import sys
+import threading
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager, suppress
+from os.path import relpath
+from pathlib import Path
+from typing import Any, TextIO
+
+from snakemake.logging import logger
+
+from memkern.pipeline.plan.products import products
+from memkern.pipeline.runtime.bridge import Bridge
+from memkern.pipeline.runtime.run_console import Console
+from memkern.pipeline.runtime.run_events import RunEvents, count_jobs
+
+END_OF_OUTPUT = "\0end of output"
+INTERRUPTED = 128 + signal.SIGINT  # as a shell reports it
+
+
+def run_quietly(snakemake: Callable[[], int], options: Namespace) -> int:
+    """`snakemake` runs the workflow that `options` describe, and gives the exit code."""
+    with _own_copy(sys.stderr) as terminal:
+        console = Console(terminal)
+        events = RunEvents(console, retries=options.retries + 1 - options.attempt)
+        logger.addFilter(events)
+        _note_interrupts(events)
+        console.start()
+        try:
+            with _diverted_output(events.printed):
+                code = snakemake()
+        except KeyboardInterrupt:  # before jobs start, or a second one
+            code = INTERRUPTED
+        finally:
+            console.close()
+            logger.removeFilter(events)
+    lines = _summary(events, options, console.elapsed) if code == 0 else _ending(events)
+    with suppress(OSError):
+        print(*lines, sep="\n", file=sys.stderr if code else sys.stdout, flush=True)
+    return code
+
+
+def _summary(events: RunEvents, options: Namespace, elapsed: str) -> list[str]:
+    done = f"Finished {count_jobs(events.done)} in {elapsed}."
+    lines = [done if events.total else "Nothing to be done: the results are up to date."]
+    lines += events.warnings
+    # With these two flags, a target's report is missing or that of an earlier run.
+    if Bridge.latest and not (options.until or options.omit_from):
+        folder = options.directory or Path()
+        with chdir(folder):
+            made = products(Bridge.latest.plan, options.targets)
+        lines += [f"Result: {folder / path}" for path in made]
+    return lines + _log_line(events)
+
+
+def _ending(events: RunEvents) -> list[str]:
+    progress = f"{events.done} of {count_jobs(events.total)}"
+    if events.interrupted or events.terminated:
+        after = f" after {progress}" if events.total else ""
+        word = "Interrupted" if events.interrupted else "Terminated"
+        return [f"{word}{after}. Run the same command to carry on."]
+    lines = []
+    if events.total:
+        failed = f": {events.failed} failed" if events.failed else ""
+        lines.append(f"Stopped after {progress}{failed}. Mend the cause, then run again.")
+    return lines + events.warnings + _log_line(events)
+
+
+def _log_line(events: RunEvents) -> list[str]:
+    return [f"Snakemake's log: {relpath(events.log)}"] if events.log else []
+
+
+def _note_interrupts(events: RunEvents) -> None:
+    """Ctrl-C also reaches the jobs, whose failures may be logged before Snakemake's notice."""
+
+    def interrupt(*_: Any) -> None:
+        events.interrupted = True
+        raise KeyboardInterrupt
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # not where it is ignored
+        signal.signal(signal.SIGINT, interrupt)
+
+
+def _own_copy(stream: TextIO) -> TextIO:
+    descriptor = os.dup(stream.fileno())
+    return os.fdopen(descriptor, "w", encoding=stream.encoding, errors="backslashreplace")
+
+
+@contextmanager
+def _diverted_output(receive: Callable[[str], None]) -> Iterator[None]:
+    """Give `receive` each line that this process and its children print."""
+    outlet, inlet = os.pipe()
+
+    def relay() -> None:
+        with os.fdopen(outlet, errors="replace") as lines:
+            # A job that outlives the run holds the pipe open, so its end cannot be waited for.
+            while END_OF_OUTPUT not in (line := lines.readline()):
+                receive(line.rstrip("\n"))
+            if unfinished := line.partition(END_OF_OUTPUT)[0]:
+                receive(unfinished)
+
+    reader = threading.Thread(target=relay, daemon=True)
+    reader.start()
+    originals = {stream: os.dup(stream.fileno()) for stream in (sys.stdout, sys.stderr)}
+    for stream in originals:
+        stream.flush()
+        stream.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+        os.dup2(inlet, stream.fileno())
+    try:
+        yield
+    finally:
+        for stream, original in originals.items():
+            stream.flush()
+            os.dup2(original, stream.fileno())
+            os.close(original)
+        os.write(inlet, f"{END_OF_OUTPUT}\n".encode())
+        os.close(inlet)
+        reader.join()

@@ -1,0 +1,28 @@
+"""The solution and kernel errors of one sweep."""
+
+import pandas as pd
+import xarray as xr
+
+from memkern.io.artifacts import read_artifact
+from memkern.paper.scoring import kernel_error, solution_error, summarise
+from memkern.paper.tables import CELL_COLUMNS, networks_side_by_side
+from memkern.pipeline.runs import read_cells
+from memkern.pipeline.table_files import write_table
+from memkern.pipeline.task import Task
+
+SCORES = {"solution_error": solution_error, "kernel_error": kernel_error}
+
+
+def run(task: Task) -> xr.Dataset:
+    reference, rows = read_artifact(task.inputs[0]), []
+    for cell, runs in read_cells(task.inputs[1:]).items():
+        for quantity, score in SCORES.items():
+            errors = [score(run.data, reference) for run in runs if not run.failed]
+            labels = {**task.settings, **cell._asdict(), "quantity": quantity}
+            rows.append(labels | summarise(errors, len(runs)))
+    cells = pd.DataFrame(rows)[CELL_COLUMNS]
+    caption = (
+        "{table}, protocol {protocol}: relative L2 errors in %, as mean ± sample deviation over "
+        "the seeds."
+    ).format(**task.settings)
+    return write_table(task.output, cells, [networks_side_by_side(cells, caption)])

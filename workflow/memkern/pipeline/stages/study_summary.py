@@ -1,0 +1,30 @@
+"""The fits of one study side by side."""
+
+import json
+
+import pandas as pd
+import xarray as xr
+
+from memkern.io.artifacts import open_artifact
+from memkern.io.atomic import write_text
+from memkern.pipeline.task import Task
+
+
+def run(task: Task) -> xr.Dataset:
+    rows = []
+    for path in task.inputs:
+        with open_artifact(path) as result:
+            summary = json.loads(result.attrs["summary"])
+        rows.append(
+            {"fit": path.stem}
+            | {key: summary[key] for key in ("kernel", "seed", "status")}
+            | {
+                "relative_residual": summary["relative_residual"],
+                # With a left side, so that a spreadsheet keeps a leading minus sign as text.
+                "formula": f"K = {summary['formula']}" if summary["formula"] else "",
+                "warnings": " ".join(warning["code"] for warning in summary["warnings"]),
+            }
+        )
+    table = pd.DataFrame(rows).astype({"relative_residual": float})
+    write_text(task.output.with_suffix(".csv"), table.to_csv(index=False))
+    return xr.Dataset.from_dataframe(table.set_index("fit"))

@@ -1,0 +1,1 @@
+"""Kernel -> solution, with its derivatives."""

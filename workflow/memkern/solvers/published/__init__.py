@@ -1,0 +1,1 @@
+"""The schemes of Tleubek and Faroughi (2026), in torch."""

@@ -1,0 +1,1 @@
+"""Time stepping for users' own equations."""

@@ -1,1 +1,0 @@
-"""File-to-file steps, and the plan that tells the workflow which to run."""
