@@ -18,7 +18,7 @@ from memkern.formulas.on_model import formula_in_space
 from memkern.formulas.powers import PowerSum, Term
 from memkern.formulas.verdict import Verdict
 from memkern.inference.objective import KernelObjective
-from memkern.inference.pilot import fit_pilot, node_jacobian
+from memkern.paper.pilot import fit_pilot, node_jacobian
 from memkern.inference.surrogate import NodeBasis, Pilot, minimise_in_rounds
 from memkern.kernels.mc_kan import MCKAN
 from memkern.paper.setups.allen_cahn import smooth_noise

@@ -9,7 +9,7 @@ import numpy as np
 from experiments import temporary_experiments
 from measure import cpu_seconds, print_table
 
-from memkern.inference.adam_lbfgs import Schedule, follow_schedule
+from memkern.paper.adam_lbfgs import Schedule, follow_schedule
 from memkern.solvers.compiled.switch import compiled_loops
 
 TIMED_EPOCHS = {"volterra": 100, "rod": 100, "allen_cahn": 8}

@@ -5,11 +5,11 @@ import pytest
 import torch
 from scipy.linalg import expm
 
-from memkern.inference.adam_lbfgs import Schedule, follow_schedule
+from memkern.paper.adam_lbfgs import Schedule, follow_schedule
 from memkern.inference.levenberg import minimise
 from memkern.inference.objective import KernelObjective
 from memkern.inference.outcome import Status
-from memkern.inference.pilot import fit_pilot, node_jacobian
+from memkern.paper.pilot import fit_pilot, node_jacobian
 from memkern.inference.surrogate import NodeBasis, Pilot, minimise_in_rounds
 from memkern.kernels.cheb_kan import ChebKAN, ShapePenalty
 from memkern.kernels.mc_kan import MCKAN

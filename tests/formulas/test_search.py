@@ -8,7 +8,7 @@ import torch
 import xarray as xr
 from scipy.signal import lfilter
 
-from memkern.equations.problem import Request
+from memkern.equations.equation import Request
 from memkern.equations.registry import find_equation
 from memkern.fitting.driver import Choice, search
 from memkern.formulas.expression import evaluate

@@ -6,7 +6,7 @@ import pytest
 from memkern.equations.allen_cahn import NonlocalAllenCahn
 from memkern.equations.own import anchored
 from memkern.equations.own.definition import describe
-from memkern.equations.problem import Request
+from memkern.equations.equation import Request
 from memkern.equations.rod import EQUATION as ROD
 from memkern.examples import simulate
 from memkern.fitting.field_reading import read_fields

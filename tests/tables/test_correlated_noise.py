@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 import known_kernels as known
 import memkern
-from memkern.inference.noise import estimate_correlation
+from memkern.inference.covariance import estimate_correlation
 from memkern.inference.whitening import whitener
 
 

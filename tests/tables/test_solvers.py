@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import known_kernels as known
-from memkern.equations.problem import Request
+from memkern.equations.equation import Request
 from memkern.equations.registry import find_equation
 from memkern.inference.target import Target
 from memkern.solvers.inversion import Inversion

@@ -6,9 +6,9 @@ from scipy.signal import lfilter
 
 import known_kernels as known
 import memkern
-from memkern.equations.problem import Observations
+from memkern.equations.equation import Observations
 from memkern.fitting.diagnosis import pattern
-from memkern.inference.noise import estimate_noise
+from memkern.inference.covariance import estimate_noise
 from memkern.inference.weights import weigh
 
 TIMES = np.linspace(0, 8, 200)

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from memkern.equations.equation import Request, Settings, assume, number
 from memkern.equations.own.definition import describe
 from memkern.equations.own.equation import as_equation
-from memkern.equations.own.layout import assume
-from memkern.equations.problem import KernelFunction, Problem, Request, Settings, number
 from memkern.errors import InputError
+from memkern.inference.measurement import Measurement
 from memkern.solvers.allen_cahn_split import SplitAllenCahn
+from memkern.solvers.model import KernelFunction
 
 
 class NonlocalAllenCahn:
@@ -33,15 +34,14 @@ _PLAIN = as_equation(describe(NonlocalAllenCahn, "allen-cahn"), SplitAllenCahn)
 _DEFAULTS = {"diffusion": NonlocalAllenCahn.diffusion, "strength": NonlocalAllenCahn.strength}
 
 
-def _build(data: xr.Dataset, request: Request) -> Problem:
+def _build(data: xr.Dataset, request: Request) -> Measurement:
     settings, notices = assume(request.settings, **_DEFAULTS)
     if number(settings, "strength") == 0:
         raise InputError("With strength=0 the kernel has no effect. Use --set strength=NUMBER.")
     if isinstance(settings["diffusion"], int | float) and settings["diffusion"] < 0:
         raise InputError(f"diffusion must not be negative, as {settings['diffusion']:g} is.")
-    problem = _PLAIN.build(data, replace(request, settings=settings))
-    problem.notices = (*notices, *problem.notices)
-    return problem
+    plain = _PLAIN.build(data, replace(request, settings=settings))
+    return replace(plain, notices=(*notices, *plain.notices))
 
 
 def _solve(data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.Dataset:

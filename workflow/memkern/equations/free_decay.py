@@ -4,6 +4,7 @@ Its transform is u(0) / (s + decay − strength·K̂(s)). The Langevin equation 
 and a strength of −1.
 """
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -11,84 +12,87 @@ import numpy as np
 import xarray as xr
 
 from memkern.equations import table
-from memkern.equations.problem import (
-    Axis,
-    Equation,
-    Extra,
-    KernelFunction,
-    Request,
-    Settings,
-    number,
-)
-from memkern.errors import InputError, MemkernError, Notice
+from memkern.equations.equation import Equation, Request, Settings, assume, number
+from memkern.errors import InputError, MemkernError
+from memkern.inference.measurement import Measurement
+from memkern.inference.parameters import Axis, Parameter
 from memkern.io.units import unit_ratio
 from memkern.solvers.inversion import Inversion, outgrows
+from memkern.solvers.model import Jacobian, KernelFunction, Values
+from memkern.solvers.readout import ReadoutModel
 
 _LANGEVIN = {"decay": 0.0, "strength": -1.0}
 _ASSUMED = {"decay": 1.0, "strength": 1.0}
 
 
-class FreeDecay(table.TableProblem):
-    def __init__(self, role: str, data: xr.Dataset, request: Request) -> None:
-        settings = {**_LANGEVIN, **request.settings}
-        assumed = {key: value for key, value in _ASSUMED.items() if settings[key] is None}
-        settings |= assumed
-        self.strength = number(settings, "strength")
-        if self.strength == 0:
-            raise InputError("With strength=0 the kernel has no effect. Use --set strength=NUMBER.")
-        every = data["time"].values
-        self.observations = table.select(data, request, role, every >= 0)[1]
-        self.notices = table.left_out(every >= 0, request.selects(every), "at negative times")
-        self.notices += table.late_start(every, "the start of the memory")
-        if assumed:
-            options = " ".join(f"--set {key}={value:g}" for key, value in assumed.items())
-            message = f"Assumed {options}. The kernel depends on this: give the true values."
-            self.notices += (Notice("setting_assumed", message),)
+class FreeDecay(ReadoutModel):
+    def __init__(self, inversion: Inversion, strength: float, held: dict[str, float]) -> None:
+        readout = inversion.readout
+        super().__init__(inversion.lags, readout.shape[0], readout.__getitem__, held)
+        self._inversion, self._strength = inversion, strength
 
-        times, u = self.observations.coordinates["time"], self.observations.values
-        unit = table.unit_of(data, "time")
-        smallest = min(table.finest_step(times), times[times > 0].min())
-        self.axes = (Axis("t", smallest, times[-1], unit),)
-        self.kernel_unit = unit_ratio("", unit, unit)
-        moved = np.abs(u - u[0]) >= 0.5 * np.abs(u - u[0]).max()
-        pace = max(times[moved][0], smallest)
-        self.scale = 1 / (abs(self.strength) * pace**2)
-        first = data[role].values[every >= 0][0]
-        self.declare(
-            settings,
-            Extra("initial", first, abs(first) or np.abs(u).max(), table.unit_of(data, role)),
-            Extra("decay", 1 / pace, 1 / pace, unit_ratio("", unit)),
-            table.instantaneous(self.scale * pace, unit_ratio("", unit)),
-        )
-        if self.constants.get("initial") == 0:
-            raise InputError("From initial=0 nothing ever moves. Use --set initial=fitted.")
-        self.inversion = Inversion(times, request.refinement, _growth(times, u), _ringing(times, u))
-        self.lags = self.inversion.lags
+    def predict(self, values: Values) -> np.ndarray:
+        numbers = self.with_held(values).numbers
+        return self._read(_decay(self._inversion, values.kernel, self._strength, numbers))
 
-    def readout(self, rows: slice) -> Any:
-        return self.inversion.readout[rows]
-
-    def predict(self, samples: np.ndarray, extras: np.ndarray) -> np.ndarray:
-        return self._read(_decay(self.inversion, samples, self.strength, self.values(extras)))
-
-    def state(
-        self, samples: np.ndarray, values: dict[str, float], tangents: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-        transforms = self.inversion.transform(np.column_stack([samples, tangents]))
-        unit = _resolvent(self.inversion, transforms[0], self.strength, values)
-        by_memory = values["initial"] * unit**2
-        stack = np.concatenate([[unit, -by_memory], self.strength * by_memory * transforms[1:]])
-        solved = self.inversion.invert(stack, np.eye(1, len(stack))[0])
-        by_name = {
+    def state(self, values: Values, tangents: np.ndarray) -> Jacobian:
+        inversion, strength, initial = self._inversion, self._strength, values.numbers["initial"]
+        transforms = inversion.transform(np.column_stack([values.kernel, tangents]))
+        unit = _resolvent(inversion, transforms[0], strength, values.numbers)
+        by_memory = initial * unit**2
+        stack = np.concatenate([[unit, -by_memory], strength * by_memory * transforms[1:]])
+        solved = inversion.invert(stack, np.eye(1, len(stack))[0])
+        by_number = {
             "initial": solved[:, 0],
             "decay": solved[:, 1],
-            "instantaneous": -self.strength * solved[:, 1],
+            "instantaneous": -strength * solved[:, 1],
         }
-        return values["initial"] * solved[:, 0], solved[:, 2:], by_name
+        return Jacobian(initial * solved[:, 0], solved[:, 2:], by_number)
+
+
+def _build(role: str, data: xr.Dataset, request: Request) -> Measurement:
+    settings, assumed = assume({**_LANGEVIN, **request.settings}, **_ASSUMED)
+    strength = number(settings, "strength")
+    if strength == 0:
+        raise InputError("With strength=0 the kernel has no effect. Use --set strength=NUMBER.")
+    every = data["time"].values
+    observed = table.select(data, request, role, every >= 0)[1]
+    notices = table.left_out(every >= 0, request.selects(every), "at negative times")
+    notices += table.late_start(every, "the start of the memory")
+
+    times, u, unit = observed.coordinates["time"], observed.values, table.unit_of(data, "time")
+    smallest = min(table.finest_step(times), times[times > 0].min())
+    moved = np.abs(u - u[0]) >= 0.5 * np.abs(u - u[0]).max()
+    pace = max(times[moved][0], smallest)
+    scale, first = 1 / (abs(strength) * pace**2), data[role].values[every >= 0][0]
+    bindings, held = table.declare(
+        settings,
+        Parameter("initial", first, abs(first) or np.abs(u).max(), table.unit_of(data, role)),
+        Parameter("decay", 1 / pace, 1 / pace, unit_ratio("", unit)),
+        table.instantaneous(scale * pace, unit_ratio("", unit)),
+    )
+    if held.get("initial") == 0:
+        raise InputError("From initial=0 nothing ever moves. Use --set initial=fitted.")
+
+    def discretise(refinement: int) -> FreeDecay:
+        inversion = Inversion(times, refinement, _growth(times, u), _ringing(times, u))
+        return FreeDecay(inversion, strength, held)
+
+    return Measurement(
+        discretise(1),
+        observed,
+        (Axis("t", smallest, times[-1], unit),),
+        bindings=bindings,
+        held=held,
+        scale=scale,
+        kernel_unit=unit_ratio("", unit, unit),
+        notices=(*notices, *assumed),
+        discretise=discretise,
+    )
 
 
 def _resolvent(
-    inversion: Inversion, transform: np.ndarray, strength: float, values: dict[str, float]
+    inversion: Inversion, transform: np.ndarray, strength: float, values: Mapping[str, float]
 ) -> np.ndarray:
     """The transform of the solution that starts from 1."""
     denominator = inversion.s + values["decay"] - strength * (transform + values["instantaneous"])
@@ -96,7 +100,7 @@ def _resolvent(
 
 
 def _decay(
-    inversion: Inversion, samples: np.ndarray, strength: float, values: dict[str, float]
+    inversion: Inversion, samples: np.ndarray, strength: float, values: Mapping[str, float]
 ) -> np.ndarray:
     """The solution on the inversion's grid."""
     unit = _resolvent(inversion, inversion.transform(samples[:, None])[0], strength, values)
@@ -117,8 +121,7 @@ def _ringing(times: np.ndarray, u: np.ndarray) -> float:
 
 
 def _solve(role: str, data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.Dataset:
-    given = {**_LANGEVIN, **settings}
-    given |= {key: value for key, value in _ASSUMED.items() if given[key] is None}
+    given = assume({**_LANGEVIN, **settings}, **_ASSUMED)[0]
     values = {key: table.held(given, key) for key in ("initial", "decay", "instantaneous")}
     times = data["time"].values
     if times[0] < 0 or times[-1] <= 0:
@@ -138,7 +141,8 @@ def _solve(role: str, data: xr.Dataset, settings: Settings, kernel: KernelFuncti
     def respond(inversion: Inversion) -> np.ndarray:
         return _decay(inversion, kernel(inversion.lags), number(given, "strength"), values)
 
-    columns = {role: table.converged(solve)}
+    # The inversion converges spectrally, and its matrices grow with the square of the refinement.
+    columns = {role: table.converged(solve, settings, finest=8)}
     return table.with_columns(data[["time"]], settings["value_unit"], **columns)
 
 
@@ -149,7 +153,7 @@ def _equation(name: str, statement: str, role: str, kernel: str, **settings: Any
         layouts=(("time", role),),
         settings={"initial": table.FITTED, "instantaneous": "zero", **settings},
         kernel=kernel,
-        build=partial(FreeDecay, role),
+        build=partial(_build, role),
         solve=partial(_solve, role),
         input_layouts=(("time", role), ("time",)),
     )

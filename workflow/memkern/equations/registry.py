@@ -8,28 +8,29 @@ from memkern.io.paths import readable_file
 from memkern.io.user_code import own_file
 
 if TYPE_CHECKING:  # planning a workflow needs only the names
-    from memkern.equations.problem import Equation
+    from memkern.equations.equation import Equation
 
-_HOMES = {
-    "volterra": ("free_decay", "VOLTERRA"),
-    "rod": ("rod", "EQUATION"),
-    "allen-cahn": ("allen_cahn", "EQUATION"),
-    "relaxation": ("rheology", "RELAXATION"),
-    "creep": ("rheology", "CREEP"),
-    "sweep": ("rheology", "SWEEP"),
-    "gle": ("free_decay", "GLE"),
-    "response": ("response", "RESPONSE"),
+# Where each is, as MODULE:NAME in this package; then its data and its main settings, for --help.
+EQUATIONS = {
+    "volterra": ("free_decay:VOLTERRA", "time, u", "decay, strength, initial"),
+    "relaxation": ("relaxation:EQUATION", "time, modulus | time, stress, strain", "plateau"),
+    "creep": ("creep:EQUATION", "time, compliance | time, strain", "stress, plateau"),
+    "sweep": ("sweep:EQUATION", "frequency, storage, loss", "frequency_unit, plateau"),
+    "gle": ("free_decay:GLE", "time, correlation", "dt"),
+    "response": ("response:EQUATION", "time, output, input", "input, dt, background, shift"),
+    "rod": ("rod:EQUATION", "NetCDF u(t, x), initial_velocity", "density"),
+    "allen-cahn": ("allen_cahn:EQUATION", "NetCDF u(t, x, y), initial", "diffusion, strength"),
 }
 
 
 def module_of(name: str) -> str:
     """The module that implements an equation."""
-    if name in _HOMES:
-        return f"memkern.equations.{_HOMES[name][0]}"
+    if name in EQUATIONS:
+        return f"memkern.equations.{EQUATIONS[name][0].partition(':')[0]}"
     if own_file(name):
         return "memkern.equations.own.equation"
     raise InputError(
-        f"There is no equation {name!r}. Choose {', '.join(_HOMES)}, or give your own as "
+        f"There is no equation {name!r}. Choose {', '.join(EQUATIONS)}, or give your own as "
         "FILE.py:NAME."
     )
 
@@ -39,4 +40,4 @@ def find_equation(name: str) -> "Equation":
     module = import_module(module_of(name))
     if path := own_file(name):
         return module.load(readable_file(path), name.rpartition(":")[2])
-    return getattr(module, _HOMES[name][1])
+    return getattr(module, EQUATIONS[name][0].partition(":")[2])

@@ -1,27 +1,24 @@
 """`response`: output(t) = (K∗input)(t − shift) + background."""
 
-import copy
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from memkern.equations import table
-from memkern.equations.problem import (
-    Axis,
-    Equation,
-    Extra,
-    KernelFunction,
-    Request,
-    Settings,
-)
+from memkern.equations.equation import Equation, Request, Settings
 from memkern.errors import InputError, Notice
+from memkern.inference.measurement import Measurement, Observations
+from memkern.inference.parameters import Axis, Parameter
 from memkern.io.units import unit_product, unit_ratio
 from memkern.solvers.history import History
 from memkern.solvers.lag_grid import LagGrid, lagrange_matrix
+from memkern.solvers.model import AveragingModel, Jacobian, KernelFunction, Model, Values
+from memkern.solvers.readout import LinearModel, in_chunks
 
 _MOST_NODES = 6000
+_LINEAR = ("instantaneous", "background")
 
 
 def _are_counts(values: np.ndarray) -> bool:
@@ -69,53 +66,6 @@ def _convolution(history: History, times: np.ndarray, lags: np.ndarray) -> np.nd
     return np.column_stack([history.matrix(times, lags), history.rate(times), np.ones(len(times))])
 
 
-class Response(table.LinearProblem):
-    linear = ("instantaneous", "background")
-
-    def __init__(self, data: xr.Dataset, request: Request) -> None:
-        every, output = data["time"].values, data["output"].values
-        counted = _are_counts(output)
-        usable = _recorded(output) if counted else np.isfinite(output)
-        weights = "poisson" if counted else "absolute"
-        self.observations = table.select(data, request, "output", usable, weights)[1]
-        self.notices = table.left_out(
-            usable, request.selects(every), "of zeros at the ends, as outside the recording window"
-        )
-        self._times = self.observations.coordinates["time"]
-        self._input_times, drive, dark = _drive(data, request.settings)
-        if dark and request.settings["input_background"] is None:
-            message = (
-                f"Took {dark:.3g} counts, the mean before the pulse, off the input. "
-                "Use --set input_background=0 to keep them."
-            )
-            self.notices += (Notice("input_background", message),)
-        self._history = History(self._input_times, drive, integrated=True)
-
-        unit, value_unit = table.unit_of(data, "time"), table.unit_of(data, "output")
-        step = table.finest_step(self._times)
-        onset = self._input_times[table.onset(drive)]
-        if self._times[-1] <= onset:
-            remedy = "End --window after that" if request.has_window else "Check the two clocks"
-            raise InputError(f"The input begins at time {onset:g}, after the output. {remedy}.")
-        self.axes = (Axis("t", step, max(self._times[-1] - onset, 2 * step), unit),)
-        peak = np.abs(self.observations.values).max()
-        self.scale = peak / np.abs(self._history.at(self._input_times)).max()
-        self.kernel_unit = unit_ratio(value_unit, table.unit_of(data, "input"), unit)
-        floor = np.quantile(self.observations.values, 0.05) + 0.1 if counted else 0.0
-        self.declare(
-            request.settings,
-            table.instantaneous(self.scale * step, unit_product(self.kernel_unit, unit)),
-            Extra("background", floor, max(floor, 0.01 * peak), value_unit),
-            Extra("shift", 0.0, 10 * step, unit),
-        )
-        longest = 1.2 * (self._times[-1] - self._history.start - self.constants.get("shift", 0.0))
-        self.lags = LagGrid(step / 20, longest, request.refinement).lags
-        self._nodes = _shift_nodes(self._input_times, self._times, drive, request.refinement)
-
-    def readout(self, rows: slice) -> np.ndarray:
-        return _convolution(self._history, self._times[rows] - self.constants["shift"], self.lags)
-
-
 def _shift_nodes(
     input_times: np.ndarray, times: np.ndarray, drive: np.ndarray, refinement: int
 ) -> np.ndarray:
@@ -133,72 +83,129 @@ def _shift_nodes(
     return np.interp(np.arange((len(nodes) - 1) * parts + 1) / parts, np.arange(len(nodes)), nodes)
 
 
-class ShiftedResponse(Response):
-    """With the shift unknown, the output is solved on fixed nodes and read between them."""
+class ShiftedResponse(AveragingModel):
+    """With the shift unknown, the output is solved on fixed `nodes` and read between them."""
 
-    _bins: Any = None
-
-    def __init__(self, data: xr.Dataset, request: Request) -> None:
-        super().__init__(data, request)
-        self._on_nodes = table.in_chunks(
-            lambda nodes: _convolution(self._history, nodes, self.lags), self._nodes
-        )
+    def __init__(
+        self, on_nodes: Model, nodes: np.ndarray, times: np.ndarray, nudge: float, bins: Any = None
+    ) -> None:
+        self.lags, self._on_nodes, self._nodes = on_nodes.lags, on_nodes, nodes
+        self._times, self._nudge, self._bins = times, nudge, bins
 
     def _reading(self, shift: float) -> Any:
         times = np.clip(self._times - shift, self._nodes[0], self._nodes[-1])
         matrix = lagrange_matrix(self._nodes, times, order=4)
         return matrix if self._bins is None else self._bins @ matrix
 
-    def predict(self, samples: np.ndarray, extras: np.ndarray) -> np.ndarray:
-        values = self.values(extras)
-        state = self.state(samples, values, np.empty((len(samples), 0)))[0]
-        return self._reading(values["shift"]) @ (self._on_nodes @ state)
+    def predict(self, values: Values) -> np.ndarray:
+        return self._reading(values.numbers["shift"]) @ self._on_nodes.predict(values)
 
-    def linearise(
-        self, samples: np.ndarray, extras: np.ndarray, tangents: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        values = self.values(extras)
-        state, slopes, by_name = self.state(samples, values, tangents)
-        others = [by_name[extra.name] for extra in self.extras[:-1]]
-        solved = self._on_nodes @ np.column_stack([state, slopes, *others])
-        read, nudge = self._reading(values["shift"]) @ solved, 1e-6 * self.extras[-1].scale
-        by_shift = (self._reading(values["shift"] + nudge) @ solved[:, 0] - read[:, 0]) / nudge
-        return read[:, 0], np.column_stack([read[:, 1:], by_shift])
+    def linearise(self, values: Values, tangents: np.ndarray) -> Jacobian:
+        others = dict(values.numbers)
+        shift = others.pop("shift")
+        solved = self._on_nodes.linearise(Values(values.kernel, others), tangents)
+        reading = self._reading(shift)
+        predicted = reading @ solved.predicted
+        by_number = {name: reading @ slopes for name, slopes in solved.by_number.items()}
+        shifted = self._reading(shift + self._nudge) @ solved.predicted
+        by_number["shift"] = (shifted - predicted) / self._nudge
+        return Jacobian(predicted, reading @ solved.by_kernel, by_number)
 
     def averaged(self, bins: Any) -> "ShiftedResponse":
-        problem = copy.copy(self)
-        problem._bins = bins
-        return problem
+        return ShiftedResponse(self._on_nodes, self._nodes, self._times, self._nudge, bins)
 
 
-def _build(data: xr.Dataset, request: Request) -> Response:
+def _select(data: xr.Dataset, request: Request) -> tuple[Observations, tuple[Notice, ...], float]:
+    """The output to fit, what was left out of it, and a start for its background."""
+    every, output = data["time"].values, data["output"].values
+    counted = _are_counts(output)
+    usable = _recorded(output) if counted else np.isfinite(output)
+    observed = table.select(data, request, "output", usable, "poisson" if counted else "absolute")[
+        1
+    ]
+    notices = table.left_out(
+        usable, request.selects(every), "of zeros at the ends, as outside the recording window"
+    )
+    return observed, notices, np.quantile(observed.values, 0.05) + 0.1 if counted else 0.0
+
+
+def _build(data: xr.Dataset, request: Request) -> Measurement:
     if "input" not in data:
         raise InputError(
             "response needs the input: name its column with --column input=, or its file with "
             "--set input=FILE."
         )
-    if request.settings["shift"] is None:  # two recordings rarely share their clock
-        shift = table.FITTED if "input_time" in data else "zero"
-        request = replace(request, settings={**request.settings, "shift": shift})
-    fitted = table.number_or_fitted(request.settings, "shift") is None
-    return (ShiftedResponse if fitted else Response)(data, request)
+    settings = dict(request.settings)
+    if settings["shift"] is None:  # two recordings rarely share their clock
+        settings["shift"] = table.FITTED if "input_time" in data else "zero"
+    observed, notices, floor = _select(data, request)
+    input_times, drive, dark = _drive(data, settings)
+    if dark and settings["input_background"] is None:
+        message = (
+            f"Took {dark:.3g} counts, the mean before the pulse, off the input. "
+            "Use --set input_background=0 to keep them."
+        )
+        notices += (Notice("input_background", message),)
+    times, history = observed.coordinates["time"], History(input_times, drive, integrated=True)
+
+    unit, value_unit = table.unit_of(data, "time"), table.unit_of(data, "output")
+    step, onset = table.finest_step(times), input_times[table.onset(drive)]
+    if times[-1] <= onset:
+        remedy = "End --window after that" if request.has_window else "Check the two clocks"
+        raise InputError(f"The input begins at time {onset:g}, after the output. {remedy}.")
+    peak = np.abs(observed.values).max()
+    scale = peak / np.abs(history.at(input_times)).max()
+    kernel_unit = unit_ratio(value_unit, table.unit_of(data, "input"), unit)
+    bindings, held = table.declare(
+        settings,
+        table.instantaneous(scale * step, unit_product(kernel_unit, unit)),
+        Parameter("background", floor, max(floor, 0.01 * peak), value_unit),
+        Parameter("shift", 0.0, 10 * step, unit),
+    )
+    longest = 1.2 * (times[-1] - history.start - held.get("shift", 0.0))
+
+    def discretise(refinement: int) -> Model:
+        lags = LagGrid(step / 20, longest, refinement).lags
+        at_times = partial(_convolution, history, lags=lags)
+        if "shift" in held:
+            shifted = times - held["shift"]
+            return LinearModel(
+                lags, len(times), lambda rows: at_times(shifted[rows]), held, _LINEAR
+            )
+        nodes = _shift_nodes(input_times, times, drive, refinement)
+        on_nodes = LinearModel(
+            lags, len(nodes), in_chunks(at_times, nodes).__getitem__, held, _LINEAR
+        )
+        return ShiftedResponse(on_nodes, nodes, times, 1e-6 * bindings["shift"].scale)
+
+    return Measurement(
+        discretise(1),
+        observed,
+        (Axis("t", step, max(times[-1] - onset, 2 * step), unit),),
+        bindings=bindings,
+        held=held,
+        scale=scale,
+        kernel_unit=kernel_unit,
+        notices=notices,
+        discretise=discretise,
+    )
 
 
 def _solve(data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.Dataset:
     times, drive, _ = _drive(data, settings)
     history = History(times, drive, integrated=True)
     shifted = times - (0.0 if settings["shift"] is None else table.held(settings, "shift"))
-    linear = [table.held(settings, name) for name in Response.linear]
+    linear = [table.held(settings, name) for name in _LINEAR]
 
     def solve(refinement: int) -> np.ndarray:
         lags = LagGrid(table.finest_step(times) / 20, shifted[-1] - times[0], refinement).lags
         state = np.r_[kernel(lags), linear]
-        return table.in_chunks(lambda part: _convolution(history, part, lags) @ state, shifted)
+        return in_chunks(lambda part: _convolution(history, part, lags) @ state, shifted)
 
-    return table.with_columns(data, settings["value_unit"], output=table.converged(solve))
+    return table.with_columns(data, settings["value_unit"], output=table.converged(solve, settings))
 
 
-RESPONSE = Equation(
+EQUATION = Equation(
     "response",
     "output = K∗input + background",
     layouts=(("time", "output", "input"), ("time", "output")),

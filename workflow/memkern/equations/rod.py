@@ -4,10 +4,12 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
-from memkern.equations.own.anchored import check_duration, field_problem, forecast, windowed
-from memkern.equations.own.layout import Layout, assume, check_start, choose_start
-from memkern.equations.problem import Equation, KernelFunction, Problem, Request, Settings, number
+from memkern.equations.equation import Equation, Request, Settings, assume, number
+from memkern.equations.layout import Layout, check_start, choose_start
+from memkern.equations.simulations import check_duration, field_measurement, forecast, windowed
 from memkern.errors import InputError, Notice
+from memkern.inference.measurement import Measurement
+from memkern.solvers.model import KernelFunction
 from memkern.solvers.rod_modes import RodModes
 
 
@@ -45,19 +47,19 @@ def _rod(layout: Layout, settings: Settings, start: float) -> tuple[RodModes, li
     return RodModes(density, rod, velocity, layout.times - start, layout.positions[0]), notices
 
 
-def _build(data: xr.Dataset, request: Request) -> Problem:
+def _build(data: xr.Dataset, request: Request) -> Measurement:
     whole = _layout(data, request.settings)
     start = choose_start(whole.times, request.settings)
     started = check_start(whole.times, start, request.settings)
     layout, thinned = windowed(whole, request)
     rod, notices = _rod(layout, request.settings, start)
-    return field_problem(rod, layout, started + thinned + notices)
+    return field_measurement(rod, layout, {}, started + thinned + notices)
 
 
 def _solve(data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.Dataset:
     layout = _layout(data, settings)
     rod = _rod(layout, settings, choose_start(layout.times, settings))[0]
-    return layout.dataset(forecast(rod, kernel), settings["value_unit"])
+    return layout.dataset(forecast(rod, kernel, settings), settings["value_unit"])
 
 
 EQUATION = Equation(

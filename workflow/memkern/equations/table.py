@@ -1,95 +1,28 @@
 """What the equations of tables have in common."""
 
-import copy
-from abc import abstractmethod
-from collections.abc import Callable, Iterator
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
-from scipy import sparse
 
-from memkern.equations.problem import Extra, Observations, Problem, Request, Settings
+from memkern.equations.equation import Request, Settings
 from memkern.errors import InputError, Notice
+from memkern.inference.measurement import Observations
+from memkern.inference.parameters import Parameter
 
 FITTED = "fitted"
-_CHUNK = 4096
 _FEWEST_ROWS = 4
 
 
-class TableProblem(Problem):
-    """Predictions that are a fixed linear `readout` of a state whose size ignores the rows."""
-
-    constants: dict[str, float]  # the settings that could have been extras, but are held
-
-    @abstractmethod
-    def state(
-        self, samples: np.ndarray, values: dict[str, float], tangents: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-        """The state (m,), its slopes along the tangents (m, P), and those by each named value."""
-
-    @abstractmethod
-    def readout(self, rows: slice) -> Any:
-        """These rows of the (N, m) matrix, dense or sparse."""
-
-    def declare(self, settings: Settings, *candidates: Extra) -> None:
-        """Make each candidate an extra or a constant, as its setting says."""
-        chosen = {extra.name: number_or_fitted(settings, extra.name) for extra in candidates}
-        self.extras = tuple(extra for extra in candidates if chosen[extra.name] is None)
-        self.constants = {name: value for name, value in chosen.items() if value is not None}
-
-    def values(self, extras: np.ndarray) -> dict[str, float]:
-        names = [extra.name for extra in self.extras]
-        return self.constants | dict(zip(names, extras, strict=True))
-
-    def _chunks(self) -> Iterator[slice]:
-        return (slice(i, i + _CHUNK) for i in range(0, len(self.observations.values), _CHUNK))
-
-    @cached_property
-    def _matrix(self) -> Any:
-        return self.readout(slice(None)) if len(self.observations.values) <= 2 * _CHUNK else None
-
-    def _read(self, state: np.ndarray) -> np.ndarray:
-        if self._matrix is not None:
-            return self._matrix @ state
-        return np.concatenate([self.readout(rows) @ state for rows in self._chunks()])
-
-    def predict(self, samples: np.ndarray, extras: np.ndarray) -> np.ndarray:
-        return self._read(self.state(samples, self.values(extras), np.empty((len(samples), 0)))[0])
-
-    def linearise(
-        self, samples: np.ndarray, extras: np.ndarray, tangents: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        state, slopes, by_name = self.state(samples, self.values(extras), tangents)
-        read = self._read(np.column_stack([state, slopes, *(by_name[e.name] for e in self.extras)]))
-        return read[:, 0], read[:, 1:]
-
-    def averaged(self, bins: Any) -> "TableProblem":
-        problem, bins = copy.copy(self), sparse.csc_array(bins)
-        total: Any = None
-        for rows in self._chunks():
-            part = bins[:, rows] @ self.readout(rows)
-            total = part if total is None else total + part
-        problem._matrix = total
-        return problem
-
-
-class LinearProblem(TableProblem):
-    """Predictions linear in the kernel. The state is its samples, then the values in `linear`."""
-
-    linear: tuple[str, ...] = ("instantaneous",)
-
-    def state(
-        self, samples: np.ndarray, values: dict[str, float], tangents: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-        count = len(self.linear)
-        units = np.eye(count, len(samples) + count, len(samples))
-        return (
-            np.r_[samples, [values[name] for name in self.linear]],
-            np.vstack([tangents, np.zeros((count, tangents.shape[1]))]),
-            dict(zip(self.linear, units, strict=True)),
-        )
+def declare(
+    settings: Settings, *candidates: Parameter
+) -> tuple[dict[str, Parameter], dict[str, float]]:
+    """The candidates that their settings leave to be fitted, and the values of the others."""
+    chosen = {each.name: number_or_fitted(settings, each.name) for each in candidates}
+    return (
+        {each.name: each for each in candidates if chosen[each.name] is None},
+        {name: value for name, value in chosen.items() if value is not None},
+    )
 
 
 def number_or_fitted(settings: Settings, key: str) -> float | None:
@@ -114,9 +47,9 @@ def held(settings: Settings, key: str) -> float:
     return value
 
 
-def instantaneous(size: float, unit: str) -> Extra:
+def instantaneous(size: float, unit: str) -> Parameter:
     """The weight η of a term η·δ(t) in the kernel."""
-    return Extra("instantaneous", 0.01 * size, size, unit, shared=True, positive=True)
+    return Parameter("instantaneous", 0.01 * size, size, unit, shared=True, positive=True)
 
 
 def unit_of(data: xr.Dataset, role: str) -> str:
@@ -193,19 +126,21 @@ def onset(loading: np.ndarray) -> int:
     return max(int(np.argmax(np.abs(loading) > 0.01 * np.abs(loading).max())) - 1, 0)
 
 
-def converged(solve: Callable[[int], np.ndarray]) -> np.ndarray:
-    """`solve(refinement)`, refined until it stops changing."""
-    coarse = solve(1)
-    for refinement in (2, 4, 8):
-        fine = solve(refinement)
-        if np.abs(fine - coarse).max() <= 3e-4 * np.abs(fine).max():
+def converged(
+    solve: Callable[[int], np.ndarray], settings: Settings, finest: int = 16
+) -> np.ndarray:
+    """`solve(refinement)`, refined until it stops changing.
+
+    A fit stops at 8, or at a change of 5e-5. A reference goes on to `finest`, or to 1e-6.
+    """
+    refinement, last, tolerance = (2, finest, 1e-6) if settings.get("reference") else (1, 8, 3e-4)
+    fine = solve(refinement)
+    while refinement < last:
+        refinement *= 2
+        coarse, fine = fine, solve(refinement)
+        if np.abs(fine - coarse).max() <= tolerance * np.abs(fine).max():
             break
-        coarse = fine
     return fine
-
-
-def in_chunks(apply: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:
-    return np.concatenate([apply(points[i : i + _CHUNK]) for i in range(0, len(points), _CHUNK)])
 
 
 def with_columns(data: xr.Dataset, unit: str, **columns: np.ndarray) -> xr.Dataset:

@@ -6,22 +6,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from memkern.equations.problem import Axis
-from memkern.fitting.driver import Fitted
-from memkern.inference.posterior import Uncertainty
+from memkern.inference.parameters import Axis
+from memkern.inference.posterior import Posterior
+from memkern.inference.solution import Solution
 from memkern.io.units import unit_product
-from memkern.kernels.catalogue import sample
-from memkern.kernels.graded import graded_line, mesh
-from memkern.kernels.modes import ModeSum
+from memkern.kernels.lags import graded_line, mesh
 
 _POINTS = {2: 65, 3: 25}
 
 
-def lag_lines(fitted: Fitted) -> dict[str, np.ndarray]:
+def lag_lines(solution: Solution) -> dict[str, np.ndarray]:
     """The lags at which the kernel is reported, by the name of their dimension."""
-    axes = fitted.target.axes
+    axes = solution.problem.axes
     if len(axes) == 1:
-        finite = np.isfinite(sample(fitted.solution.kernel, np.zeros(1))).all()
+        finite = np.isfinite(solution.kernel(np.zeros(1))).all()
         return {"lag": _dense_line(axes[0], axes[0].from_zero and finite)}
     return {
         "lag" if axis.name == "t" else f"lag_{axis.name}": graded_line(
@@ -42,36 +40,35 @@ def _dense_line(axis: Axis, from_zero: bool) -> np.ndarray:
     return line
 
 
-def kernel_arrays(fitted: Fitted, uncertainty: Uncertainty | None, positive: bool) -> xr.Dataset:
-    kernel, lines = fitted.solution.kernel, lag_lines(fitted)
+def kernel_arrays(solution: Solution, posterior: Posterior | None, positive: bool) -> xr.Dataset:
+    kernel, lines = solution.kernel, lag_lines(solution)
     lags, shape = mesh(list(lines.values())), [len(line) for line in lines.values()]
-    values = sample(kernel, lags)
+    values = kernel(lags)
     empty = np.full(len(lags), np.nan)
     lower, upper, determined = (
-        uncertainty.band(lags, positive) if uncertainty else (empty, empty, np.zeros(len(lags)))
+        posterior.band(lags, positive) if posterior else (empty, empty, np.zeros(len(lags)))
     )
-    unit = {"units": fitted.target.problems[0].kernel_unit}
+    unit = {"units": solution.problem.measurements[0].kernel_unit}
     curves = {"kernel": values, "lower": lower, "upper": upper}
     arrays = xr.Dataset(
         {name: (list(lines), curve.reshape(shape), unit) for name, curve in curves.items()},
         {
             name: (name, line, {"units": axis.unit})
-            for (name, line), axis in zip(lines.items(), fitted.target.axes, strict=True)
+            for (name, line), axis in zip(lines.items(), solution.problem.axes, strict=True)
         },
     )
     arrays["determined"] = (list(lines), determined.reshape(shape).astype(np.int8))
-    if isinstance(kernel, ModeSum):
-        per_lag = {"units": f"1/{lag}" if (lag := fitted.target.axes[0].unit) else ""}
-        for name, column in kernel.terms().items():
-            arrays[name] = ("term", column, unit if "amplitude" in name else per_lag)
+    per_lag = {"units": f"1/{lag}" if (lag := solution.problem.axes[0].unit) else ""}
+    for name, column in kernel.terms().items():
+        arrays[name] = ("term", column, unit if "amplitude" in name else per_lag)
     return arrays
 
 
-def observation_arrays(fitted: Fitted) -> tuple[xr.Dataset, list[str]]:
+def observation_arrays(solution: Solution) -> tuple[xr.Dataset, list[str]]:
     """Every fitted value with its prediction, and the names that `quantity` counts."""
-    target, solution = fitted.target, fitted.solution
-    files = [problem.observations for problem in target.problems]
-    predictions = target.predictions(sample(solution.kernel, target.lags), solution.extras)
+    problem = solution.problem
+    files = [each.observed for each in problem.measurements]
+    predictions = solution.predictions()
     kinds = [np.unique(file.quantity, return_inverse=True) for file in files]
     quantities = list(dict.fromkeys(str(q) for file in files for q in np.ravel(file.quantity)))
     indices = [
@@ -82,7 +79,7 @@ def observation_arrays(fitted: Fitted) -> tuple[xr.Dataset, list[str]]:
     variables: dict[str, Any] = {
         "observed": (np.concatenate([file.values for file in files]), value_unit),
         "predicted": (np.concatenate(predictions), value_unit),
-        "residual": (target.weighted(predictions), {}),
+        "residual": (problem.row_residuals(predictions), {}),
         "experiment": (np.repeat(np.arange(len(files)), [len(y) for y in predictions]), {}),
         "quantity": (np.concatenate(indices).astype(np.int8), {}),
     }
@@ -101,21 +98,21 @@ def relative_residual(arrays: xr.Dataset, experiment: int | None = None) -> floa
 
 
 def estimates(
-    fitted: Fitted, uncertainty: Uncertainty | None, arrays: xr.Dataset
+    solution: Solution, posterior: Posterior | None, arrays: xr.Dataset
 ) -> dict[str, Any]:
     """The fitted constants, and what users derive from the kernel, each with its interval."""
-    target, solution = fitted.target, fitted.solution
-    intervals = uncertainty.extras() if uncertainty else {}
+    problem = solution.problem
+    intervals = posterior.numbers() if posterior else {}
     extras = {
         extra.name: {"value": value, "unit": extra.unit}
         | (asdict(intervals[extra.name]) if intervals else {"lower": None, "upper": None})
-        for extra, value in zip(target.extras, solution.extras, strict=True)
+        for extra, value in zip(problem.parameters, solution.numbers, strict=True)
     }
     derived = {}
-    if uncertainty and len(target.axes) == 1:
-        unit, lag = target.problems[0].kernel_unit, target.axes[0].unit
+    if posterior and len(problem.axes) == 1:
+        unit, lag = problem.measurements[0].kernel_unit, problem.axes[0].unit
         units = {"plateau": unit, "integral": unit_product(unit, lag), "mean_lag": lag}
-        for name, estimate in uncertainty.derived(arrays["lag"].values).items():
+        for name, estimate in posterior.derived(arrays["lag"].values).items():
             derived[name] = asdict(estimate) | {"unit": units[name]}
     return {"extras": extras, "derived": derived}
 

@@ -5,21 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft, ndimage
 
-from memkern.errors import Notice
-from memkern.fitting.driver import Fitted
-from memkern.kernels.catalogue import envelope
-from memkern.kernels.mode_search import residuals_of
+from memkern.errors import Notice, Status
+from memkern.fitting.search import is_resolved
+from memkern.inference.solution import Solution
+from memkern.kernels.family import Family
 
 _MATERIAL = 0.01  # a smaller pattern in the residuals, as a share of the signal, is let pass
-_OTHER_KERNEL = {
-    "mc-kan": "mc-kan is positive, decreasing and convex: if the kernel may ring or change sign, "
-    "try --kernel oscillatory.",
-    "cheb-kan": "cheb-kan is held to a positive, decreasing, convex shape and a narrow range of "
-    "sizes: try --kernel prony or oscillatory.",
-    "prony": "prony is a sum of positive exponentials: if the kernel may ring or change sign, try "
-    "--kernel oscillatory. Over very many decades, more --terms may help.",
-    "oscillatory": "More terms may help: try --terms.",
-}
 
 
 def pattern(residuals: np.ndarray, signal: float) -> float:
@@ -46,22 +37,21 @@ def pattern(residuals: np.ndarray, signal: float) -> float:
 
 
 def diagnose(
-    fitted: Fitted, kind: str, relative_residual: float, determined: np.ndarray
+    solution: Solution, family: Family, relative_residual: float, determined: np.ndarray
 ) -> Iterator[Notice]:
-    target, solution = fitted.target, fitted.solution
-    if solution.status == "failed":
+    problem = solution.problem
+    if solution.status == Status.FAILED:
         message = "The solution or its slopes stopped being finite. Check the settings and units."
         yield Notice("failed", message)
         return
-    residuals = residuals_of(target, solution)
-    parts = np.split(residuals, np.cumsum(target.segments)[:-1])
-    worst = max(map(pattern, parts, target.signals))
+    parts = np.split(solution.residuals, np.cumsum(problem.segments)[:-1])
+    worst = max(map(pattern, parts, (each.signal for each in problem.measurements)))
     if worst > _MATERIAL:
         yield Notice(
             "misfit",
             f"The residuals are not noise: they hold a pattern of {worst:.1%} of the signal. "
             "Either the equation does not describe these data (a nonlinear response, a wrong "
-            f"setting, a drift), or the kernel's shape is too narrow. {_OTHER_KERNEL[kind]} "
+            f"setting, a drift), or the kernel's shape is too narrow. {family.advice} "
             "The band and the formula assume that the equation holds.",
         )
     elif relative_residual > 0.5:
@@ -70,19 +60,20 @@ def diagnose(
             f"The fit leaves {100 * relative_residual:.0f}% of the data unexplained. Check the "
             "columns, or fit only the part with a signal by --window.",
         )
-    if solution.status == "max_steps":
+    if solution.status == Status.MAX_STEPS:
         yield Notice(
             "not_converged",
             "The fit was still improving when it reached its limit on steps. Compare it with "
             "another --kernel or --seed.",
         )
-    if not fitted.resolved:
+    if not is_resolved(solution):
         yield Notice(
             "solver_error",
-            f"At its finest step the solver still errs by {100 * (fitted.solver_error or 0):.2g}% "
-            "of the signal, which is not well under the residuals. A shorter --window helps.",
+            f"At its finest step the solver still errs by "
+            f"{100 * (solution.solver_error or 0):.2g}% of the signal, which is not well under the "
+            "residuals. A shorter --window helps.",
         )
-    yield from _short_record(fitted)
+    yield from _short_record(solution)
     if np.mean(determined) < 0.1:
         yield Notice(
             "undetermined",
@@ -91,12 +82,12 @@ def diagnose(
         )
 
 
-def _short_record(fitted: Fitted) -> Iterator[Notice]:
-    (axis, *others), kernel = fitted.target.axes, fitted.solution.kernel
+def _short_record(solution: Solution) -> Iterator[Notice]:
+    (axis, *others), kernel = solution.problem.axes, solution.kernel
     if others or axis.name != "t":
         return
     lags = np.geomspace(axis.smallest, axis.largest, 400)
-    fading = envelope(kernel, lags) - float(kernel.plateau)
+    fading = kernel.envelope(lags) - kernel.plateau
     area = fading[0] * lags[0] + np.diff(lags) @ fading[1:]
     # For one exponential, either means a record of under about two and a half decay times.
     if fading[-1] > 0.1 * fading[0] or fading[-1] * lags[-1] > 0.3 * area:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from memkern.equations.problem import Equation
+from memkern.equations.equation import Equation
 from memkern.errors import InputError, Notice
 from memkern.io.fields import Field, read_field
 from memkern.io.netcdf import as_dataset, is_netcdf, is_xarray, source_name

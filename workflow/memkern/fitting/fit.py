@@ -10,24 +10,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from memkern.equations.problem import Equation, Request
+from memkern.equations.equation import Equation, Request
 from memkern.equations.registry import find_equation
-from memkern.equations.table import number_or_fitted
-from memkern.errors import InputError, Notice
+from memkern.errors import Notice, Status
 from memkern.fitting import arrays as fit_result
 from memkern.fitting.diagnosis import diagnose
-from memkern.fitting.driver import Choice, Fitted, fit_kernel
 from memkern.fitting.fitted_files import note_files, readable_inputs
 from memkern.fitting.formula import add_formula
 from memkern.fitting.holdout import check_holdout, folds
 from memkern.fitting.reading import DataFile, Source, mixed_moduli, read_experiment, sources_of
+from memkern.fitting.search import find_kernel, plateau_of
 from memkern.fitting.setbacks import Setbacks
 from memkern.fitting.stored import Fit
-from memkern.inference.posterior import Uncertainty
-from memkern.inference.target import Target
+from memkern.inference.posterior import Posterior
+from memkern.inference.problem import Problem
+from memkern.inference.solution import Solution
 from memkern.io.memory import reuse_freed_memory
-from memkern.kernels.catalogue import recipe_of
-from memkern.kernels.mode_search import Progress
+from memkern.io.user_code import own_file
+from memkern.kernels.family import Choice, Progress
+from memkern.kernels.registry import check_options, find_family
 
 SUMMARY_FORMAT = 1
 
@@ -46,6 +47,7 @@ def fit_data(
     kernel: str | None = None,
     *,
     terms: int | None = None,
+    kernel_options: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
     columns: Mapping[str, Any] | None = None,
     window: Any = None,
@@ -73,40 +75,37 @@ def fit_data(
     names = readable_inputs([source.data for source in sources], inputs, str(equation))
     report("reading")
     experiments = [read_experiment(source, found, units) for source in sources]
-    files = note_files(names)
-    plateau, insisted = _plateau(experiments)
-    terms, seed = fit_result.plain([terms, seed])  # NumPy's integers count too
-    choice = Choice(kernel or found.kernel, terms, insisted, seed)
+    family = str(kernel or found.kernel)
+    files = note_files([*names, *filter(None, [own_file(family)])])
+    plateau, insisted = plateau_of([each.settings for each in experiments])
+    terms, seed, shape = fit_result.plain([terms, seed, dict(kernel_options or {})])
+    options = shape | ({} if terms is None else {"terms": terms})
+    check_options(family, options)
+    choice = Choice(find_family(family), seed, options, insisted, report)
+    measurements = [found.measure(e.data, Request(e.settings, e.window)) for e in experiments]
+    problem = Problem.of(measurements, weights, plateau)
+    if holdout is not None:
+        folds(problem, holdout)  # a bad value is refused before the work
+    if pysr and formula and len(problem.axes) == 1:
+        from memkern.formulas.pysr.candidates import own_python
 
-    def build(refinement: int) -> Target:
-        problems = [
-            found.build(each.data, Request(each.settings, each.window, refinement))
-            for each in experiments
-        ]
-        target = Target(problems, weights, plateau)
-        if holdout is not None:
-            folds(target, holdout)  # a bad value is refused before the work
-        if pysr and formula and len(target.axes) == 1:
-            from memkern.formulas.pysr.candidates import own_python
-
-            own_python()  # and so is a Python for PySR that is not there
-        return target
+        own_python()  # and so is a Python for PySR that is not there
 
     report("fitting")
-    fitted = fit_kernel(build, choice, report)
-    succeeded = fitted.solution.status != "failed"
+    fitted = find_kernel(problem, choice)
+    succeeded = fitted.status != Status.FAILED
     setbacks, assessed = Setbacks(), None
     if succeeded:
         with setbacks.surviving("band_failed"):
             report("error band")
-            uncertainty = Uncertainty(fitted.target, fitted.solution)
-            assessed = _assess(fitted, choice, experiments, uncertainty)
-    result, summary, notices = assessed or _assess(fitted, choice, experiments, None)
-    if choice.kind == "cheb-kan" and any("plateau" in source.settings for source in sources):
-        message = "cheb-kan has no separate plateau, so that setting only guided its start."
+            posterior = Posterior(fitted, choice.family.weight_sd(problem))
+            assessed = _assess(fitted, choice, family, experiments, posterior)
+    result, summary, notices = assessed or _assess(fitted, choice, family, experiments, None)
+    if not choice.family.has_plateau and any("plateau" in source.settings for source in sources):
+        message = f"{family} has no separate plateau, so that setting only guided its start."
         notices.append(Notice("plateau_ignored", message))
     result["held_out"] = xr.zeros_like(result["quantity"])
-    if pysr and (len(fitted.target.axes) > 1 or not formula):
+    if pysr and (len(problem.axes) > 1 or not formula):
         why = "it searches kernels of one lag only" if formula else "no formula was asked for"
         notices.append(Notice("pysr_ignored", f"PySR was not run: {why}."))
         pysr = False
@@ -119,11 +118,11 @@ def fit_data(
                 notices += remarks
     if holdout is not None and succeeded and not setbacks.interrupted:
         with setbacks.surviving("holdout_failed"):
-            checked = check_holdout(fitted, choice, holdout, report)
+            checked = check_holdout(fitted, choice, holdout)
             result["held_out"].values[:], summary["holdout"] = checked.held_out, checked.summary
             notices += checked.notices
     notices += setbacks.notices
-    options = {"kernel": choice.kind, "terms": terms, "weights": weights, "holdout": holdout}
+    options = {"kernel": family, "terms": terms, "weights": weights, "holdout": holdout}
     summary |= _provenance(found, str(equation), experiments[0], units) | {
         "warnings": [asdict(notice) for notice in dict.fromkeys(notices)],
         "command": _command(sources, str(equation), options | {"seed": seed or None}, pysr),
@@ -131,7 +130,7 @@ def fit_data(
         "files": files,
     }
     result.attrs["summary"] = json.dumps(fit_result.plain(summary))
-    result.attrs["kernel_recipe"] = json.dumps(recipe_of(fitted.solution.kernel))
+    result.attrs["kernel_recipe"] = json.dumps(choice.family.recipe(fitted))
     if found.source is not None:
         result.attrs["equation_source"] = found.source
     if setbacks.interrupted:
@@ -139,29 +138,20 @@ def fit_data(
     return Fit(result, found)
 
 
-def _plateau(experiments: list[DataFile]) -> tuple[float | None, bool]:
-    """The value that the plateau is held at, if any, and whether one was asked for."""
-    given = {each.settings.get("plateau") for each in experiments}
-    if len(given) > 1:
-        raise InputError("The files share one kernel, so they need the same plateau setting.")
-    if given == {None}:
-        return None, False
-    value = number_or_fitted(experiments[0].settings, "plateau")
-    if value is not None and value < 0:
-        raise InputError(f"The plateau cannot be negative, as {value:g} is.")
-    return value, value is None
-
-
 def _assess(
-    fitted: Fitted, choice: Choice, experiments: list[DataFile], uncertainty: Uncertainty | None
+    solution: Solution,
+    choice: Choice,
+    family: str,
+    experiments: list[DataFile],
+    uncertainty: Posterior | None,
 ) -> tuple[xr.Dataset, dict[str, Any], list[Notice]]:
-    target, solution = fitted.target, fitted.solution
-    curves = fit_result.kernel_arrays(fitted, uncertainty, choice.kind in ("prony", "mc-kan"))
-    observations, quantities = fit_result.observation_arrays(fitted)
+    target = solution.problem
+    curves = fit_result.kernel_arrays(solution, uncertainty, choice.family.positive)
+    observations, quantities = fit_result.observation_arrays(solution)
     residual = fit_result.relative_residual(observations)
-    estimates = fit_result.estimates(fitted, uncertainty, curves)
-    held = getattr(target.problems[0], "constants", {}).get("instantaneous", 0.0)
-    first = target.problems[0]
+    estimates = fit_result.estimates(solution, uncertainty, curves)
+    held = target.measurements[0].held.get("instantaneous", 0.0)
+    first = target.measurements[0]
     summary = {
         "format": SUMMARY_FORMAT,
         "status": solution.status,
@@ -170,10 +160,10 @@ def _assess(
         "units": {
             "lag": target.axes[0].unit,
             "kernel": first.kernel_unit,
-            "value": first.observations.units.get("value", ""),
+            "value": first.observed.units.get("value", ""),
         },
         "warnings": [],
-        "kernel": choice.kind,
+        "kernel": family,
         "terms": curves.sizes.get("term"),
         "plateau": float(solution.kernel.plateau),
         "instantaneous": estimates["extras"].get("instantaneous", {"value": held})["value"],
@@ -184,35 +174,37 @@ def _assess(
         },
         "formula_details": None,
         "holdout": None,
-        "weights": target.weights,
+        "weights": first.noise.scheme,
         "steps": solution.steps,
-        "solver": {"refinement": fitted.refinement, "error": fitted.solver_error},
+        "solver": {"refinement": target.refinement, "error": solution.solver_error},
         "quantities": quantities,
-        "coordinates": list(first.observations.coordinates),
+        "coordinates": list(first.observed.coordinates),
         "data": [
             each.account
             | {
                 "name": each.name,
-                "rows": len(problem.observations.values) // max(len(quantities), 1)
+                "rows": len(problem.observed.values) // max(len(quantities), 1)
                 if "frequency" in observations
-                else len(problem.observations.values),
+                else len(problem.observed.values),
                 "window": each.window,
                 "relative_residual": fit_result.relative_residual(observations, index),
             }
-            for index, (each, problem) in enumerate(zip(experiments, target.problems, strict=True))
+            for index, (each, problem) in enumerate(
+                zip(experiments, target.measurements, strict=True)
+            )
         ],
         "notes": [note for each in experiments for note in each.notes],
     }
     if uncertainty:
         summary["rows_per_independent_row"] = uncertainty.noise.inflation
-        if target.weights in ("poisson", "sd"):
-            name = "deviance_per_dof" if target.weights == "poisson" else "chi_squared_per_dof"
+        if first.noise.scheme in ("poisson", "sd"):
+            name = "deviance_per_dof" if first.noise.scheme == "poisson" else "chi_squared_per_dof"
             freedom = max(observations.sizes["observation"] - uncertainty.noise.parameters, 1)
             summary[name] = float(np.sum(observations["residual"].values ** 2)) / freedom
     notices = [notice for each in experiments for notice in each.notices]
     notices += mixed_moduli(experiments)
-    notices += [notice for problem in target.problems for notice in problem.notices]
-    notices += diagnose(fitted, choice.kind, residual, curves["determined"].values)
+    notices += [notice for problem in target.measurements for notice in problem.notices]
+    notices += diagnose(solution, choice.family, residual, curves["determined"].values)
     return curves.merge(observations), summary, notices
 
 

@@ -6,29 +6,30 @@ import numpy as np
 import xarray as xr
 
 from memkern.errors import Notice
-from memkern.fitting.driver import Choice, Fitted
 from memkern.formulas.baseline import Baseline
 from memkern.formulas.formula import Constant, Formula
 from memkern.formulas.refit import Refit
 from memkern.formulas.search import find_formula
 from memkern.formulas.verdict import Criterion, Verdict
-from memkern.kernels.graded import mesh
+from memkern.inference.solution import Solution
+from memkern.kernels.family import Choice
+from memkern.kernels.lags import mesh
 
 _FEWEST_VALUES = 8
 
 
 def add_formula(
-    fitted: Fitted, choice: Choice, result: xr.Dataset, pysr: bool
+    solution: Solution, choice: Choice, result: xr.Dataset, pysr: bool
 ) -> tuple[dict[str, Any], tuple[Notice, ...]]:
     """The formula's keys of the summary, and its warnings. Its curve is added to `result`."""
-    target, solution = fitted.target, fitted.solution
-    if target.count < _FEWEST_VALUES:
+    problem = solution.problem
+    if problem.count < _FEWEST_VALUES:
         reason = "There are too few values to tell one formula from another."
-        verdict = Verdict(Criterion(solution.loss, 0, target.signal, target.count), reason=reason)
+        verdict = Verdict(Criterion(solution.loss, 0, problem.signal, problem.count), reason=reason)
     else:
-        verdict = find_formula(target, solution, pysr, choice.seed)
-        if choice.terms and choice.kind == "prony":
-            verdict = _within_terms(verdict, fitted, result)
+        verdict = find_formula(solution, pysr, choice.seed)
+        if "terms" in choice.options and choice.family.positive and "term" in result.dims:
+            verdict = _within_terms(verdict, solution, result)
     described = {"formula": verdict.text, "formula_details": verdict.summary()}
     if verdict.winner:
         kernel = result["kernel"]
@@ -38,22 +39,24 @@ def add_formula(
     return described, verdict.notices
 
 
-def _within_terms(verdict: Verdict, fitted: Fitted, result: xr.Dataset) -> Verdict:
+def _within_terms(verdict: Verdict, solution: Solution, result: xr.Dataset) -> Verdict:
     """Whoever fixes the number of terms asks for those terms. Other laws become their rivals."""
-    target, solution = fitted.target, fitted.solution
-    series = _series(result, float(solution.kernel.plateau), target.plateau, target.axes[0].name)
-    own = Refit.of(series, solution.extras, target)
-    jacobian = own.jacobian(target)
+    problem = solution.problem
+    series = _series(result, float(solution.kernel.plateau), problem.plateau, problem.axes[0].name)
+    own = Refit.of(series, solution.numbers, problem)
+    jacobian = own.jacobian(problem)
     if not np.isfinite(jacobian).all():
         return verdict
-    baseline = Baseline.of(own.residuals, jacobian, target)
+    baseline = Baseline.of(own.residuals, jacobian, problem)
     noise = baseline.noise
-    criterion = Criterion(own.loss, noise.parameters, target.signal, target.count, noise.inflation)
+    criterion = Criterion(
+        own.loss, noise.parameters, problem.signal, problem.count, noise.inflation
+    )
     others = (verdict.winner, *verdict.rivals) if verdict.winner else ()
     rivals = tuple(one for one in others if set(one.formula.constants) != set(series.constants))
     if others and set(others[0].formula.constants) == set(series.constants):
         return verdict
-    return Verdict(criterion, baseline.trial(own, target, criterion), rivals)
+    return Verdict(criterion, baseline.trial(own, problem, criterion), rivals)
 
 
 def _series(result: xr.Dataset, plateau: float, held: float | None, lag: str) -> Formula:

@@ -1,15 +1,17 @@
 """Fit again without some of the data, and see how well the rest is predicted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from memkern.errors import InputError, Notice
-from memkern.fitting.driver import Choice, Fitted, search
-from memkern.inference.target import Target
-from memkern.kernels.catalogue import sample
-from memkern.kernels.mode_search import Progress
+from memkern.fitting.search import search
+from memkern.inference.problem import Problem
+from memkern.inference.relinearising import exact
+from memkern.inference.solution import Solution
+from memkern.inference.weights import choose_noise
+from memkern.kernels.family import Choice
 
 
 @dataclass(frozen=True)
@@ -19,9 +21,9 @@ class Holdout:
     notices: tuple[Notice, ...]
 
 
-def folds(target: Target, holdout: float | str) -> list[list[np.ndarray]]:
+def folds(problem: Problem, holdout: float | str) -> list[list[np.ndarray]]:
     """For each refit, the mask of kept rows in each file: all but the last share, or one file."""
-    abscissas = [next(iter(each.observations.coordinates.values())) for each in target.problems]
+    abscissas = [next(iter(each.observed.coordinates.values())) for each in problem.measurements]
     if holdout == "files":
         if len(abscissas) < 2:
             raise InputError("--holdout files needs two files or more. Give a share, such as 0.2.")
@@ -31,33 +33,42 @@ def folds(target: Target, holdout: float | str) -> list[list[np.ndarray]]:
     return [[x < np.quantile(np.unique(x), 1 - holdout) for x in abscissas]]
 
 
-def check_holdout(
-    fitted: Fitted, choice: Choice, holdout: float | str, progress: Progress
-) -> Holdout:
+def without_rows(problem: Problem, keep: list[np.ndarray]) -> Problem:
+    """The problem of the kept rows, with nothing in it that was fitted to the others."""
+    whole = choose_noise(exact(problem).measurements, problem.measurements[0].noise.scheme)
+    return problem.having(
+        replace(each, axes=problem.axes, pilot=None).keeping(rows)
+        for each, rows in zip(whole, keep, strict=True)
+        if rows.any()
+    )
+
+
+def check_holdout(fitted: Solution, choice: Choice, holdout: float | str) -> Holdout:
     """Each refit starts afresh. A file left out keeps its background or shift from the full fit."""
-    full = fitted.target
-    observed = np.concatenate([problem.observations.values for problem in full.problems])
+    full = exact(fitted.problem)
+    observed = np.concatenate([each.observed.values for each in full.measurements])
     predicted, weighted = np.full((2, len(observed)), np.nan)
-    trained = []
+    trained, held = [], np.zeros(len(observed), dtype=bool)
     for keep in folds(full, holdout):
-        progress("held-out check")
-        target = Target(full.problems, full.weights, full.plateau, keep)
-        solution = search(target, choice, progress)
-        extras = np.where(solution.extras == target.start, fitted.solution.extras, solution.extras)
-        files = full.predictions(sample(solution.kernel, full.lags), extras)
-        residuals = full.weighted(files)
-        out = ~np.concatenate(keep)
+        choice.progress("held-out check")
+        refit = search(without_rows(full, keep), choice)
+        numbers = np.array([*(fitted.named_numbers | refit.named_numbers).values()])
+        files = full.predictions(refit.kernel(full.lags), numbers)
+        residuals, out = full.row_residuals(files), ~np.concatenate(keep)
         predicted[out], weighted[out] = np.concatenate(files)[out], residuals[out]
         trained.append(np.mean(residuals[~out] ** 2))
-    out = ~np.logical_and.reduce([np.concatenate(keep) for keep in folds(full, holdout)])
-    residual = np.linalg.norm((predicted - observed)[out]) / np.linalg.norm(observed[out])
-    ratio = np.sqrt(np.mean(weighted[out] ** 2) / max(np.mean(trained), 1e-300))
+        held |= out
+    residual = np.linalg.norm((predicted - observed)[held]) / np.linalg.norm(observed[held])
+    ratio = np.sqrt(np.mean(weighted[held] ** 2) / max(np.mean(trained), 1e-300))
     notices = []
     if not (ratio < 2.5 or residual < 0.01):
-        message = (
+        finding = (
             f"Held-out data are predicted {ratio:.2g} times worse than fitted data, with a "
-            f"residual of {100 * residual:.2g}%. Do not trust this kernel beyond what was measured."
+            f"residual of {100 * residual:.2g}%."
+            if np.isfinite(ratio)
+            else "Fitted without the held-out data, the solution blows up there."
         )
+        message = f"{finding} Do not trust this kernel beyond what was measured."
         notices.append(Notice("holdout_worse", message))
     summary = {"held_out": holdout, "relative_residual": residual, "over_fitted": ratio}
-    return Holdout(out & (holdout != "files"), summary, tuple(notices))
+    return Holdout(held & (holdout != "files"), summary, tuple(notices))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from memkern.equations.problem import Equation
+from memkern.equations.equation import Equation
 from memkern.errors import InputError, Notice
 from memkern.fitting.field_reading import read_fields
 from memkern.io.columns import READER_SETTINGS, Columns, read_columns

@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from functools import cached_property, partial
+from functools import cached_property
 from hashlib import sha256
 from importlib import import_module
 from pathlib import Path
@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from memkern.equations.problem import Equation
+from memkern.equations.equation import Equation
 from memkern.equations.registry import find_equation
 from memkern.errors import InputError
 from memkern.fitting.fitted_files import fitted_paths
@@ -27,9 +27,9 @@ from memkern.io.atomic import write_text
 from memkern.io.paths import readable_file, writable_folder
 from memkern.io.units import conversion
 from memkern.io.user_code import own_file
-from memkern.kernels.base import Kernel
-from memkern.kernels.catalogue import from_recipe, sample
+from memkern.kernels.stored import restore_kernel
 from memkern.report.notice_page import notice_page
+from memkern.solvers.model import KernelFunction
 
 
 class Fit:
@@ -49,8 +49,10 @@ class Fit:
         return self.summary["formula"]
 
     @cached_property
-    def _kernel(self) -> Kernel:
-        return from_recipe(json.loads(self.result.attrs["kernel_recipe"]))
+    def _kernel(self) -> KernelFunction:
+        return restore_kernel(
+            self.summary["kernel"], json.loads(self.result.attrs["kernel_recipe"])
+        )
 
     def kernel(self, *lags: ArrayLike) -> np.ndarray:
         """K at these lags, plateau included, with a warning outside the fitted range.
@@ -71,7 +73,7 @@ class Fit:
         for name, column in zip(ranges, flat.T, strict=True):
             if len(column):
                 self._warn_outside(name, column.min(), column.max())
-        return sample(self._kernel, flat.squeeze(1) if len(ranges) == 1 else flat).reshape(
+        return self._kernel(flat.squeeze(1) if len(ranges) == 1 else flat).reshape(
             points.shape[:-1]
         )
 
@@ -139,7 +141,7 @@ class Fit:
             "explicit": explicit,
             "lag_range": summary["lag_range"],
         }
-        solved = found.solve(given.data, given.settings | context, partial(sample, self._kernel))
+        solved = found.solve(given.data, given.settings | context, self._kernel)
         if "t" in summary["lag_range"]:
             self._warn_outside("t", *self._needed_lags(solved, seconds))
         return solved.drop_vars("sd", errors="ignore")

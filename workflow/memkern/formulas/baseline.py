@@ -7,9 +7,9 @@ import numpy as np
 from memkern.formulas.laws import curve_lags
 from memkern.formulas.refit import Refit
 from memkern.formulas.verdict import Criterion, Trial, inverse
-from memkern.inference.noise import Noise, estimate_noise
-from memkern.inference.target import Solution, Target
-from memkern.kernels.catalogue import envelope, sample_with_slopes
+from memkern.inference.covariance import NoiseCovariance, estimate_noise
+from memkern.inference.problem import Problem
+from memkern.inference.solution import Solution
 
 FREE_SHAPES = 24
 
@@ -17,23 +17,23 @@ FREE_SHAPES = 24
 @dataclass(frozen=True)
 class Baseline:
     residuals: np.ndarray
-    noise: Noise
+    noise: NoiseCovariance
 
     @classmethod
-    def of(cls, residuals: np.ndarray, jacobian: np.ndarray, target: Target) -> "Baseline":
-        return cls(residuals, estimate_noise(residuals, jacobian, target.segments))
+    def of(cls, residuals: np.ndarray, jacobian: np.ndarray, problem: Problem) -> "Baseline":
+        return cls(residuals, estimate_noise(residuals, jacobian, problem.segments))
 
     @property
     def loss(self) -> float:
         return float(self.residuals @ self.residuals)
 
-    def trial(self, fit: Refit, target: Target, criterion: Criterion) -> Trial:
+    def trial(self, fit: Refit, problem: Problem, criterion: Criterion) -> Trial:
         """With the sandwich covariance, for a formula that is close enough to need one."""
         size = len(fit.formula.constants)
         covariance = np.full((size, size), np.nan)
         if fit.loss > criterion.tolerated(size):
             return Trial(fit.formula, fit.loss, covariance)
-        jacobian = fit.jacobian(target)
+        jacobian = fit.jacobian(problem)
         if np.isfinite(jacobian).all():
             unscaled = inverse(jacobian.T @ jacobian)
             excess = max(fit.loss / max(self.loss, 1e-12 * criterion.floor), 1)
@@ -50,23 +50,24 @@ class Baseline:
         return excess * max(criterion.count / criterion.independent / max(own, 1) - 1, 0)
 
 
-def free_shape(target: Target, solution: Solution) -> Baseline | None:
+def free_shape(solution: Solution) -> Baseline | None:
     """The fit of a kernel of any smooth shape, to first order, if that leaves only white noise.
 
     A pattern in the network's residuals is then no correlated noise: its constraints caused it,
     and a formula that merely shares them is not the law.
     """
-    (axis,) = target.axes
+    problem = solution.problem
+    (axis,) = problem.axes
     lags = curve_lags(axis.smallest, axis.largest)
-    places = np.interp(target.lags, lags, np.linspace(0, 1, len(lags)))
-    waves = np.cos(np.pi * np.outer(places, np.arange(min(FREE_SHAPES, target.count // 8))))
-    samples, tangents = sample_with_slopes(solution.kernel, target.lags)
-    shapes = np.hstack([tangents, waves * envelope(solution.kernel, target.lags)[:, None]])
-    residuals, jacobian = target.linearise(samples, solution.extras, shapes)
+    places = np.interp(problem.lags, lags, np.linspace(0, 1, len(lags)))
+    waves = np.cos(np.pi * np.outer(places, np.arange(min(FREE_SHAPES, problem.count // 8))))
+    samples, tangents = solution.kernel.slopes(problem.lags)
+    shapes = np.hstack([tangents, waves * solution.kernel.envelope(problem.lags)[:, None]])
+    residuals, jacobian = problem.linearise(samples, solution.numbers, shapes)
     if not np.isfinite(jacobian).all():
         return None
     left, singular, _ = np.linalg.svd(jacobian, full_matrices=False)
     seen = singular > np.sqrt(np.mean(residuals**2))
     basis = left[:, seen]
-    free = Baseline.of(residuals - basis @ (residuals @ basis), basis * singular[seen], target)
+    free = Baseline.of(residuals - basis @ (residuals @ basis), basis * singular[seen], problem)
     return free if len(free.noise.correlation) == 1 else None

@@ -11,30 +11,18 @@ from itertools import combinations, product
 
 import numpy as np
 
-from memkern.formulas.descent import Quadratic, descend
+from memkern.errors import Status
 from memkern.formulas.formula import Formula
+from memkern.formulas.kernel import few_constants
 from memkern.formulas.powers import PowerSum, Term
 from memkern.formulas.verdict import Criterion, Trial, Verdict, decide, inverse
+from memkern.inference.expansion import Expansion
+from memkern.solvers.model import GradientAndGram
 
 MOST_TERMS = 5
 MOST_CONFIRMED = 6
 MOST_ROUNDS = 8
 TRIED_POWERS = (0.25, 0.5, 1.0, 2.0)
-
-
-@dataclass(frozen=True)
-class Expansion:
-    """The loss r·r around one kernel: its `values` on the nodes (n,), and Jᵀr and JᵀJ for them."""
-
-    values: np.ndarray
-    loss: float
-    gradient: np.ndarray
-    gram: np.ndarray
-
-    def at(self, values: np.ndarray) -> tuple[float, np.ndarray]:
-        change = values - self.values
-        gradient = self.gradient + self.gram @ change
-        return self.loss + float(change @ (self.gradient + gradient)), gradient
 
 
 Structure = tuple[tuple[int, ...], ...]
@@ -152,15 +140,15 @@ class CoupledSearch:
         def loss(steps: np.ndarray) -> float:
             return centre.at(formula.moved(steps)(self.nodes))[0]
 
-        def quadratic(steps: np.ndarray) -> Quadratic:
-            values, slopes = formula.moved(steps).slopes(self.nodes)
-            value, gradient = centre.at(values)
-            return value, gradient @ slopes, slopes.T @ centre.gram @ slopes
+        def quadratic(steps: np.ndarray) -> GradientAndGram:
+            return centre.along(*formula.moved(steps).slopes(self.nodes))
 
         def negligible(value: float) -> float:
             return 0.02 * self.criterion.share(max(value, centre.loss))
 
-        steps, value = descend(loss, quadratic, len(formula.constants), negligible)
+        first = np.zeros(len(formula.constants))
+        steps, losses, status = few_constants(negligible).descend(loss, quadratic, first)
+        value = np.inf if status == Status.FAILED and len(losses) == 1 else losses[-1]
         fitted = powers.with_constants(formula.moved(steps))
         plain = fitted.without_steps()
         if plain.structure == fitted.structure:
@@ -169,10 +157,10 @@ class CoupledSearch:
 
     def _confirm(self, powers: PowerSum) -> tuple[PowerSum, Expansion]:
         """Refit through the solver. A round that raises the exact loss is undone and shortened."""
-        expansion, caution = self.expand(self._formula(powers)), 1.0
+        expansion, stiffness = self.expand(self._formula(powers)), 1.0
         for _ in range(MOST_ROUNDS):
             proposal, promised = self._fit(
-                powers, replace(expansion, gram=caution * expansion.gram)
+                powers, replace(expansion, gram=stiffness * expansion.gram)
             )
             if not expansion.loss - promised > 0.1 * self.criterion.share(expansion.loss):
                 break
@@ -180,7 +168,7 @@ class CoupledSearch:
             if reached.loss < expansion.loss:
                 powers, expansion = proposal, reached
             else:
-                caution *= 3
+                stiffness *= 3
         return powers, expansion
 
     def _trial(self, powers: PowerSum, expansion: Expansion) -> Trial:

@@ -6,10 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from memkern.formulas.descent import Quadratic, descend, squares
 from memkern.formulas.expression import interpret, syntax_tree
 from memkern.formulas.formula import Constant, Formula, scaled_lag
+from memkern.formulas.kernel import few_constants
 from memkern.formulas.rewrite import substitute
+from memkern.solvers.model import GradientAndGram
 
 
 @dataclass(frozen=True)
@@ -207,10 +208,10 @@ def _fit_curve(
     def loss(steps: np.ndarray) -> float:
         return float(np.sum(((formula.moved(steps)(lags) - curve) * weights) ** 2))
 
-    def quadratic(steps: np.ndarray) -> Quadratic:
+    def quadratic(steps: np.ndarray) -> GradientAndGram:
         values, slopes = formula.moved(steps).slopes(lags)
-        return squares((values - curve) * weights, slopes * weights[:, None])
+        return GradientAndGram.of((values - curve) * weights, slopes * weights[:, None])
 
     # A few steps only: a longer fit can drive a term to nothing, from where it cannot return.
-    steps, _ = descend(loss, quadratic, len(formula.constants), lambda v: 0.01 * v, max_steps=4)
-    return formula.moved(steps)
+    optimiser = few_constants(lambda value: 0.01 * value, max_steps=4)
+    return formula.moved(optimiser.descend(loss, quadratic, np.zeros(len(formula.constants)))[0])

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memkern.formulas.descent import Quadratic, descend, squares
 from memkern.formulas.formula import Formula
+from memkern.formulas.kernel import FormulaKernel, few_constants
 from memkern.formulas.verdict import Criterion
-from memkern.inference.target import Target
+from memkern.inference.objective import Optimiser
+from memkern.inference.problem import Problem
+from memkern.inference.solve import solve
 
 SAME_CURVE = 1e-3
 
@@ -16,60 +18,45 @@ SAME_CURVE = 1e-3
 @dataclass(frozen=True)
 class Refit:
     formula: Formula
-    extras: np.ndarray
+    numbers: np.ndarray
     residuals: np.ndarray
 
     @classmethod
-    def of(cls, formula: Formula, extras: np.ndarray, target: Target) -> "Refit":
-        samples = formula(target.lags)
+    def of(cls, formula: Formula, numbers: np.ndarray, problem: Problem) -> "Refit":
+        samples = formula(problem.lags)
         if not np.isfinite(samples).all():
-            return cls(formula, extras, np.full(target.count, np.inf))
-        return cls(formula, extras, target.residuals(samples, extras))
+            return cls(formula, numbers, np.full(problem.count, np.inf))
+        return cls(formula, numbers, problem.residuals(samples, numbers))
 
     @property
     def loss(self) -> float:
         with np.errstate(over="ignore"):
             return float(np.nan_to_num(self.residuals @ self.residuals, nan=np.inf, posinf=np.inf))
 
-    def jacobian(self, target: Target) -> np.ndarray:
-        """(N, P + E): for the formula's steps, then the extras."""
-        samples, tangents = self.formula.slopes(target.lags)
-        return target.linearise(samples, self.extras, tangents)[1]
+    def jacobian(self, problem: Problem) -> np.ndarray:
+        """(N, P + E): for the formula's steps, then the numbers."""
+        samples, tangents = self.formula.slopes(problem.lags)
+        return problem.linearise(samples, self.numbers, tangents)[1]
+
+    def improved(self, problem: Problem, optimiser: Optimiser) -> "Refit":
+        solution = solve(problem, FormulaKernel(self.formula), optimiser, numbers=self.numbers)
+        return Refit.of(
+            self.formula.moved(solution.kernel.weights), solution.numbers, solution.problem
+        )
 
 
 def refit(
-    starts: Iterable[Formula], extras: np.ndarray, target: Target, criterion: Criterion
+    starts: Iterable[Formula], numbers: np.ndarray, problem: Problem, criterion: Criterion
 ) -> Refit:
-    """Fit the best of several starts of one law, with the equation's own unknowns `extras`."""
-    start = min((Refit.of(one, extras, target) for one in starts), key=lambda one: one.loss)
+    """Fit the best of several starts of one law, with the equation's own unknowns `numbers`."""
+    start = min((Refit.of(one, numbers, problem) for one in starts), key=lambda one: one.loss)
     if not np.isfinite(start.loss):
         return start
-    size = len(start.formula.constants)
-    positive = np.array([extra.positive for extra in target.extras], dtype=bool)
-
-    def place(steps: np.ndarray) -> tuple[Formula, np.ndarray, np.ndarray]:
-        moved = extras + steps[size:] * target.extra_scales
-        signs = np.where(positive & (moved < 0), -1.0, 1.0)
-        return start.formula.moved(steps[:size]), signs * moved, signs
-
-    def at(steps: np.ndarray) -> Refit:
-        return Refit.of(*place(steps)[:2], target)
-
-    def quadratic(steps: np.ndarray) -> Quadratic:
-        formula, moved, signs = place(steps)
-        samples, tangents = formula.slopes(target.lags)
-        residuals, jacobian = target.linearise(samples, moved, tangents)
-        jacobian[:, size:] *= signs
-        return squares(residuals, jacobian)
-
-    steps, _ = descend(
-        lambda steps: at(steps).loss,
-        quadratic,
-        size + len(extras),
+    optimiser = few_constants(
         negligible=lambda loss: 0.01 * (loss + 1e-4 * criterion.floor) / criterion.count,
-        hopeless=3 * criterion.tolerated(size),
+        hopeless=3 * criterion.tolerated(len(start.formula.constants)),
     )
-    return at(steps)
+    return start.improved(problem, optimiser)
 
 
 def distinct(refits: Iterable[Refit], lags: np.ndarray, criterion: Criterion) -> list[Refit]:

@@ -1,120 +1,65 @@
-"""The covariance of the noise, from the residuals of a fit.
+"""Kinds of noise. Each turns predictions into residuals whose squares sum to the deviance."""
 
-A fit absorbs the slow part of the noise, so its residuals look less correlated than the noise is.
-Restricted maximum likelihood allows for that.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
-from scipy import fft, linalg, ndimage, optimize
+from scipy.special import xlogy
 
 
-@dataclass(frozen=True)
-class Noise:
-    """Cov(εᵢ, εⱼ) = sdᵢ·sdⱼ·correlation[|i − j|]."""
+@dataclass(frozen=True, eq=False)
+class Noise(ABC):
+    """`size` is one number, or one for each row. `scheme` is the name that --weights gives it."""
 
-    sd: np.ndarray
-    correlation: np.ndarray
-    inflation: float  # how many rows are worth one independent row, for this fit
-    parameters: int  # the directions of the weights that the data fix
+    size: float | np.ndarray
+    scheme: str
 
-    def projected(self, columns: np.ndarray) -> np.ndarray:
-        """The covariance of columnsᵀ·ε."""
-        scaled = columns * self.sd[:, None]
-        if len(self.correlation) == 1:
-            return scaled.T @ scaled
-        return scaled.T @ linalg.matmul_toeplitz(self.correlation, scaled)
+    @abstractmethod
+    def residuals(self, predicted: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, Any]:
+        """The residuals, and their slopes by the predictions."""
 
-
-def estimate_noise(
-    residuals: np.ndarray, jacobian: np.ndarray, segments: Sequence[int] = ()
-) -> Noise:
-    """White noise, or ARMA(2, 1) where the residuals call for it, with a size that may drift."""
-    count = len(residuals)
-    basis = _absorbed_shapes(residuals, jacobian)
-    local = _local_size(residuals, segments or [count])
-    correlation = _correlation(residuals / local, basis / local[:, None])
-    absorbed = np.trace(Noise(local, correlation, 1.0, 0).projected(basis))
-    total, white = np.sum(local**2), np.sum((basis * local[:, None]) ** 2)
-    # The fit may have absorbed as much slow noise as it left, but a spectrum that claims more
-    # only extrapolates.
-    shown = total * max(residuals[1:] @ residuals[:-1], 0) / (residuals @ residuals + 1e-300)
-    most = shown * (total - white) / (total + shown)
-    if len(correlation) > 1 and absorbed - white > most:
-        correlation[1:] *= most / (absorbed - white)
-        absorbed = white + most
-    variance = residuals @ residuals / (total - absorbed)
-    inflation = max(absorbed / white, 1.0) if white > 0 else 1.0
-    return Noise(local * np.sqrt(variance), correlation, float(inflation), basis.shape[1])
+    def averaged(self, bins: Any) -> Self:
+        """The noise of one row that is typical of each mean in `bins @ rows`."""
+        if isinstance(self.size, np.ndarray):
+            return replace(self, size=np.sqrt(bins @ self.size**2))
+        return self
 
 
-def estimate_correlation(residuals: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
-    """The autocorrelation of the likeliest stationary noise; of length 1 where that is white."""
-    return _correlation(residuals, _absorbed_shapes(residuals, jacobian))
+@dataclass(frozen=True, eq=False)
+class Gaussian(Noise):
+    """`size` is the standard deviation."""
+
+    scheme: str = "absolute"
+
+    def residuals(self, predicted: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, Any]:
+        return (predicted - observed) / self.size, 1 / self.size
 
 
-def _absorbed_shapes(residuals: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
-    """An orthonormal basis of the changes that the fit's weights can make, beyond the noise."""
-    values, vectors = np.linalg.eigh(jacobian.T @ jacobian)
-    fixed = values > max(np.mean(residuals**2), 1e-14 * values[-1])
-    fixed[: max(len(values) - len(residuals) + 2, 0)] = False
-    return jacobian @ (vectors[:, fixed] / np.sqrt(values[fixed]))
+@dataclass(frozen=True, eq=False)
+class Relative(Noise):
+    """The logarithm of the ratio for values above `size`, and a plain difference around zero."""
+
+    scheme: str = "relative"
+
+    def residuals(self, predicted: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, Any]:
+        residuals = np.arcsinh(predicted / self.size) - np.arcsinh(observed / self.size)
+        return residuals, 1 / np.hypot(predicted, self.size)
 
 
-def _local_size(residuals: np.ndarray, segments: Sequence[int]) -> np.ndarray:
-    """The relative size of the scatter along the rows, or ones where it is even."""
-    parts = [
-        ndimage.uniform_filter1d(np.diff(part, prepend=part[1]) ** 2, max(len(part) // 8, 40))
-        for part in np.split(residuals, np.cumsum(segments)[:-1])
-        if len(part) > 1
-    ]
-    local = np.concatenate(parts)
-    if len(local) < len(residuals) or local.max() <= 6 * local.min():
-        return np.ones(len(residuals))
-    return np.sqrt(local / local.mean() + 0.01)
+@dataclass(frozen=True, eq=False)
+class Poisson(Noise):
+    """Roots of the deviance, continued in a straight line where the mean is under `size`."""
 
+    size: float | np.ndarray = 1e-3
+    scheme: str = "poisson"
 
-def _correlation(residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    count, size = basis.shape
-    if count < size + 12 or not residuals.any():
-        return np.ones(1)
-    # In the cosine basis a stationary covariance is nearly diagonal, with the spectrum on it.
-    columns = fft.dct(np.column_stack([basis, residuals]), axis=0, norm="ortho")
-    # The spectrum is smooth, so neighbouring frequencies can share one value of it.
-    edges = np.unique(np.geomspace(1, count + 1, 150).round().astype(int) - 1)
-    grams = np.array([part.T @ part for part in np.split(columns, edges[1:-1])])
-    centres, widths = (edges[1:] + edges[:-1] - 1) / 2, np.diff(edges)
-    limits = np.array([1 - 6 / count, 0.97, 0.97])
-
-    def spectrum(raw: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-        # The fit absorbs the slowest waves, so the spectrum is held level where it cannot be seen.
-        turn = np.exp(-1j * np.pi * np.maximum(frequencies, min(size, 6)) / count)
-        first, second, moving = limits * np.tanh(np.r_[raw, np.zeros(3 - len(raw))])
-        poles = 1 - first * (1 - second) * turn - second * turn**2
-        return np.abs((1 - moving * turn) / poles) ** 2
-
-    def cost(raw: np.ndarray) -> float:
-        power = spectrum(raw, centres)
-        gram = np.tensordot(1 / power, grams, 1)
-        gram[np.diag_indices_from(gram)] *= 1 + 1e-10
-        pivots = np.log(np.diag(np.linalg.cholesky(gram)))
-        return 2 * (pivots[:-1].sum() + (count - size) * pivots[-1]) + widths @ np.log(power)
-
-    white = cost(np.zeros(0))
-    simple = min((np.array([raw]) for raw in np.arange(-0.6, 4, 0.1)), key=cost)
-    slow = np.array([2.0, 0.0, 1.5])  # white noise on top of a slow drift
-    options = {"maxfev": 150, "xatol": 0.03, "fatol": 0.1}
-    starts = (np.r_[simple, 0.1, 0.1], slow + 0.05)
-    rich = min(
-        (optimize.minimize(cost, x, method="Nelder-Mead", options=options) for x in starts),
-        key=lambda found: found.fun,
-    )
-    price = np.log(count)
-    costs = [white, cost(simple) + price, rich.fun + 3 * price]
-    if np.argmin(costs) == 0:
-        return np.ones(1)
-    chosen = simple if np.argmin(costs) == 1 else rich.x
-    covariance = fft.irfft(spectrum(chosen, np.arange(count + 1)))[:count]
-    return covariance / covariance[0]
+    def residuals(self, predicted: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, Any]:
+        mean = np.maximum(predicted, self.size)
+        gap = mean - observed
+        residuals = np.sign(gap) * np.sqrt(2 * np.abs(gap + xlogy(observed, observed / mean)))
+        close = np.abs(gap) < 1e-4 * mean
+        residuals = np.where(close, gap / np.sqrt(mean), residuals)
+        slopes = np.where(close, mean**-0.5, gap / (mean * np.where(close, 1.0, residuals)))
+        slopes = np.where((predicted < mean) & (observed == 0), 0.0, slopes)
+        return residuals + slopes * (predicted - mean), slopes

@@ -1,70 +1,89 @@
-"""The loss of a kernel in an equation: the mean squared misfit, plus any shape penalty."""
+"""A problem and a kernel as a function of one vector, which optimisers minimise."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
-import torch
-from torch import Tensor
+import numpy as np
+from scipy.linalg import block_diag
 
-from memkern.kernels.base import Kernel
-from memkern.solvers.published.base import Model
-
-
-class Penalty(Protocol):
-    """Extra residuals, whose squares add to the loss."""
-
-    def residuals(self, kernel: Kernel) -> Tensor: ...
-
-    def linearise(self, kernel: Kernel) -> tuple[Tensor, Tensor]: ...
+from memkern.errors import Status
+from memkern.inference.parameters import ParametricKernel, Penalty
+from memkern.inference.problem import Problem
+from memkern.inference.solution import Solution
+from memkern.solvers.model import GradientAndGram
 
 
-def penalty_loss(penalty: Penalty | None, kernel: Kernel) -> Tensor | float:
-    return 0.0 if penalty is None else penalty.residuals(kernel).square().sum()
+class Objective:
+    """The penalised loss at a point: the kernel's weights, then each number over its scale."""
+
+    def __init__(self, problem: Problem, kernel: ParametricKernel, penalty: Penalty | None) -> None:
+        self.problem, self.kernel, self.penalty = problem, kernel, penalty
+        self._size = len(kernel.weights)
+        self._positive = np.array([each.positive for each in problem.parameters], dtype=bool)
+        # Gains far below the solver's resolution are not worth another step.
+        self._floor = 1e-4 * problem.least_loss
+
+    def on(self, problem: Problem) -> "Objective":
+        return Objective(problem, self.kernel, self.penalty)
+
+    def unknowns(self, point: np.ndarray) -> tuple[ParametricKernel, np.ndarray]:
+        numbers = self._signs(point) * point[self._size :] * self.problem.scales
+        return self.kernel.with_weights(point[: self._size]), numbers
+
+    def _signs(self, point: np.ndarray) -> np.ndarray:
+        """A positive number is mirrored at zero."""
+        return np.where(self._positive & (point[self._size :] < 0), -1.0, 1.0)
+
+    def loss(self, point: np.ndarray) -> float:
+        kernel, numbers = self.unknowns(point)
+        samples = kernel(self.problem.lags)
+        if not np.isfinite(samples).all():
+            return np.inf
+        loss = self.problem.loss(samples, numbers)
+        if self.penalty:
+            loss += float(np.square(self.penalty.residuals(kernel)).sum())
+        return max(loss, self._floor)
+
+    def expand(self, point: np.ndarray) -> GradientAndGram:
+        kernel, numbers = self.unknowns(point)
+        samples, tangents = kernel.slopes(self.problem.lags)
+        basis = None
+        if self._size > 2 * len(samples) and not self.penalty:
+            # A wide network has no more useful directions than samples.
+            basis, triangle = np.linalg.qr(tangents.T)
+            basis, tangents = block_diag(basis, np.eye(len(numbers))), triangle.T
+        local = self.problem.gradient_and_gram(samples, numbers, tangents)
+        loss, gradient, gram = local.loss, local.gradient, local.gram
+        if (signs := self._signs(point)).min(initial=1) < 0:
+            signs = np.concatenate([np.ones(tangents.shape[1]), signs])
+            gradient, gram = signs * gradient, signs[:, None] * gram * signs
+        if self.penalty:
+            own, extra = slice(self._size), GradientAndGram.of(*self.penalty.linearise(kernel))
+            loss += extra.loss
+            gradient[own] += extra.gradient
+            gram[own, own] += extra.gram
+        return GradientAndGram(loss, gradient, gram, basis)
+
+    def solution(self, point: np.ndarray, losses: list[float], status: Status) -> Solution:
+        kernel, numbers = self.unknowns(point)
+        return Solution(
+            self.problem, kernel, numbers, status, losses, len(losses) - 1, self.penalty
+        )
+
+    def point(self, kernel: ParametricKernel, numbers: np.ndarray) -> np.ndarray:
+        return np.concatenate([kernel.weights, numbers / self.problem.scales])
 
 
-def add_penalty(
-    quadratic: tuple[float, Tensor, Tensor], penalty: Penalty | None, kernel: Kernel
-) -> tuple[float, Tensor, Tensor]:
-    """The loss, Jᵀr and JᵀJ with the penalty's residuals appended."""
-    if penalty is None:
-        return quadratic
-    loss, gradient, gram = quadratic
-    residuals, slopes = penalty.linearise(kernel)
-    return (
-        loss + float(residuals @ residuals),
-        gradient + residuals @ slopes,
-        gram + slopes.T @ slopes,
-    )
+class Checkpoint(Protocol):
+    """A store for an optimiser's state: nested dicts and lists of numbers and arrays."""
+
+    def load(self) -> dict[str, Any] | None:
+        """The last state saved, if there is one."""
+
+    def offer(self, state: dict[str, Any]) -> None:
+        """Save the state if enough time has passed."""
 
 
-@dataclass(frozen=True)
-class KernelObjective:
-    kernel: Kernel
-    model: Model
-    observed: Tensor  # (N,)
-    penalty: Penalty | None = None
-
-    def misfit(self, samples: Tensor) -> Tensor:
-        """The mean squared error for the kernel's samples at the model's lags."""
-        return (self.model(samples) - self.observed).square().mean()
-
-    def total(self) -> Tensor:
-        """The loss at the kernel's present weights, differentiably."""
-        return self.misfit(self.kernel(self.model.lags)) + penalty_loss(self.penalty, self.kernel)
-
-    @torch.no_grad()
-    def loss(self, weights: Tensor) -> float:
-        self.kernel.assign(weights)
-        return float(self.total())
-
-    @torch.no_grad()
-    def quadratic(self, weights: Tensor) -> tuple[float, Tensor, Tensor]:
-        self.kernel.assign(weights)
-        linearised, count = self.kernel.jacobian(self.model.lags), len(self.observed)
-        if hasattr(self.model, "condense"):
-            errors, rows, slopes = self.model.condense(*linearised, self.observed)
-        else:
-            predicted, slopes = self.model.linearise(*linearised)
-            errors = rows = predicted - self.observed
-        misfit = float(errors @ errors) / count, rows @ slopes / count, slopes.T @ slopes / count
-        return add_penalty(misfit, self.penalty, self.kernel)
+class Optimiser(Protocol):
+    def minimise(
+        self, objective: Objective, point: np.ndarray, checkpoint: Checkpoint | None = None
+    ) -> Solution: ...

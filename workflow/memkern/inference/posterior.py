@@ -12,21 +12,19 @@ import numpy as np
 from scipy import optimize
 from scipy.special import stdtrit
 
-from memkern.equations.problem import Axis
-from memkern.inference.noise import Noise, estimate_noise
-from memkern.inference.target import Solution, Target
-from memkern.kernels.catalogue import envelope, sample_with_slopes
-from memkern.kernels.graded import GradedChebKAN
+from memkern.inference.covariance import NoiseCovariance, estimate_noise
+from memkern.inference.parameters import Axis
+from memkern.inference.solution import Solution
 
-WEIGHT_PRIOR = 1.0  # how far a raw weight may move where the data leave it free
-_CHEBYSHEV_PRIOR = 0.015  # its weights are coefficients, not logarithms, and penalties hold them
 _FREEDOM_PER_TERM = 0.1  # the degrees of freedom that the bumps add to a single term
 _MOST_FREEDOM = 3.0
-# A network of two lags is stiffer for its task, so more hides from it: the degrees of freedom, the
-# largest bump as a share of the kernel, and the largest log of a bump over what the data notice.
+# The limits of `_hidden_sizes` in two lags: the degrees of freedom, the largest bump as a share of
+# the kernel, and the largest ln(bump / what the data notice).
 _HIDDEN_IN_TWO_LAGS = (5.0, 0.2, 3.0)
-_TAIL_IN_TWO_LAGS = 0.01  # the share of K(0) below which the kernel's doubt stops shrinking with it
-_EXTRA_PRIOR = 10.0
+_TAIL_IN_TWO_LAGS = (
+    0.01  # the share of K(0) below which the kernel's deviation stops shrinking with it
+)
+_NUMBER_PRIOR = 10.0
 _BUMP_SPACING = 0.6  # in log lag
 _DETERMINED = 0.5  # the share of a bump's own size that must remain possible at most
 
@@ -38,59 +36,63 @@ class Estimate:
     upper: float
 
 
-class Uncertainty:
-    """The covariance of the weights, the extras and the bumps, in that order."""
+class Posterior:
+    """The covariance of the weights, the numbers and the bumps, in that order.
 
-    def __init__(self, target: Target, solution: Solution) -> None:
-        self.target, self.solution, self.kernel = target, solution, solution.kernel
-        samples, tangents = sample_with_slopes(self.kernel, target.lags)
-        bumps, size = self._bumps(target.lags), tangents.shape[1]
-        residuals, slopes = target.linearise(samples, solution.extras, np.hstack([tangents, bumps]))
-        by_weight, by_bump, by_extra = np.split(slopes, [size, size + bumps.shape[1]], axis=1)
-        chebyshev = isinstance(self.kernel, GradedChebKAN) and len(target.axes) == 1
-        prior = _CHEBYSHEV_PRIOR if chebyshev else WEIGHT_PRIOR
-        own = np.hstack([by_weight * prior, by_extra * _EXTRA_PRIOR])
-        self.noise = noise = estimate_noise(residuals, own, target.segments)
+    `prior` is how far a weight may move where the data leave it free.
+    """
+
+    def __init__(self, solution: Solution, prior: float) -> None:
+        problem = self.problem = solution.problem
+        self.solution, self.kernel = solution, solution.kernel
+        samples, tangents = self.kernel.slopes(problem.lags)
+        bumps, size = self._bumps(problem.lags), tangents.shape[1]
+        residuals, slopes = problem.linearise(
+            samples, solution.numbers, np.hstack([tangents, bumps])
+        )
+        by_weight, by_bump, by_number = np.split(slopes, [size, size + bumps.shape[1]], axis=1)
+        own = np.hstack([by_weight * prior, by_number * _NUMBER_PRIOR])
+        self.noise = noise = estimate_noise(residuals, own, problem.segments)
         # Clean data still leave the solver's error, which is smooth and does not average out.
-        variance = float(np.mean(noise.sd**2)) * noise.inflation + 0.01 * target.least_loss
+        variance = float(np.mean(noise.sd**2)) * noise.inflation + 0.01 * problem.least_loss
         # One term that suffices is probably the law. A longer series is probably cut short.
-        terms = max(noise.parameters - len(solution.extras), 2) / 2
+        terms = max(noise.parameters - len(solution.numbers), 2) / 2
         hidden = min(_FREEDOM_PER_TERM * terms**2.5, _MOST_FREEDOM)
-        limits = _HIDDEN_IN_TWO_LAGS if len(target.axes) > 1 else (hidden, 1.0, 2.5)
+        limits = _HIDDEN_IN_TWO_LAGS if len(problem.axes) > 1 else (hidden, 1.0, 2.5)
         sizes = _hidden_sizes(own, by_bump, variance, *limits)
-        priors = np.r_[[prior] * size, [_EXTRA_PRIOR] * by_extra.shape[1], sizes]
+        priors = np.r_[[prior] * size, [_NUMBER_PRIOR] * by_number.shape[1], sizes]
 
-        errors = (residuals, noise, variance, 0.01 * target.least_loss)
+        errors = (residuals, noise, variance, 0.01 * problem.least_loss)
         self._root = priors[:, None] * _error_root(np.hstack([own, by_bump * sizes]), *errors)
         self._own_root = priors[: own.shape[1], None] * _error_root(own, *errors)
-        self._widening = 1 + hidden**0.5 / 2 if len(target.axes) == 1 else np.inf
-        freedom = max((target.count - noise.parameters) / noise.inflation, 2.0)
+        self._widening = 1 + hidden**0.5 / 2 if len(problem.axes) == 1 else np.inf
+        freedom = max((problem.count - noise.parameters) / noise.inflation, 2.0)
         self._quantile = float(stdtrit(freedom, 0.975))
 
-        free = np.hstack([by_bump, by_extra * _EXTRA_PRIOR])
+        free = np.hstack([by_bump, by_number * _NUMBER_PRIOR])
         values, vectors = np.linalg.eigh(free.T @ free)
         self._free_root = vectors[: bumps.shape[1]] / np.sqrt(1 + values.clip(0) / variance)
 
     def _shapes(self, lags: np.ndarray) -> np.ndarray:
         points = lags.reshape(len(lags), -1).T
         most = {1: 60, 2: 6, 3: 4}[len(points)]
-        factors = [_gaussians(*pair, most) for pair in zip(self.target.axes, points, strict=True)]
+        factors = [_gaussians(*pair, most) for pair in zip(self.problem.axes, points, strict=True)]
         return reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), factors)
 
     def _bumps(self, lags: np.ndarray) -> np.ndarray:
         return self._shapes(lags) * self._size(lags)[:, None]
 
     def _size(self, lags: np.ndarray) -> np.ndarray:
-        size = envelope(self.kernel, lags)
+        size = self.kernel.envelope(lags)
         if lags.ndim == 1:
             return size
-        return size + _TAIL_IN_TWO_LAGS * envelope(self.kernel, 0 * lags[:1])
+        return size + _TAIL_IN_TWO_LAGS * self.kernel.envelope(0 * lags[:1])
 
     def _sampled(self, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The kernel (n,) and its slopes by weights, extras and bumps."""
-        values, slopes = sample_with_slopes(self.kernel, lags)
-        by_extra = np.zeros((len(lags), len(self.solution.extras)))
-        return values, np.hstack([slopes, by_extra, self._bumps(lags)])
+        """The kernel (n,) and its slopes by weights, numbers and bumps."""
+        values, slopes = self.kernel.slopes(lags)
+        by_number = np.zeros((len(lags), len(self.solution.numbers)))
+        return values, np.hstack([slopes, by_number, self._bumps(lags)])
 
     def _half_width(self, slopes: np.ndarray) -> np.ndarray:
         return self._quantile * np.linalg.norm(slopes @ self._root, axis=-1)
@@ -104,12 +106,14 @@ class Uncertainty:
         """The lower and upper ends, and whether the data alone fix K there to about half of it."""
         values, slopes = self._sampled(lags)
         size, shapes = self._size(lags), self._shapes(lags)
-        doubt = np.linalg.norm(shapes @ self._free_root, axis=1) / np.linalg.norm(shapes, axis=1)
+        relative_sd = np.linalg.norm(shapes @ self._free_root, axis=1) / np.linalg.norm(
+            shapes, axis=1
+        )
         # The bumps widen the family's own band by a bounded factor, and more where data are mute.
         own = np.linalg.norm(slopes[:, : len(self._own_root)] @ self._own_root, axis=1)
-        widening = self._widening + 4 * np.maximum(doubt - _DETERMINED, 0)
+        widening = self._widening + 4 * np.maximum(relative_sd - _DETERMINED, 0)
         half = np.minimum(self._half_width(slopes), self._quantile * (own + 1e-300) * widening)
-        determined = (doubt < _DETERMINED) & (half < size)
+        determined = (relative_sd < _DETERMINED) & (half < size)
         lower, upper = values - half, values + half
         if positive:
             # The error of a fading tail is a factor more than a difference, so it leans upwards.
@@ -117,12 +121,12 @@ class Uncertainty:
             lower, upper = np.maximum(lower + lean, 0.0), upper + lean
         return lower, upper, determined
 
-    def extras(self) -> dict[str, Estimate]:
+    def numbers(self) -> dict[str, Estimate]:
         units = np.eye(len(self._root))[len(self.kernel.weights) :]
         return {
-            extra.name: self._estimate(value, unit * extra.scale, extra.positive)
-            for extra, value, unit in zip(
-                self.target.extras, self.solution.extras, units, strict=False
+            number.name: self._estimate(value, unit * number.scale, number.positive)
+            for number, value, unit in zip(
+                self.problem.parameters, self.solution.numbers, units, strict=False
             )
         }
 
@@ -140,10 +144,10 @@ class Uncertainty:
             found["plateau"] = self._estimate(plateau, far, plateau > 0)
             values, slopes = values - plateau, slopes - far
         area, by_area = weights @ values, weights @ slopes
-        for index, extra in enumerate(self.target.extras):
-            if extra.name == "instantaneous":
-                area += self.solution.extras[index]
-                by_area[len(self.kernel.weights) + index] += extra.scale
+        for index, number in enumerate(self.problem.parameters):
+            if number.name == "instantaneous":
+                area += self.solution.numbers[index]
+                by_area[len(self.kernel.weights) + index] += number.scale
         found["integral"] = self._estimate(area, by_area)
         if area > 0:
             mean = (weights * lags) @ values / area
@@ -153,7 +157,11 @@ class Uncertainty:
 
 
 def _error_root(
-    columns: np.ndarray, residuals: np.ndarray, noise: Noise, variance: float, floor: float
+    columns: np.ndarray,
+    residuals: np.ndarray,
+    noise: NoiseCovariance,
+    variance: float,
+    floor: float,
 ) -> np.ndarray:
     """A root of the error's covariance, for unknowns whose prior is standard normal.
 
@@ -177,6 +185,7 @@ def _gaussians(axis: Axis, lags: np.ndarray, most: int) -> np.ndarray:
     count = int(np.clip(np.ptp(ends) / _BUMP_SPACING + 1, 3, most))
     centres, spacing = np.linspace(ends[0], ends[1], count, retstep=True)
     places = np.clip(np.log(lags + axis.smallest), *ends)
+    # Σ exp(−k²) over all whole k is 1.33², so the squares of the bumps sum to 1.
     return np.exp(-(((places[:, None] - centres) / spacing) ** 2) / 2) / 1.33
 
 

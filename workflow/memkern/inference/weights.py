@@ -1,80 +1,50 @@
-"""How much each observation counts."""
+"""Which kind of noise suits each measurement."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import comb
-from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 
-from memkern.equations.problem import Observations
 from memkern.errors import InputError
+from memkern.inference.measurement import Measurement, Observations
+from memkern.inference.noise import Gaussian, Noise, Poisson, Relative
 
 SCHEMES = ("absolute", "relative", "poisson", "sd")
 _LOWEST_FLOOR = 1e-7  # of the largest value; the solvers resolve no less
 
 
-@dataclass(frozen=True)
-class Weighting:
-    """Residuals of predictions. `size` is the deviation, or the floor of a relative weight."""
-
-    scheme: str
-    observed: np.ndarray
-    size: np.ndarray
-    gain: np.ndarray  # the root of the number of rows behind each value
-
-    def __call__(self, predicted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The residuals, and their slopes by the predictions."""
-        y = self.observed
-        if self.scheme == "relative":
-            # The logarithm of the ratio above the floor, and a plain difference around zero.
-            residuals = np.arcsinh(predicted / self.size) - np.arcsinh(y / self.size)
-            slopes = 1 / np.hypot(predicted, self.size)
-        elif self.scheme == "poisson":
-            # Roots of the deviance, continued in a straight line where the mean is not positive.
-            mean = np.maximum(predicted, 1e-3)
-            gap = mean - y
-            residuals = np.sign(gap) * np.sqrt(2 * np.abs(gap + xlogy(y, y / mean)))
-            close = np.abs(gap) < 1e-4 * mean
-            residuals = np.where(close, gap / np.sqrt(mean), residuals)
-            slopes = np.where(close, mean**-0.5, gap / (mean * np.where(close, 1.0, residuals)))
-            slopes = np.where((predicted < mean) & (y == 0), 0.0, slopes)
-            residuals = residuals + slopes * (predicted - mean)
-        else:
-            residuals, slopes = (predicted - y) / self.size, 1 / self.size
-        return self.gain * residuals, self.gain * slopes
-
-    def averaged(self, bins: Any) -> "Weighting":
-        counts = np.diff(bins.indptr)
-        size = np.sqrt(bins @ self.size**2)
-        return replace(self, observed=bins @ self.observed, size=size, gain=np.sqrt(counts))
-
-    def signal(self) -> np.ndarray:
-        """The observations, on the scale of the residuals."""
-        return self.observed * self(self.observed)[1]
+def choose_noise(
+    measurements: Sequence[Measurement], scheme: str | None
+) -> tuple[Measurement, ...]:
+    """Those of one equation share a scheme and a scale. Others measure something else."""
+    chosen = list(measurements)
+    for equation in dict.fromkeys(each.equation for each in measurements):
+        places = [place for place, each in enumerate(chosen) if each.equation == equation]
+        noises = weigh([chosen[place].observed for place in places], scheme)
+        for place, noise in zip(places, noises, strict=True):
+            chosen[place] = replace(chosen[place], noise=noise)
+    return tuple(chosen)
 
 
-def weigh(files: Sequence[Observations], scheme: str | None) -> list[Weighting]:
-    """One weighting for each file, by `scheme` or by what suits the data."""
+def weigh(files: Sequence[Observations], scheme: str | None) -> list[Noise]:
+    """The noise of each file, by `scheme` or by what suits the data."""
     if scheme not in (None, *SCHEMES):
         raise InputError(f"There are no weights {scheme!r}. Choose from {', '.join(SCHEMES)}.")
     chosen = scheme or _suitable(files)
-    spread = np.sqrt(np.mean(np.concatenate([file.values for file in files]) ** 2))
-    weightings = []
-    for file in files:
-        ones = np.ones(len(file.values))
-        if chosen == "poisson" and file.values.min() < 0:
-            raise InputError(
-                f"Poisson weights need counts, but the data go down to {file.values.min():g}. Use "
-                "--weights absolute, or the counts as they were recorded."
-            )
-        if chosen == "sd":
-            size = _deviations(file)
-        else:
-            size = ones * (_floor(file, scheme is None) if chosen == "relative" else spread)
-        weightings.append(Weighting(chosen, file.values, size, ones))
-    return weightings
+    if chosen == "sd":
+        return [Gaussian(_deviations(file), chosen) for file in files]
+    if chosen == "relative":
+        return [Relative(_floor(file, scheme is None)) for file in files]
+    values = np.concatenate([file.values for file in files])
+    if chosen == "absolute":
+        return [Gaussian(float(np.sqrt(np.mean(values**2))))] * len(files)
+    if values.min() < 0:
+        raise InputError(
+            f"Poisson weights need counts, but the data go down to {values.min():g}. Use "
+            "--weights absolute, or the counts as they were recorded."
+        )
+    return [Poisson()] * len(files)
 
 
 def _suitable(files: Sequence[Observations]) -> str:

@@ -1,4 +1,4 @@
-"""A target whose residuals are what the noise of the rows before does not predict.
+"""Residuals without what the noise of the rows before predicts.
 
 Correlated noise is loud in slow waves and quiet in fast ones. On whitened residuals, each mode is
 judged against the noise at its own frequency.
@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-
-from memkern.inference.target import Target
 
 _ORDER = 12  # how many earlier rows predict a row's noise
 
@@ -25,21 +23,3 @@ def whitener(correlation: np.ndarray, count: int) -> Any:
         matrix.setdiag(weight, -back)
     matrix[:size, :size] = first
     return matrix.tocsr()
-
-
-class Whitened(Target):
-    """`plain`, with each file's residuals whitened on their own."""
-
-    def __init__(self, plain: Target, correlation: np.ndarray) -> None:
-        vars(self).update(vars(plain), _condensed=None)
-        blocks = [whitener(correlation, count) for count in plain.segments]
-        self._matrix = sparse.csr_array(sparse.block_diag(blocks))
-
-    def residuals(self, samples: np.ndarray, extras: np.ndarray) -> np.ndarray:
-        return self._matrix @ super().residuals(samples, extras)
-
-    def linearise(
-        self, samples: np.ndarray, extras: np.ndarray, tangents: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        residuals, jacobian = super().linearise(samples, extras, tangents)
-        return self._matrix @ residuals, self._matrix @ jacobian

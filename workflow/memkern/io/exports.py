@@ -8,7 +8,6 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from memkern.equations.problem import KernelFunction
 from memkern.errors import InputError
 from memkern.io.atomic import write_text
 from memkern.io.export_formats import FORMATS, TABLES
@@ -16,6 +15,7 @@ from memkern.io.table_names import table_kind
 from memkern.io.table_output import write_curve
 from memkern.io.writers import curves, lammps, solids
 from memkern.io.writers.job import Job
+from memkern.solvers.model import KernelFunction
 
 _SOLID = ("modulus", "poisson", "bulk", "time_unit", "modulus_unit", "lag_unit", "tolerance")
 _LAMMPS = ("units", "temperature", "group", "seed", "lag_unit", "tolerance")

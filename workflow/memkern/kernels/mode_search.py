@@ -1,35 +1,36 @@
 """Choose the modes of a `prony` or `oscillatory` kernel: grow the sum, then prune it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from memkern.errors import MemkernError
-from memkern.inference.noise import estimate_correlation, estimate_noise
-from memkern.inference.target import Solution, Target
-from memkern.inference.whitening import Whitened
-from memkern.kernels.catalogue import sample, sample_with_slopes
-from memkern.kernels.graded import Roughness
+from memkern.inference.covariance import estimate_correlation, estimate_noise
+from memkern.inference.levenberg import LevenbergMarquardt, Patience
+from memkern.inference.problem import Problem
+from memkern.inference.solution import Solution
+from memkern.inference.solve import solve
+from memkern.kernels.family import Progress
 from memkern.kernels.modes import SIZES, Mode, ModeSum
-from memkern.kernels.smoothness import Smoothness, Waviness
+from memkern.kernels.smoothness import Smoothness
 
-Progress = Callable[[str], None]
 MOST_TERMS = 60
 # Finite-element programs want short series, so one grows past this only while it is a poor fit.
 _USUAL_TERMS = 30
 _CLOSE_ENOUGH = 0.002  # of the signal
 MOST_RINGING_TERMS = 8
 _TRIAL_STEPS = 50
-# The price of a constant, without and with ringing: about what the best of all trial modes gains
+# The penalty of a constant, without and with ringing: about what the best of all trial modes gains
 # from pure noise. The Bayesian criterion's log N would drop terms that the curve needs.
-_CONSTANT_PRICE = {False: 4.0, True: 3.0}
+_CONSTANT_PENALTY = {False: 4.0, True: 3.0}
 # Noise hides a kernel's start, where a spike fits as well as a rounded top of the same area, and
 # it hides fast ripples. Of two oscillatory kernels, the one with e times the ∫K′², or e times the
 # ∫(t·K″)², must win by this much in the criterion.
-_ROUGHNESS_PRICE = 6.0
+_ROUGHNESS_PENALTY = 6.0
 # Where the noise's spectrum is estimated too, a spare mode gains more: the estimate bends to it.
-_CORRELATED_MODE_PRICE = 3.0
+_CORRELATED_MODE_PENALTY = 3.0
 _CLEARLY_WORSE = 10.0  # in the criterion
 _SMOOTH_RESIDUALS = 0.95  # the correlation of neighbouring rows
 
@@ -43,26 +44,17 @@ def _terms(solution: Solution) -> int:
     return sum(mode.kind != "constant" for mode in modes_of(solution))
 
 
-def residuals_of(target: Target, solution: Solution) -> np.ndarray:
-    return target.residuals(sample(solution.kernel, target.lags), solution.extras)
-
-
-def linearised(target: Target, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
-    samples, tangents = sample_with_slopes(solution.kernel, target.lags)
-    return target.linearise(samples, solution.extras, tangents)
-
-
 @dataclass(frozen=True)
 class ModeSearch:
     """`terms` fixes the number of modes. `plateau` insists on a constant, where one is allowed."""
 
-    target: Target
+    problem: Problem
     ringing: bool
     progress: Progress
     terms: int | None = None
     plateau: bool = False
     most: int = MOST_TERMS
-    mode_price: float = 0.0  # on top of its constants'
+    mode_penalty: float = 0.0  # on top of its constants'
 
     def run(self, start: Solution | None = None) -> Solution:
         path = self._grow(self._fit(modes_of(start), start) if start else self._first())
@@ -74,29 +66,29 @@ class ModeSearch:
             # A noise model can also swallow a missing mode, so clearly worse sums are not offered.
             limit = self._score(best, inflation) + _CLEARLY_WORSE
             close = [solution for solution in path if self._score(solution, inflation) <= limit]
-            best = replace(self, mode_price=_CORRELATED_MODE_PRICE)._chosen_on_whitened(close)
+            best = replace(self, mode_penalty=_CORRELATED_MODE_PENALTY)._chosen_on_whitened(close)
             inflation = self._inflation(best)
         else:
             best = self._pruned(best, inflation)
         if not self.ringing:
             return best
-        # The same price, for the final polish of the constants.
-        variance = inflation * best.loss / self.target.count
-        penalty = Smoothness(self._measures(), best.kernel, _ROUGHNESS_PRICE * variance)
+        # The same penalty, for the final polish of the constants.
+        variance = inflation * best.loss / self.problem.count
+        penalty = self._smoothness.weighted(best.kernel, _ROUGHNESS_PENALTY * variance)
         return replace(best, penalty=penalty)
 
     def _inflation(self, solution: Solution) -> float:
         """How many rows are worth one independent row, by the residuals of `solution`."""
-        if solution.loss <= self.target.least_loss:
+        if solution.loss <= self.problem.least_loss:
             return 1.0
-        noise = estimate_noise(*linearised(self.target, solution), self.target.segments)
-        return min(noise.inflation, max(self.target.count / 50, 1.0))
+        noise = estimate_noise(*solution.linearised(), self.problem.segments)
+        return min(noise.inflation, max(self.problem.count / 50, 1.0))
 
     def _leaves_scatter(self, solution: Solution) -> bool:
         """Whether the residuals are rough from row to row, as a misfit of clean data is not."""
-        if any(len(each.observations.coordinates) > 1 for each in self.target.problems):
+        if any(len(each.observed.coordinates) != 1 for each in self.problem.measurements):
             return False
-        r = residuals_of(self.target, solution)
+        r = solution.residuals
         return bool(r[1:] @ r[:-1] < _SMOOTH_RESIDUALS * solution.loss)
 
     def _chosen_on_whitened(self, path: list[Solution]) -> Solution:
@@ -107,8 +99,8 @@ class ModeSearch:
         """
         best = min(path, key=self._score_with_own_noise)
         while True:
-            correlation = estimate_correlation(*linearised(self.target, best))
-            whitened = replace(self, target=Whitened(self.target, correlation))
+            correlation = estimate_correlation(*replace(best, problem=self.problem).linearised())
+            whitened = replace(self, problem=self.problem.whitened(correlation))
             size, modes = len(best.kernel.weights), modes_of(best)
             # A short sum may have grown with flat starts alone, and pruning would never free them.
             starts = [modes, list(map(_loosened, modes))] if len(modes) <= 3 else [modes]
@@ -119,57 +111,58 @@ class ModeSearch:
 
     def _score_with_own_noise(self, solution: Solution) -> float:
         """The score of what is left when each residual is predicted from the two before it."""
-        r = residuals_of(self.target, solution)
+        r = solution.residuals
         earlier = np.column_stack([np.r_[0, r[:-1]], np.r_[0, 0, r[:-2]]])
         left = r - earlier @ np.linalg.lstsq(earlier, r, rcond=None)[0]
-        return self._score(replace(solution, loss=float(left @ left)))
+        return self._score(solution, loss=float(left @ left))
 
     def _pruned(self, solution: Solution, inflation: float) -> Solution:
         while simpler := self._simpler(solution, inflation):
             solution = simpler
         return solution
 
-    def _measures(self) -> tuple[Roughness, ...]:
-        (axis,) = self.target.axes
-        return Roughness(axis.largest, axis.smallest), Waviness(axis.largest, axis.smallest)
+    @cached_property
+    def _smoothness(self) -> Smoothness:
+        return Smoothness(self.problem.axes[0])
 
-    def _score(self, solution: Solution, inflation: float = 1.0) -> float:
-        """−2 log likelihood for the rows' worth of independent values, plus the prices."""
-        count, size = self.target.count, len(solution.kernel.weights)
-        score = count / inflation * np.log(max(solution.loss, self.target.least_loss))
-        score += _CONSTANT_PRICE[self.ringing] * size * count / max(count - size - 1, 1)
-        score += self.mode_price * _terms(solution)
+    def _score(
+        self, solution: Solution, inflation: float = 1.0, loss: float | None = None
+    ) -> float:
+        """An information criterion: −2 log likelihood of the effective sample, plus penalties."""
+        count, size = self.problem.count, len(solution.kernel.weights)
+        loss = solution.loss if loss is None else loss
+        score = count / inflation * np.log(max(loss, self.problem.least_loss))
+        score += _CONSTANT_PENALTY[self.ringing] * size * count / max(count - size - 1, 1)
+        score += self.mode_penalty * _terms(solution)
         if self.ringing and np.isfinite(score):
-            sizes = [measure.of(solution.kernel) for measure in self._measures()]
-            score += _ROUGHNESS_PRICE * np.log(sizes).sum()
+            score += _ROUGHNESS_PENALTY * np.log(self._smoothness.measures(solution.kernel)).sum()
         return score
 
     def _kernel(self, modes: list[Mode]) -> ModeSum:
-        (axis,) = self.target.axes
+        (axis,) = self.problem.axes
         rates = (0.01 / axis.largest, axis.reach / axis.smallest)
-        blank = ModeSum([axis.largest], ["decay"], rates, self.target.plateau or 0.0)
+        blank = ModeSum([axis.largest], ["decay"], rates, self.problem.plateau or 0.0)
         return blank.with_modes(modes)
 
     def _fit(self, modes: list[Mode], like: Solution | None, steps: int = _TRIAL_STEPS) -> Solution:
-        extras = like.extras if like else None
-        return self.target.descend(self._kernel(modes), extras, max_steps=steps)
+        optimiser = LevenbergMarquardt(Patience(self.problem.count), steps)
+        numbers = like.numbers if like else None
+        return solve(self.problem, self._kernel(modes), optimiser, numbers=numbers)
 
     def _rates(self, per_decade: float) -> np.ndarray:
-        (axis,) = self.target.axes
+        (axis,) = self.problem.axes
         low, high = 0.2 / axis.largest, 0.4 * axis.reach / axis.smallest
         return np.geomspace(low, high, int(per_decade * np.log10(high / low)) + 2)
 
     def _first(self) -> Solution:
         """The best single mode, from the three best of a scan over rates and amplitudes."""
-        target, scanned = self.target, []
+        problem, scanned = self.problem, []
         rates = self._rates(2)
         for rate in rates[:: len(rates) // 16 + 1]:
             losses = {}
-            for amplitude in target.scale * np.geomspace(1e-3, 1e4, 15):
-                samples = amplitude * np.exp(-rate * target.lags) + (target.plateau or 0.0)
-                with np.errstate(over="ignore"):
-                    loss = np.sum(target.residuals(samples, target.start) ** 2)
-                losses[amplitude] = loss if np.isfinite(loss) else np.inf
+            for amplitude in problem.scale * np.geomspace(1e-3, 1e4, 15):
+                samples = amplitude * np.exp(-rate * problem.lags) + (problem.plateau or 0.0)
+                losses[amplitude] = problem.loss(samples, problem.start)
             amplitude = min(losses, key=losses.__getitem__)
             scanned.append((losses[amplitude], Mode("decay", amplitude, rate)))
         starts = [[mode] for _, mode in sorted(scanned, key=lambda pair: pair[0])[:3]]
@@ -189,12 +182,12 @@ class ModeSearch:
         """Add modes until two in a row have not paid for themselves."""
         path, misses = [first], 0
         most = self.terms or min(self.most, MOST_RINGING_TERMS if self.ringing else MOST_TERMS)
-        while self.terms or (misses < 2 and path[-1].loss > self.target.least_loss):
+        while self.terms or (misses < 2 and path[-1].loss > self.problem.least_loss):
             last = path[-1]
             self.progress(f"{_terms(last)} terms")
-            if not self.terms and last.loss < _CLOSE_ENOUGH**2 * self.target.signal:
+            if not self.terms and last.loss < _CLOSE_ENOUGH**2 * self.problem.signal:
                 most = min(most, _USUAL_TERMS)
-            room = self.target.count - len(last.kernel.weights) - len(last.extras)
+            room = self.problem.count - len(last.kernel.weights) - len(last.numbers)
             trials = [
                 self._fit([*modes_of(last), mode], last)
                 for mode in self._candidates(last, full=_terms(last) >= most)
@@ -202,7 +195,7 @@ class ModeSearch:
             ]
             stalled = all(trial.loss > 0.5 * last.loss for trial in trials)
             if stalled and not self.ringing and 3 <= _terms(last) < min(most, 12) and room > 3:
-                r = residuals_of(self.target, last)
+                r = last.residuals
                 if r[1:] @ r[:-1] > 0.25 * last.loss:
                     trials.append(self._fit(_respread(modes_of(last)), last, 3 * _TRIAL_STEPS))
             if not trials:
@@ -215,7 +208,7 @@ class ModeSearch:
     def _dictionary(self, solution: Solution, full: bool) -> list[Mode]:
         modes = [] if full else [Mode("decay", 1.0, rate) for rate in self._rates(4)]
         has_plateau = any(mode.kind == "constant" for mode in modes_of(solution))
-        if self.target.plateau is None and not has_plateau:
+        if self.problem.plateau is None and not has_plateau:
             modes.append(Mode("constant", 1.0))
         if self.ringing and not full:
             frequencies = self._rates(14)
@@ -230,11 +223,11 @@ class ModeSearch:
         modes = self._dictionary(solution, full)
         if not modes:
             return
-        target, size = self.target, len(solution.kernel.weights)
-        samples, tangents = sample_with_slopes(solution.kernel, target.lags)
+        problem, size = self.problem, len(solution.kernel.weights)
+        samples, tangents = solution.kernel.slopes(problem.lags)
         firsts = np.cumsum([0, *(SIZES[mode.kind] for mode in modes[:-1])])
-        shapes = sample_with_slopes(self._kernel(modes), target.lags)[1][:, firsts]
-        r, slopes = target.linearise(samples, solution.extras, np.hstack([tangents, shapes]))
+        shapes = self._kernel(modes).slopes(problem.lags)[1][:, firsts]
+        r, slopes = problem.linearise(samples, solution.numbers, np.hstack([tangents, shapes]))
         new = slopes[:, size : size + len(modes)]
         old = np.delete(slopes, np.s_[size : size + len(modes)], axis=1)
         # The old modes may make way for the new one, but only by changes of order one.
@@ -250,13 +243,13 @@ class ModeSearch:
         )
         for kind, constants in SIZES.items():
             # A mode that promises less than one share of the noise for each constant is not tried.
-            least = -np.inf if self.terms else constants * solution.loss / target.count
+            least = -np.inf if self.terms else constants * solution.loss / problem.count
             own = np.flatnonzero(np.array([mode.kind == kind for mode in modes]) & (gains > least))
             chosen: list[int] = []
             for index in own[np.argsort(-gains[own])]:
                 if all(_distance(modes[index], modes[other]) > 1.5 for other in chosen):
                     chosen.append(index)
-                    amplitude = np.clip(amplitudes[index], 1e-200, 1e8 * target.scale)
+                    amplitude = np.clip(amplitudes[index], 1e-200, 1e8 * problem.scale)
                     yield replace(modes[index], amplitude=amplitude)
                 if len(chosen) == (1 if kind == "ringing" or len(gram) > 20 else 2):
                     break
@@ -271,7 +264,7 @@ class ModeSearch:
 
     def _reductions(self, solution: Solution) -> Iterator[list[Mode]]:
         modes = modes_of(solution)
-        jacobian = linearised(self.target, solution)[1]
+        jacobian = solution.linearised()[1]
         gram = jacobian.T @ jacobian
         variances = np.diag(np.linalg.inv(gram + (1e-13 * gram.max() + 1e-300) * np.eye(len(gram))))
         firsts = np.cumsum([0, *(SIZES[mode.kind] for mode in modes[:-1])])
@@ -289,7 +282,7 @@ class ModeSearch:
             if any(mode.kind == "smooth" for mode in rest):
                 yield [_loosened(mode) for mode in rest]
         moving = [index for index, mode in enumerate(modes) if mode.kind != "constant"]
-        free = self.target.plateau is None and len(moving) == len(modes)
+        free = self.problem.plateau is None and len(moving) == len(modes)
         if free and self.terms is None and len(modes) > 1:
             slowest = min(moving, key=lambda index: modes[index].rate)
             yield _changed(modes, slowest, "constant")

@@ -5,10 +5,11 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import softplus
 
 from memkern.kernels.base import Kernel
 from memkern.kernels.mc_kan import INPUT_MARGIN, MonotoneNetwork
-from memkern.kernels.modes import Bounded
+from memkern.kernels.modes import SHARPNESS, Bounded
 
 _STEEPEST = 0.95  # a steeper start would not be integrable in practice
 
@@ -19,7 +20,7 @@ class MultiScaleMCKAN(Kernel):
     S is the network, rescaled to fall from 1 to 0. It is convex and each zₖ is concave for β ≤ 1,
     so K is positive, decreasing and convex at every lag, for any weights. `start` is `regular`
     (β = 1, b = 0), `cusp` (β is fitted), `singular` (b, α and γ₀ are fitted) or `finite`, where
-    zₖ = min(γₖt, 1) lets K end at a finite lag.
+    zₖ = min(γₖt, 1) lets K end at a finite lag. `shape` may give `hidden` and `degree`.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class MultiScaleMCKAN(Kernel):
         has_plateau: bool,
         start: str = "regular",
         seed: int = 0,
+        **shape: Any,
     ) -> None:
         super().__init__()
         self.arguments: dict[str, Any] = {
@@ -41,6 +43,7 @@ class MultiScaleMCKAN(Kernel):
             "has_plateau": has_plateau,
             "start": start,
             "seed": seed,
+            **shape,
         }
         self.span, self.offset, self.start = tuple(span), offset, start
         self.bounded = Bounded(*rates)
@@ -52,7 +55,18 @@ class MultiScaleMCKAN(Kernel):
         self.log_plateau = zeros(int(has_plateau))
         self.raw_stretch = zeros(int(start == "cusp"))
         self.raw_singular = zeros(3 * (start == "singular"))  # log b, γ₀, α
-        self.network = MonotoneNetwork([1, 4, 1], torch.Generator().manual_seed(seed))
+        widths = [1, *shape.pop("hidden", [4]), 1]
+        self.network = MonotoneNetwork(widths, torch.Generator().manual_seed(seed), **shape)
+
+    def _rate(self, raw: Tensor) -> Tensor:
+        """`Bounded.value`, differentiably."""
+        low, high = self.bounded.low, self.bounded.high
+        return (
+            low + softplus(raw - low, SHARPNESS, 40) - softplus(raw - high, SHARPNESS, 40)
+        ).exp()
+
+    def _log_slope(self, raw: Tensor) -> Tensor:
+        return raw.new_tensor(self.bounded.log_slope(raw.detach().cpu().numpy()))
 
     @property
     def plateau(self) -> float:
@@ -60,7 +74,7 @@ class MultiScaleMCKAN(Kernel):
 
     def _inputs(self, lags: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """log (γₖt)^β (n, scales), the mask where S is neither 1 nor 0, and the inputs there."""
-        logs = (lags.reshape(-1, 1) * self.bounded(self.raw_rates)).clamp(min=1e-300).log()
+        logs = (lags.reshape(-1, 1) * self._rate(self.raw_rates)).clamp(min=1e-300).log()
         logs = logs * self.raw_stretch.sigmoid().prod()
         scaled = logs.clamp(max=5).exp()
         z = scaled.clamp(max=1) if self.start == "finite" else -(-scaled).expm1()
@@ -75,7 +89,7 @@ class MultiScaleMCKAN(Kernel):
 
     def _singular(self, lags: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The singular term, u and α."""
-        u = lags.reshape(-1) * self.bounded(self.raw_singular[1])
+        u = lags.reshape(-1) * self._rate(self.raw_singular[1])
         power = _STEEPEST * self.raw_singular[2].sigmoid()
         return (self.raw_singular[0] - power * u.log() - u).exp(), u, power
 
@@ -100,14 +114,14 @@ class MultiScaleMCKAN(Kernel):
         stretch = self.raw_stretch.sigmoid()
         slopes = [
             shapes * amplitudes,
-            by_log * stretch.prod() * self.bounded.log_slope(self.raw_rates),
+            by_log * stretch.prod() * self._log_slope(self.raw_rates),
             self.log_plateau.exp().expand(len(logs), -1),
             (by_log * logs).sum(dim=1, keepdim=True) * (1 - stretch),
         ]
         values = slopes[0].sum(dim=1) + self.plateau
         if self.start == "singular":
             term, u, power = self._singular(lags)
-            by_rate = -(power + u) * self.bounded.log_slope(self.raw_singular[1])
+            by_rate = -(power + u) * self._log_slope(self.raw_singular[1])
             by_power = -u.log() * power * (1 - power / _STEEPEST)
             slopes.append(torch.stack([term, term * by_rate, term * by_power], dim=1))
             values = values + term

@@ -1,40 +1,39 @@
-"""The prices that keep an oscillatory kernel from following noise."""
+"""The penalties that keep an oscillatory kernel from following noise."""
 
-import torch
-from torch import Tensor
+from collections.abc import Sequence
 
-from memkern.kernels.base import Kernel
-from memkern.kernels.graded import Roughness
+import numpy as np
 
-
-class Waviness(Roughness):
-    """weight·∫(t·K″)², which sees late ripples where ∫K′² sees only the steep start."""
-
-    def _bends(self, values: Tensor) -> Tensor:
-        lags = self.lags[:, None]
-        widths = (lags[2:] - lags[:-2]) / 2
-        turns = (values.diff(dim=0) / lags.diff(dim=0)).diff(dim=0)
-        return turns * lags[1:-1] * (self.weight / widths).sqrt()
-
-    def residuals(self, kernel: Kernel) -> Tensor:
-        return self._bends(kernel(self.lags)[:, None])[:, 0]
-
-    def linearise(self, kernel: Kernel) -> tuple[Tensor, Tensor]:
-        both = self._bends(torch.column_stack(kernel.jacobian(self.lags)))
-        return both[:, 0], both[:, 1:]
+from memkern.inference.parameters import Axis, ParametricKernel
+from memkern.kernels.lags import graded_line
 
 
 class Smoothness:
-    """Both measures as one penalty, each weighted to come to `size` at `kernel`."""
+    """∫K′², which sees a steep start, and ∫(t·K″)², which sees late ripples."""
 
-    def __init__(self, measures: tuple[Roughness, ...], kernel: Kernel, size: float) -> None:
-        self.measures = measures
-        for measure in measures:
-            measure.weight *= size / measure.of(kernel)
+    def __init__(self, axis: Axis, weights: Sequence[float] = (1.0, 1.0)) -> None:
+        self._axis, self._roots = axis, np.sqrt(weights)
+        self._lags = graded_line(axis.largest, axis.smallest, 200)
 
-    def residuals(self, kernel: Kernel) -> Tensor:
-        return torch.cat([measure.residuals(kernel) for measure in self.measures])
+    def measures(self, kernel: ParametricKernel) -> np.ndarray:
+        """Both integrals."""
+        parts = self._differences(kernel(self._lags)[:, None])
+        return np.array([np.square(part).sum() for part in parts]) + 1e-300
 
-    def linearise(self, kernel: Kernel) -> tuple[Tensor, Tensor]:
-        values, slopes = zip(*(measure.linearise(kernel) for measure in self.measures), strict=True)
-        return torch.cat(values), torch.cat(slopes)
+    def weighted(self, kernel: ParametricKernel, size: float) -> "Smoothness":
+        """The penalty in which each integral comes to `size` at `kernel`."""
+        return Smoothness(self._axis, list(size / self.measures(kernel)))
+
+    def residuals(self, kernel: ParametricKernel) -> np.ndarray:
+        return np.concatenate(self._differences(kernel(self._lags)[:, None]))[:, 0]
+
+    def linearise(self, kernel: ParametricKernel) -> tuple[np.ndarray, np.ndarray]:
+        both = np.concatenate(self._differences(np.column_stack(kernel.slopes(self._lags))))
+        return both[:, 0], both[:, 1:]
+
+    def _differences(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        lags = self._lags[:, None]
+        steps, widths = np.diff(lags, axis=0), (lags[2:] - lags[:-2]) / 2
+        slopes = np.diff(values, axis=0) / steps
+        bends = np.diff(slopes, axis=0) * lags[1:-1] / np.sqrt(widths)
+        return self._roots[0] * slopes * np.sqrt(steps), self._roots[1] * bends

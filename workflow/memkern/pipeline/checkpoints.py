@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 import xarray as xr
 
@@ -49,11 +50,12 @@ class FileCheckpoint:
 
 
 def _encode(value: Any, stored: xr.Dataset) -> Any:
-    """JSON for `value`, with its tensors moved into `stored`."""
-    if isinstance(value, torch.Tensor):
+    """JSON for `value`, with its arrays and tensors moved into `stored`."""
+    value = value.detach().cpu().numpy() if isinstance(value, torch.Tensor) else value
+    if isinstance(value, np.ndarray):
         name = f"tensor_{len(stored)}"
         dimensions = [f"axis{axis}_{size}" for axis, size in enumerate(value.shape)]
-        stored[name] = (dimensions, value.detach().cpu().numpy())
+        stored[name] = (dimensions, value)
         return {"tensor": name}
     if isinstance(value, dict):  # as pairs, since keys may be numbers
         return {"pairs": [[key, _encode(item, stored)] for key, item in value.items()]}
@@ -65,7 +67,7 @@ def _encode(value: Any, stored: xr.Dataset) -> Any:
 def _decode(value: Any, stored: xr.Dataset) -> Any:
     match value:
         case {"tensor": name}:
-            return torch.tensor(stored[name].values)
+            return stored[name].values.copy()
         case {"pairs": pairs}:
             return {key: _decode(item, stored) for key, item in pairs}
         case list():

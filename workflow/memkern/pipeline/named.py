@@ -1,10 +1,5 @@
 """Code that the config chooses by name. A job imports, and depends on, only what it names."""
 
-NETWORKS = {
-    "mc-kan": ("memkern.kernels.mc_kan", "MCKAN"),
-    "cheb-kan": ("memkern.kernels.cheb_kan", "ChebKAN"),
-}
-
 
 def setup_module(equation: str) -> str:
     """The module with `initial_data` and `problem` for an experiment's equation."""

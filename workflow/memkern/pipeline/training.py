@@ -1,7 +1,8 @@
-"""One training run, whichever optimiser drives it. It sees observations only."""
+"""A training run on a published scheme, whichever optimiser drives it."""
 
 import logging
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -10,11 +11,18 @@ import torch
 import xarray as xr
 
 from memkern.errors import InputError
-from memkern.inference.objective import KernelObjective
-from memkern.inference.outcome import Checkpoint, Outcome
+from memkern.fitting.search import search
+from memkern.inference.objective import Optimiser
+from memkern.inference.problem import RESOLUTION, Problem
+from memkern.inference.solve import solve
 from memkern.io.artifacts import read_artifact
+from memkern.kernels.family import Choice
+from memkern.kernels.network import Network, NetworkPenalty
+from memkern.kernels.registry import find_family
+from memkern.kernels.starts import NetworkFamily
+from memkern.paper.problems import published_problem
 from memkern.pipeline.checkpoints import FileCheckpoint
-from memkern.pipeline.named import NETWORKS, setup_module
+from memkern.pipeline.named import setup_module
 from memkern.pipeline.sampling import sample_kernel
 from memkern.pipeline.task import Task
 from memkern.solvers.compiled.switch import compiled_loops
@@ -33,7 +41,7 @@ def available_device(name: str) -> torch.device:
     return device
 
 
-def build_problem(settings: Mapping[str, Any], data: xr.Dataset, **placement: Any) -> Any:
+def build_scheme(settings: Mapping[str, Any], data: xr.Dataset, **placement: Any) -> Any:
     setup = import_module(setup_module(settings["equation"]))
     return setup.problem(settings["problem"], data, **placement)
 
@@ -43,54 +51,59 @@ def observed_places(data: xr.Dataset) -> list[torch.Tensor]:
     return [torch.tensor(data[f"{axis}_index"].values) for axis in data["u"].dims]
 
 
-def build_objective(settings: Mapping[str, Any], data: xr.Dataset, problem: Any) -> KernelObjective:
-    module_name, class_name = NETWORKS[settings["method"]]
-    module, network = import_module(module_name), settings["network"]
-    lags = problem.lags
-    span = lags.reshape(len(lags), -1).amax(dim=0).tolist()
-    generator = torch.Generator().manual_seed(settings["weight_seed"])
-    kernel = getattr(module, class_name)(span, generator=generator, **network).to(lags)
-    penalty = None
-    if "penalty" in settings:
-        penalty = module.ShapePenalty(
-            span,
-            **settings["penalty"],
-            smallest_lag=kernel.smallest_lag,
-            dtype=lags.dtype,
-            device=lags.device,
-        )
-    observed = lags.new_tensor(data["u"].values).flatten()
-    return KernelObjective(kernel, problem.observed(*observed_places(data)), observed, penalty)
+def observed_problem(scheme: Any, data: xr.Dataset) -> Problem:
+    return published_problem(scheme.observed(*observed_places(data)), data["u"].values)
+
+
+def first_network(
+    family: NetworkFamily, settings: Mapping[str, Any], lags: torch.Tensor
+) -> tuple[Network, NetworkPenalty | None]:
+    """A run's network at its random weights, placed as the scheme's `lags` are, and its penalty."""
+    span, options = lags.reshape(len(lags), -1).amax(dim=0).tolist(), settings["network"]
+    module = family.untrained(span, settings["weight_seed"], options, lags.dtype).to(lags.device)
+    if "penalty" not in settings:
+        return Network(module), None
+    # By name, so that only Cheb-KAN's runs depend on its code.
+    penalty = import_module("memkern.kernels.cheb_kan").ShapePenalty(
+        span,
+        **settings["penalty"],
+        smallest_lag=options.get("smallest_lag", 0.0),
+        dtype=lags.dtype,
+        device=lags.device,
+    )
+    return Network(module), NetworkPenalty(penalty)
 
 
 @compiled_loops()
-def train(task: Task, optimise: Callable[[KernelObjective, Checkpoint], Outcome]) -> xr.Dataset:
-    """A run that diverges is stored like any other, with the status `failed`."""
+def train(task: Task, prepare: Callable[[Problem], tuple[Problem, Optimiser]]) -> xr.Dataset:
+    """`prepare` gives the problem as a network is trained on it, and the optimiser.
+
+    Other families search as in `memkern fit`. A run that diverges is stored like any other, with
+    the status `failed`.
+    """
     settings, data = task.settings, read_artifact(task.inputs[0])
-    device = available_device(task.machine["device"])
-    problem = build_problem(
-        settings, data, dtype=getattr(torch, settings["precision"]), device=device
-    )
-    objective = build_objective(settings, data, problem)
-    interval = task.machine["checkpoint_seconds"]
-    outcome = optimise(objective, FileCheckpoint(task.checkpoint, task.fingerprint, interval))
-    losses = np.array(outcome.losses)
-    log.info("%s after %d steps, loss %.6g", outcome.status, len(losses) - 1, losses[-1])
-
-    kernel = objective.kernel.requires_grad_(False)
-    kernel.assign(outcome.weights)
-
-    def values_at(lags: np.ndarray) -> np.ndarray:
-        return kernel(problem.lags.new_tensor(lags)).cpu().numpy()
-
-    prediction = objective.model(kernel(problem.lags)).cpu().numpy()
+    device, dtype = available_device(task.machine["device"]), getattr(torch, settings["precision"])
+    scheme = build_scheme(settings, data, dtype=dtype, device=device)
+    problem, family = observed_problem(scheme, data), find_family(settings["method"])
+    if isinstance(family, NetworkFamily):
+        network, penalty = first_network(family, settings, scheme.lags)
+        trained, optimiser = prepare(problem)
+        interval = task.machine["checkpoint_seconds"]
+        checkpoint = FileCheckpoint(task.checkpoint, task.fingerprint, interval)
+        solution = solve(trained, network, optimiser, penalty=penalty, checkpoint=checkpoint)
+    else:
+        choice = Choice(family, settings["weight_seed"], settings["network"])
+        solution = search(replace(problem, resolution=RESOLUTION), choice)
+    losses, kernel = np.array(solution.losses), solution.kernel
+    log.info("%s after %d steps, loss %.6g", solution.status, len(losses) - 1, losses[-1])
+    (prediction,) = problem.predictions(kernel(problem.lags), problem.start)
     plain = {"units": "1"}
     return xr.Dataset(
         {
-            "weights": ("weight", outcome.weights.cpu().numpy(), plain),
-            "kernel": sample_kernel(values_at, problem, settings.get("lags")),
+            "weights": ("weight", kernel.weights.astype(prediction.dtype), plain),
+            "kernel": sample_kernel(kernel, scheme, settings.get("lags")),
             "prediction": data["u"].copy(data=prediction.reshape(data["u"].shape)),
             "loss": xr.DataArray(losses, [("step", np.arange(len(losses)), plain)], attrs=plain),
         },
-        attrs={"status": str(outcome.status), "device": str(device)},
+        attrs={"status": str(solution.status), "device": str(device)},
     )

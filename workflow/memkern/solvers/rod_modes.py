@@ -13,10 +13,8 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-import torch
 from scipy import fft
 
-from memkern.solvers import series
 from memkern.solvers.simulation import Resolution, Simulation, first_steps, time_sampling
 from memkern.solvers.stepping.basis import lag_axes
 from memkern.solvers.stepping.grids import Interval
@@ -33,9 +31,10 @@ class RodModes(Simulation):
     velocity: Callable[[np.ndarray], np.ndarray]
     times: np.ndarray
     positions: np.ndarray
+    node_factor: int = 1  # times the usual number of the kernel's nodes
 
     def __post_init__(self) -> None:
-        (self._axis,) = lag_axes([float(self.times.max())])
+        (self._axis,) = lag_axes([float(self.times.max())], factor=self.node_factor)
         self.axes = {"t": self._axis}
         self.coarsest = Resolution(4 * first_steps(self.times), (8,))
         inside = self.rod.points(_FINE_CELLS)[1:-1]
@@ -58,30 +57,31 @@ class RodModes(Simulation):
     def march(self, unknowns: np.ndarray, resolution: Resolution, halved: bool) -> np.ndarray:
         steps = resolution.steps * (1 + halved)
         step = self._axis.span / steps
-        near, far = (torch.tensor(unknowns @ part.T) for part in self._axis.hat_moments(steps))
-        overcount = torch.nn.functional.pad(near, (0, 1))
-        weights = overcount + torch.nn.functional.pad(far, (1, 0))
+        near, far = (unknowns @ part.T for part in self._axis.hat_moments(steps))
+        overcount = np.pad(near, ((0, 0), (0, 1)))
+        weights = overcount + np.pad(far, ((0, 0), (1, 0)))
         stiffness, shapes = self._modes(resolution.cells[0])
-        one = torch.zeros(steps + 1, dtype=torch.float64)
-        one[0] = 1
+        one = np.eye(1, steps + 1)[0]
 
-        def gained(terms: torch.Tensor) -> torch.Tensor:
-            return torch.tensor(step / 2 * stiffness)[:, None] * (terms + series.delay(terms))
+        def gained(terms: np.ndarray) -> np.ndarray:
+            return step / 2 * stiffness[:, None] * (terms + _delay(terms))
 
-        inverse = series.reciprocal(one - series.delay(one) + gained(weights[0]))
-        velocity = series.multiply(one + gained(overcount[0]), inverse)
-        response = gained(inverse)
-        echo = series.multiply(response, velocity)
+        inverse = _reciprocal(one - _delay(one) + gained(weights[0]))
+        velocity = _multiply(one + gained(overcount[0]), inverse)
         sampling = time_sampling(self.times, steps)
 
-        def displacement(rates: torch.Tensor) -> np.ndarray:
+        def displacement(rates: np.ndarray) -> np.ndarray:
             travelled = step * (rates.cumsum(-1) - (rates + rates[:, :1]) / 2)
-            return sampling @ travelled.numpy().T @ shapes
+            return sampling @ travelled.T @ shapes
 
-        base = displacement(velocity)
+        base, size = displacement(velocity), fft.next_fast_len(2 * steps + 1, real=True)
+        if len(unknowns) == 1:
+            return base[None]
+        response = gained(inverse)
+        by_first, by_others = fft.rfft([response, _multiply(response, velocity)], size)
         changes = (
-            displacement(series.multiply(response, first) - series.multiply(echo, others))
-            for first, others in zip(overcount[1:], weights[1:], strict=True)
+            displacement(fft.irfft(by_first * first - by_others * others, size)[:, : steps + 1])
+            for first, others in zip(*fft.rfft([overcount[1:], weights[1:]], size), strict=True)
         )
         return np.stack([base, *(base + change for change in changes)])
 
@@ -113,6 +113,25 @@ class RodModes(Simulation):
             terms = np.c_[amplitudes[misfits.argmin()] * shares, self._axis.span / rates]
             found.append((misfits.min(), np.log(terms).ravel()))
         return [guess for _, guess in sorted(found, key=lambda pair: pair[0])[:3]]
+
+
+def _delay(series: np.ndarray) -> np.ndarray:
+    return np.concatenate([np.zeros_like(series[..., :1]), series[..., :-1]], axis=-1)
+
+
+def _multiply(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The product of two series, to as many terms as `a` has."""
+    size = fft.next_fast_len(a.shape[-1] + b.shape[-1], real=True)
+    return fft.irfft(fft.rfft(a, size) * fft.rfft(b, size), size)[..., : a.shape[-1]]
+
+
+def _reciprocal(series: np.ndarray) -> np.ndarray:
+    """By Newton's iteration, each turn of which doubles the known terms."""
+    inverse = 1 / series[..., :1]
+    while (known := inverse.shape[-1]) < series.shape[-1]:
+        defect = _multiply(series[..., : 2 * known], inverse)[..., known:]
+        inverse = np.concatenate([inverse, -_multiply(defect, inverse)], axis=-1)
+    return inverse
 
 
 def _swings(

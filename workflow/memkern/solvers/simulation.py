@@ -30,7 +30,7 @@ class Resolution:
 
 
 class Simulation(ABC):
-    """One experiment. Its unknowns are the kernel at `lags`, followed by any fitted constants."""
+    """One run of an equation. Its unknowns are the kernel at `lags`, then any fitted numbers."""
 
     axes: dict[str, LagAxis]
     times: np.ndarray  # of the observations, from the start
@@ -69,8 +69,11 @@ class Simulation(ABC):
         return self.coarsest
 
     def until(self, count: int) -> "Simulation":
-        """The same experiment, stopped after the first `count` times."""
+        """The same run, stopped after the first `count` times."""
         return replace(self, times=self.times[:count])  # type: ignore[type-var]
+
+    def with_finer_lags(self) -> "Simulation":
+        return replace(self, node_factor=2)  # type: ignore[type-var]
 
     def starts(self, observed: np.ndarray) -> list[np.ndarray] | None:
         """Promising sums of a·exp(−t/τ), as ln a, ln τ, ln a, ..., if there is a quick way."""
@@ -82,6 +85,12 @@ class Calibration:
     resolution: Resolution
     error: float  # rms, estimated by refining; infinite if no resolution gave a solution
     values: np.ndarray
+
+
+def rms(values: np.ndarray) -> float:
+    """The root mean square, or infinity if any value is not finite."""
+    with np.errstate(over="ignore"):
+        return float(np.nan_to_num(np.sqrt(np.mean(values**2)), nan=np.inf, posinf=np.inf))
 
 
 def calibrate(

@@ -9,11 +9,15 @@ import numpy as np
 import xarray as xr
 
 from memkern.equations import table
-from memkern.equations.own.definition import Definition, Terms
-from memkern.equations.problem import Axis, Extra, Problem, Request
+from memkern.equations.equation import Request
 from memkern.errors import InputError
+from memkern.inference.measurement import Measurement
+from memkern.inference.parameters import Axis, Parameter
 from memkern.solvers.history import History
 from memkern.solvers.lag_grid import LagGrid
+from memkern.solvers.model import Jacobian, Model, Values
+from memkern.solvers.readout import in_chunks
+from memkern.solvers.stepping.terms import Definition, Terms
 
 # F is straight between points, so a sparse input is first filled in to about this many.
 _POINTS = 2000
@@ -51,7 +55,7 @@ class Loading:
             return matrix @ samples
 
         factor = terms.value("factor", self._scope, 1.0)
-        return np.reshape(factor, (-1, 1)) * table.in_chunks(part, rows)
+        return np.reshape(factor, (-1, 1)) * in_chunks(part, rows)
 
     @property
     def _scope(self) -> dict[str, np.ndarray]:
@@ -66,44 +70,55 @@ class Loading:
             return self.response(settings, samples[:, None])[:, 0] + self.local(settings)
 
 
-class DrivenProblem(Problem):
+class DrivenModel(Model):
+    """`scales` has the size of each fitted setting, for its finite difference."""
+
     def __init__(
-        self,
-        definition: Definition,
-        data: xr.Dataset,
-        request: Request,
-        settings: dict[str, float],
-        extras: tuple[Extra, ...],
+        self, loading: Loading, settings: Mapping[str, float], scales: Mapping[str, float]
     ) -> None:
-        rows, self.observations = table.select(data, request, "u", np.isfinite(data["u"].values))
-        self._loading = loading = Loading(definition, data, rows, request.refinement)
-        self._settings, self.extras, self.lags = settings, extras, loading.lags
-        smallest = min(loading.finest, loading.duration / 4)
-        self.axes = (Axis("t", smallest, loading.duration, table.unit_of(data, "time")),)
-        unit = np.abs(loading.response(settings, np.ones((len(self.lags), 1)))).max()
-        if not 0 < unit < np.inf:
-            raise InputError(
-                f"{definition.where('integrand')}: the integral is zero or not finite for this "
-                "input. Check the input and the settings."
-            )
-        self.scale = np.abs(self.observations.values - loading.local(settings)).max() / unit
+        self.lags, self._loading = loading.lags, loading
+        self._settings, self._scales = settings, scales
 
-    def _with(self, extras: np.ndarray) -> dict[str, float]:
-        return self._settings | {e.name: v for e, v in zip(self.extras, extras, strict=True)}
+    def predict(self, values: Values) -> np.ndarray:
+        return self._loading.solve({**self._settings, **values.numbers}, values.kernel)
 
-    def predict(self, samples: np.ndarray, extras: np.ndarray) -> np.ndarray:
-        return self._loading.solve(self._with(extras), samples)
+    def linearise(self, values: Values, tangents: np.ndarray) -> Jacobian:
+        settings, by_number = {**self._settings, **values.numbers}, {}
+        responses = self._loading.response(settings, np.column_stack([values.kernel, tangents]))
+        predicted = responses[:, 0] + self._loading.local(settings)
+        for name, value in values.numbers.items():
+            nudge = 1e-6 * max(self._scales[name], abs(value))
+            nudged = self._loading.solve(settings | {name: value + nudge}, values.kernel)
+            by_number[name] = (nudged - predicted) / nudge
+        return Jacobian(predicted, responses[:, 1:], by_number)
 
-    def linearise(
-        self, samples: np.ndarray, extras: np.ndarray, tangents: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        settings = self._with(extras)
-        with np.errstate(all="ignore"):
-            responses = self._loading.response(settings, np.column_stack([samples, tangents]))
-            values = responses[:, 0] + self._loading.local(settings)
-        nudges = 1e-6 * np.maximum([extra.scale for extra in self.extras], np.abs(extras))
-        by_extra = [
-            (self.predict(samples, extras + nudge) - values) / nudge.max()
-            for nudge in np.diag(nudges)
-        ]
-        return values, np.column_stack([responses[:, 1:], *by_extra])
+
+def driven_measurement(
+    definition: Definition,
+    data: xr.Dataset,
+    request: Request,
+    settings: dict[str, float],
+    bindings: dict[str, Parameter],
+) -> Measurement:
+    rows, observed = table.select(data, request, "u", np.isfinite(data["u"].values))
+    loading = Loading(definition, data, rows, 1)
+    unit = np.abs(loading.response(settings, np.ones((len(loading.lags), 1)))).max()
+    if not 0 < unit < np.inf:
+        raise InputError(
+            f"{definition.where('integrand')}: the integral is zero or not finite for this "
+            "input. Check the input and the settings."
+        )
+
+    def discretise(refinement: int) -> DrivenModel:
+        scales = {name: each.scale for name, each in bindings.items()}
+        return DrivenModel(Loading(definition, data, rows, refinement), settings, scales)
+
+    smallest = min(loading.finest, loading.duration / 4)
+    return Measurement(
+        discretise(1),
+        observed,
+        (Axis("t", smallest, loading.duration, table.unit_of(data, "time")),),
+        bindings=bindings,
+        scale=np.abs(observed.values - loading.local(settings)).max() / unit,
+        discretise=discretise,
+    )

@@ -7,20 +7,24 @@ import numpy as np
 import xarray as xr
 
 from memkern.equations import table
-from memkern.equations.own.anchored import (
-    AnchoredProblem,
+from memkern.equations.equation import Equation, Request, Settings
+from memkern.equations.layout import Layout, check_start, choose_start
+from memkern.equations.own.definition import load_definition
+from memkern.equations.own.driven import Loading, driven_measurement
+from memkern.equations.simulations import (
     check_duration,
-    field_problem,
+    field_measurement,
     forecast,
+    simulated_measurement,
     windowed,
 )
-from memkern.equations.own.definition import Definition, Terms, load_definition
-from memkern.equations.own.driven import DrivenProblem, Loading
-from memkern.equations.own.layout import Layout, check_start, choose_start
-from memkern.equations.problem import Equation, Extra, KernelFunction, Problem, Request, Settings
 from memkern.errors import InputError, MemkernError, Notice
+from memkern.inference.measurement import Measurement
+from memkern.inference.parameters import Parameter
+from memkern.solvers.model import KernelFunction
 from memkern.solvers.stepping.grids import make_grid
 from memkern.solvers.stepping.marching import STATES, Marching
+from memkern.solvers.stepping.terms import Definition, Terms
 from memkern.solvers.stepping.trial import try_terms
 
 
@@ -67,24 +71,26 @@ class _Adapter:
     definition: Definition
     solver: type[Marching]
 
-    def build(self, data: xr.Dataset, request: Request) -> Problem:
+    def build(self, data: xr.Dataset, request: Request) -> Measurement:
         definition = self.definition
-        values, extras = self._constants(request.settings, data)
-        names = tuple(extra.name for extra in extras)
+        values, bindings = self._constants(request.settings, data)
+        names = tuple(bindings)
         if definition.order == 0:
             self._try_driven(data, values)
-            return DrivenProblem(definition, data, request, values, extras)
+            return driven_measurement(definition, data, request, values, bindings)
         if definition.space:
             whole = self._layout(data, request.settings)
             layout, notices = windowed(whole, request)
             run, more = self._field_run(whole, layout, request.settings, values, names)
             notices += check_start(whole.times, run.start, request.settings)
-            return field_problem(run, layout, notices + more, extras)
+            return field_measurement(run, layout, bindings, notices + more)
         rows, observations = table.select(data, request, "u", np.isfinite(data["u"].values))
         run = self._table_run(data, rows, request.settings, values, names)
         notices = check_start(data["time"].values, run.start, request.settings)
         finest = {"t": table.finest_step(run.times)}
-        return AnchoredProblem(run, observations.values, observations, finest, extras, (*notices,))
+        return simulated_measurement(
+            run, observations.values, observations, finest, bindings, notices
+        )
 
     def solve(self, data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.Dataset:
         definition, unit = self.definition, settings["value_unit"]
@@ -92,7 +98,7 @@ class _Adapter:
         if definition.space:
             layout = self._layout(data, settings)
             run = self._field_run(layout, layout, settings, values)[0]
-            return layout.dataset(forecast(run, kernel), unit)
+            return layout.dataset(forecast(run, kernel, settings), unit)
         rows = np.arange(data.sizes["row"])
         if definition.order == 0:
             self._try_driven(data, values)
@@ -101,11 +107,11 @@ class _Adapter:
                 loading = Loading(definition, data, rows, refinement)
                 return loading.solve(values, kernel(loading.lags))
 
-            if not np.isfinite(response := table.converged(respond)).all():
+            if not np.isfinite(response := table.converged(respond, settings)).all():
                 raise MemkernError("The equation's terms are not finite for this input.")
             return table.with_columns(data, unit, u=response)
         run = self._table_run(data, rows, settings, values)
-        return table.with_columns(data, unit, u=forecast(run, kernel))
+        return table.with_columns(data, unit, u=forecast(run, kernel, settings))
 
     @property
     def _names(self) -> list[str]:
@@ -115,22 +121,22 @@ class _Adapter:
 
     def _constants(
         self, settings: Settings, data: xr.Dataset
-    ) -> tuple[dict[str, float], tuple[Extra, ...]]:
+    ) -> tuple[dict[str, float], dict[str, Parameter]]:
         """Every number, at its start value if it is to be fitted, and those that are."""
         candidates = {
-            name: Extra(name, value, abs(value) or 1.0, shared=name not in STATES)
+            name: Parameter(name, value, abs(value) or 1.0, shared=name not in STATES)
             for name, value in self.definition.settings.items()
         }
         if not self.definition.space:
             u, unit = data["u"].values, table.unit_of(data, "u")
             speed = 10 * np.ptp(u) / np.ptp(data["time"].values)
-            candidates["initial"] = Extra("initial", float(u[0]), float(np.ptp(u)), unit)
-            candidates["initial_velocity"] = Extra("initial_velocity", 0.0, float(speed))
+            candidates["initial"] = Parameter("initial", float(u[0]), float(np.ptp(u)), unit)
+            candidates["initial_velocity"] = Parameter("initial_velocity", 0.0, float(speed))
         held = {name: table.number_or_fitted(settings, name) for name in self._names}
         values = {
             name: candidates[name].start if value is None else value for name, value in held.items()
         }
-        return values, tuple(candidates[name] for name, value in held.items() if value is None)
+        return values, {name: candidates[name] for name, value in held.items() if value is None}
 
     def _try_driven(self, data: xr.Dataset, values: dict[str, float]) -> None:
         scope = {"t": float(data["time"][-1]), "input": float(data["input"].max())}

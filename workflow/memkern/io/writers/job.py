@@ -10,9 +10,9 @@ from typing import Any
 
 import xarray as xr
 
-from memkern.equations.problem import KernelFunction
 from memkern.errors import InputError
 from memkern.io.units import UNITS, conversion, quantity_of, tidy_unit
+from memkern.solvers.model import KernelFunction
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
+from memkern.kernels.registry import family_module
 from memkern.pipeline import layout
-from memkern.pipeline.named import NETWORKS, setup_module
+from memkern.pipeline.named import setup_module
 from memkern.pipeline.plan.jobs import Job, Plan
 
 MAX_STARTS = 12  # of PySR on one curve under the fast protocol, unless the config says otherwise
@@ -103,7 +104,7 @@ class Experiment:
         )
         stage = "train_paper" if self.protocol == "paper" else "train_steps"
         stage, inputs = ("train_rounds", [data, self.pilot]) if self.pilot else (stage, [data])
-        modules = [*self._solver, NETWORKS[method][0]]
+        modules = [*self._solver, family_module(method)]
         return self.plan.add(Job(stage, artifact, settings, inputs, modules=modules))
 
     def _optimiser(self, method: str, noise: float) -> dict[str, Any]:

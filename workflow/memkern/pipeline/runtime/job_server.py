@@ -66,7 +66,7 @@ def _load(modules: tuple[str, ...]) -> None:
         fingerprint(modules, {}, [], [])
         for module in [*modules, *imported_modules(modules)]:
             import_module(module)
-        if "memkern.inference.adam_lbfgs" in sys.modules:
+        if "memkern.paper.adam_lbfgs" in sys.modules:
             import_module("torch._dynamo")  # torch's optimisers load it on first use
     gc.freeze()
 

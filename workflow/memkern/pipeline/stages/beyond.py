@@ -4,19 +4,25 @@ The inputs are each run followed by its observations, then the pilot in 2D or an
 """
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import torch
 import xarray as xr
 
-from memkern.formulas.on_model import formula_in_space, formula_in_time
+from memkern.errors import Status
+from memkern.formulas.on_expansion import formula_in_space
 from memkern.formulas.pysr.front import Front
+from memkern.formulas.search import find_formula
+from memkern.inference.problem import RESOLUTION
+from memkern.inference.solution import Solution
 from memkern.io.artifacts import read_artifact, settings_of
+from memkern.kernels.registry import FAMILIES, find_family
+from memkern.kernels.starts import NetworkFamily
 from memkern.pipeline.runs import Cell, Run
-from memkern.pipeline.stages.pilot import load_pilot
+from memkern.pipeline.shared_pilot import with_pilot
 from memkern.pipeline.task import Task
-from memkern.pipeline.training import build_objective, build_problem
+from memkern.pipeline.training import build_scheme, first_network, observed_problem
 
 
 def run(task: Task) -> xr.Dataset:
@@ -42,17 +48,20 @@ def _verdict(trained: Run, observed: xr.Dataset, shared: list[Path]) -> dict[str
     if trained.failed:
         return {"formula": None, "law": None, "reason": "The training failed."}
     settings = trained.settings
-    objective = build_objective(settings, observed, build_problem(settings, observed))
-    objective.kernel.assign(torch.tensor(trained.data["weights"].values))
-    if objective.model.lags.ndim == 1:
+    scheme, family = build_scheme(settings, observed), find_family(settings["method"])
+    if not isinstance(family, NetworkFamily):
+        return {"formula": None, "law": None, "reason": "Only networks are judged here."}
+    problem = replace(observed_problem(scheme, observed), resolution=RESOLUTION)
+    weights = trained.data["weights"].values.astype(float)
+    kernel = first_network(family, settings, scheme.lags)[0].with_weights(weights)
+    if len(problem.axes) == 1:
         texts = [text for path in shared for text in _front_of(trained, path)]
-        return formula_in_time(objective, texts).summary()
+        solution = Solution(problem, kernel, problem.start, Status.CONVERGED, [])
+        return find_formula(solution, texts=texts).summary()
     # The formula knows as much of K(0, 0) as the network was told.
-    pilot, fit_amplitude = (
-        load_pilot(shared[0], objective.model),
-        "amplitude" in settings["network"],
-    )
-    return formula_in_space(objective, pilot, fit_amplitude).summary()
+    fit_amplitude = "amplitude" in settings["network"] or settings["method"] not in FAMILIES
+    problem = with_pilot(problem, shared[0], kernel(problem.lags))
+    return formula_in_space(problem, kernel, fit_amplitude).summary()
 
 
 def _front_of(trained: Run, path: Path) -> list[str]:

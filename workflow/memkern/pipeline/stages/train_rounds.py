@@ -2,18 +2,18 @@
 
 import xarray as xr
 
-from memkern.inference.objective import KernelObjective
-from memkern.inference.outcome import Checkpoint, Outcome
-from memkern.inference.surrogate import minimise_in_rounds
-from memkern.pipeline.stages.pilot import load_pilot
+from memkern.inference.levenberg import LevenbergMarquardt, Patience
+from memkern.inference.problem import Problem
+from memkern.inference.relinearising import Relinearising
+from memkern.pipeline.shared_pilot import with_pilot
 from memkern.pipeline.task import Task
 from memkern.pipeline.training import train
 
 
 def run(task: Task) -> xr.Dataset:
-    def optimise(objective: KernelObjective, checkpoint: Checkpoint) -> Outcome:
-        pilot = load_pilot(task.inputs[1], objective.model)
-        max_rounds = task.settings["optimiser"]["max_rounds"]
-        return minimise_in_rounds(objective, pilot, max_rounds, checkpoint)
+    def prepare(problem: Problem) -> tuple[Problem, Relinearising]:
+        inner = LevenbergMarquardt(Patience(problem.count))
+        rounds = Relinearising(inner, task.settings["optimiser"]["max_rounds"])
+        return with_pilot(problem, task.inputs[1]), rounds
 
-    return train(task, optimise)
+    return train(task, prepare)

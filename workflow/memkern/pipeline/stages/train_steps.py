@@ -2,16 +2,15 @@
 
 import xarray as xr
 
-from memkern.inference.levenberg import minimise
+from memkern.inference.levenberg import LevenbergMarquardt, Patience
+from memkern.inference.problem import Problem
 from memkern.pipeline.task import Task
 from memkern.pipeline.training import train
 
 
 def run(task: Task) -> xr.Dataset:
-    max_steps = task.settings["optimiser"]["max_steps"]
-    return train(
-        task,
-        lambda objective, checkpoint: minimise(
-            objective, objective.kernel.weights, len(objective.observed), max_steps, checkpoint
-        ),
-    )
+    def prepare(problem: Problem) -> tuple[Problem, LevenbergMarquardt]:
+        max_steps = task.settings["optimiser"]["max_steps"]
+        return problem, LevenbergMarquardt(Patience(problem.count), max_steps)
+
+    return train(task, prepare)

@@ -17,6 +17,7 @@ import torch
 from torch import Tensor
 
 from memkern.solvers.compiled.switch import runs_compiled
+from memkern.solvers.published.base import ObservedScheme
 
 TANGENT_BATCH_NODES = 2**17  # larger batches of fields fall out of the processor's cache
 SMALL_GRID_NODES = 56  # on each axis: up to here, products of matrices beat calls of an FFT
@@ -186,8 +187,8 @@ class _Solve(torch.autograd.Function):
 
 
 @dataclass(frozen=True)
-class ObservedAllenCahn:
-    """The `Model` of u(t, x, y) at chosen steps and node numbers, flattened."""
+class ObservedAllenCahn(ObservedScheme):
+    """u(t, x, y) at chosen steps and node numbers, flattened."""
 
     problem: AllenCahn
     steps: list[int]

@@ -1,23 +1,79 @@
-"""What an equation offers to a fit."""
+"""A published scheme as a model. It also offers torch's gradients, on any device."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
 
+import numpy as np
+import torch
 from torch import Tensor
 
+from memkern.solvers.model import AdjointModel, GradientAndGram, Jacobian, SummingModel, Values
 
-class Model(Protocol):
-    """An equation with its observation points: the kernel's samples -> N predictions.
 
-    It may also offer `condense(samples, tangents, observed)`: the N errors e, then errors (m,) and
-    slopes (m, P) that give the same Jᵀe and JᵀJ with fewer rows.
-    """
+class ObservedScheme(ABC):
+    """A scheme with its observation points, on tensors."""
 
     @property
+    @abstractmethod
     def lags(self) -> Tensor:
         """Where the kernel is sampled: (n,) or (n, axes)."""
 
+    @abstractmethod
     def __call__(self, samples: Tensor) -> Tensor:
         """samples: (n,) -> (N,), differentiably."""
 
+    @abstractmethod
     def linearise(self, samples: Tensor, tangents: Tensor) -> tuple[Tensor, Tensor]:
         """Predictions (N,), and their changes (N, P) for P changes of the samples (n, P)."""
+
+    def condense(
+        self, samples: Tensor, tangents: Tensor, observed: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """The N errors e, then errors (m,) and slopes (m, P) that give the same Jᵀe and JᵀJ."""
+        predicted, slopes = self.linearise(samples, tangents)
+        errors = predicted - observed
+        return errors, errors, slopes
+
+
+class PublishedModel(SummingModel, AdjointModel):
+    """Sums are taken on the scheme's device and in its precision."""
+
+    def __init__(self, scheme: ObservedScheme) -> None:
+        self.scheme, self.lags = scheme, _array(scheme.lags)
+
+    def tensor(self, values: np.ndarray) -> Tensor:
+        like = self.scheme.lags
+        return torch.as_tensor(values, dtype=like.dtype, device=like.device)
+
+    @torch.no_grad()
+    def predict(self, values: Values) -> np.ndarray:
+        return _array(self.scheme(self.tensor(values.kernel)))
+
+    @torch.no_grad()
+    def linearise(self, values: Values, tangents: np.ndarray) -> Jacobian:
+        both = self.scheme.linearise(self.tensor(values.kernel), self.tensor(tangents))
+        return Jacobian(_array(both[0]), _array(both[1]))
+
+    @torch.no_grad()
+    def squared_error(self, values: Values, observed: np.ndarray) -> float:
+        errors = self.scheme(self.tensor(values.kernel)) - self.tensor(observed)
+        return float(errors.square().sum())
+
+    @torch.no_grad()
+    def gradient_and_gram(
+        self, values: Values, tangents: np.ndarray, observed: np.ndarray
+    ) -> GradientAndGram:
+        given = map(self.tensor, (values.kernel, tangents, observed))
+        errors, rows, slopes = self.scheme.condense(*given)
+        loss = float(errors.square().sum())
+        return GradientAndGram(loss, _array(rows @ slopes), _array(slopes.T @ slopes))
+
+    @torch.enable_grad()
+    def pull_back(self, values: Values, observed: np.ndarray) -> tuple[float, np.ndarray]:
+        samples = self.tensor(values.kernel).requires_grad_()
+        loss = (self.scheme(samples) - self.tensor(observed)).square().sum()
+        (gradient,) = torch.autograd.grad(loss, samples)
+        return float(loss.detach()), _array(gradient) / 2
+
+
+def _array(values: Tensor) -> np.ndarray:
+    return values.detach().cpu().numpy()

@@ -13,7 +13,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from memkern.solvers.series import delay, divide, multiply_at
+from memkern.solvers.published.base import ObservedScheme
+from memkern.solvers.published.series import delay, divide, multiply_at
 
 UNEXCITED = 1e-14  # modes this much weaker than the strongest are rounding error
 
@@ -100,8 +101,8 @@ class Rod:
 
 
 @dataclass(frozen=True)
-class ObservedRod:
-    """The `Model` of u(t, x) at chosen steps and nodes, flattened."""
+class ObservedRod(ObservedScheme):
+    """u(t, x) at chosen steps and nodes, flattened."""
 
     problem: Rod
     steps: Tensor | slice

@@ -10,7 +10,8 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from memkern.solvers.series import delay, divide, multiply_at
+from memkern.solvers.published.base import ObservedScheme
+from memkern.solvers.published.series import delay, divide, multiply_at
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,8 @@ class Volterra:
 
 
 @dataclass(frozen=True)
-class ObservedVolterra:
-    """The `Model` of u at the given step numbers."""
+class ObservedVolterra(ObservedScheme):
+    """u at the given step numbers."""
 
     problem: Volterra
     steps: Tensor

@@ -89,11 +89,11 @@ class LagAxis:
         return 2 * waves @ self.interpolation(points.ravel())
 
 
-def lag_axes(spans: list[float], nodes: int = LONE_NODES) -> tuple[LagAxis, ...]:
+def lag_axes(spans: list[float], nodes: int = LONE_NODES, factor: int = 1) -> tuple[LagAxis, ...]:
     """The axes of a kernel of these spans: `nodes` on a lone one, and fewer on each of two."""
     if len(spans) > 1:
-        return tuple(LagAxis(span, 15) for span in spans)
-    return (LagAxis(spans[0], nodes, logarithmic=True),)
+        return tuple(LagAxis(span, 15 * factor) for span in spans)
+    return (LagAxis(spans[0], nodes * factor, logarithmic=True),)
 
 
 def node_lags(axes: tuple[LagAxis, ...]) -> np.ndarray:

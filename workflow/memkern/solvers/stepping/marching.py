@@ -6,12 +6,12 @@ from math import prod
 
 import numpy as np
 
-from memkern.equations.own.definition import Definition, Terms
 from memkern.solvers.simulation import Resolution, Simulation, first_steps, time_sampling
 from memkern.solvers.stepping.basis import LONE_NODES, lag_axes
 from memkern.solvers.stepping.grids import Grid, Interval, along, make_grid
 from memkern.solvers.stepping.integral import Integral
 from memkern.solvers.stepping.stepper import DivergedError, Stepper
+from memkern.solvers.stepping.terms import Definition, Terms
 
 Profile = Callable[[Grid], np.ndarray]
 STATES = ("initial", "initial_velocity")
@@ -35,6 +35,7 @@ class Marching(Simulation):
     positions: tuple[np.ndarray, ...] = ()
     profiles: Mapping[str, Profile] = field(default_factory=dict)
     drive: Callable[[float], float] | None = None
+    node_factor: int = 1  # times the usual number of the kernel's nodes
 
     def __post_init__(self) -> None:
         spans = {"t": float(self.times.max())}
@@ -42,7 +43,7 @@ class Marching(Simulation):
         names = self.definition.lags
         # Without space, tangents cost little, and more nodes can follow a kernel that rings.
         nodes = LONE_NODES if self.domain or len(self.times) > 100_000 else 3 * LONE_NODES
-        axes = lag_axes([spans[name] for name in names], nodes)
+        axes = lag_axes([spans[name] for name in names], nodes, self.node_factor)
         self.axes = dict(zip(names, axes, strict=True))
         self.coarsest = Resolution(first_steps(self.times), (16,) * len(self.domain))
         self._grids: dict[tuple[int, ...], tuple[Grid, list[np.ndarray], dict]] = {}

@@ -16,9 +16,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from memkern.equations.own.definition import Terms
 from memkern.solvers.stepping.grids import Grid
 from memkern.solvers.stepping.integral import Integral
+from memkern.solvers.stepping.terms import Terms
 
 _ITERATIONS = 40
 _PROBES = 4

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from memkern.equations.own.definition import Definition, Terms
 from memkern.errors import InputError
 from memkern.solvers.stepping.grids import Grid
+from memkern.solvers.stepping.terms import Definition, Terms
 
 # No grid is this small, so a batch axis is never taken for an axis of space.
 _MEMBERS = 3

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.interpolate import CubicSpline
 from scipy.signal import resample
 
-from memkern.equations.problem import Settings, number
+from memkern.equations.equation import Settings, number
 from memkern.equations.table import unit_of
 from memkern.errors import InputError, Notice
 from memkern.solvers.stepping.grids import Grid, Interval
@@ -40,14 +40,6 @@ def check_start(times: np.ndarray, start: float, settings: Settings) -> list[Not
         f"at {start:g}. If that is wrong, use --set start=TIME."
     )
     return [Notice("start_assumed", message)]
-
-
-def assume(settings: Settings, **defaults: float) -> tuple[Settings, list[Notice]]:
-    """Fill in constants that were not given, and say so, since the kernel depends on them."""
-    missing = {key: value for key, value in defaults.items() if settings[key] is None}
-    options = " ".join(f"--set {key}={value:g}" for key, value in missing.items())
-    message = f"Assumed {options}. The kernel depends on this: give the true values."
-    return {**settings, **missing}, [Notice("setting_assumed", message)] if missing else []
 
 
 def _interval(data: xr.Dataset, axis: str, ends: tuple[str, str], settings: Settings) -> Interval:

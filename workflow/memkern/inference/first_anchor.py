@@ -4,17 +4,59 @@ An exponential is found by a scan and least squares. A smooth correction to it t
 the data show beyond their noise. Neither is reported: they only place the first anchor.
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from memkern.equations.own.anchor import Anchor, rms
-from memkern.errors import InputError, MemkernError
-from memkern.solvers.simulation import Resolution
+from memkern.errors import InputError, MemkernError, Notice
+from memkern.inference.anchor import Anchor, AnchoredModel
+from memkern.inference.levenberg import LevenbergMarquardt, Marquardt, StoppingRule
+from memkern.inference.measurement import Measurement
+from memkern.inference.problem import Problem
+from memkern.solvers.model import GradientAndGram, Values
+from memkern.solvers.simulated import SimulatedModel
+from memkern.solvers.simulation import Resolution, rms
 
 _REACHES = (0.03, 0.15, 1.0)  # decay lengths of the scan, as shares of the span
 _AMPLITUDES = (0.3, 1, 3, 10, 30, 100, 1000)  # as multiples of the one that linear theory suggests
 _SCAN_SECONDS = 0.25
+_LONGEST_STEP = 1.5  # in the logarithms of amplitudes and decay lengths
+
+
+def anchored(problem: Problem) -> Problem:
+    """With a surrogate in place of each simulation, made from that measurement's data alone."""
+    if not any(isinstance(each.model, SimulatedModel) for each in problem.measurements):
+        return problem
+    return problem.having(
+        _anchored(each, each.model) if isinstance(each.model, SimulatedModel) else each
+        for each in problem.measurements
+    )
+
+
+def _anchored(measurement: Measurement, model: SimulatedModel) -> Measurement:
+    anchor = Anchor(model, measurement.observed.values)
+    kernel = _place(anchor, np.array([each.start for each in measurement.bindings.values()]))
+    numbers = dict(zip(measurement.bindings, anchor.point[anchor.nodes :], strict=True))
+    return replace(
+        measurement,
+        model=AnchoredModel(anchor),
+        pilot=Values(kernel, numbers),
+        scale=float(kernel.max()),
+        notices=(*measurement.notices, *_solver_notices(anchor)),
+    )
+
+
+def _solver_notices(anchor: Anchor) -> tuple[Notice, ...]:
+    if anchor.error < max(0.3 * anchor.misfit, 1e-3 * anchor.signal):
+        return ()
+    message = (
+        f"At the finest resolution that it can afford, the solver's error is about "
+        f"{anchor.error / anchor.signal:.1%} of the signal, which may bias the kernel. "
+        "A shorter --window allows finer steps."
+    )
+    return (Notice("solver_error", message),)
 
 
 def _lags(anchor: Anchor) -> np.ndarray:
@@ -26,7 +68,9 @@ def _terms(anchor: Anchor, guess: np.ndarray) -> np.ndarray:
 
     The rest of a guess is the equation's constants.
     """
-    return guess[: len(guess) - len(anchor.scales)].reshape(-1, 1 + len(anchor.simulation.axes))
+    return guess[: len(guess) - len(anchor.model.scales)].reshape(
+        -1, 1 + len(anchor.simulation.axes)
+    )
 
 
 def _exponentials(anchor: Anchor, guess: np.ndarray) -> np.ndarray:
@@ -40,32 +84,32 @@ def _point(anchor: Anchor, guess: np.ndarray) -> np.ndarray:
 
 
 def _misfit(anchor: Anchor, guess: np.ndarray) -> float:
-    return rms(anchor.solve(_point(anchor, guess)) - anchor.observed)
+    return rms(anchor.model.solve(_point(anchor, guess)) - anchor.observed)
 
 
 def _effects(
     anchor: Anchor, point: np.ndarray, nudges: np.ndarray, resolution: Resolution
 ) -> np.ndarray:
     batch = anchor.simulation.solve(np.vstack([point, nudges]), resolution)
-    return np.array([rms(row) for row in anchor.flatten(batch[1:] - batch[0])])
+    return np.array([rms(row) for row in anchor.model.flatten(batch[1:] - batch[0])])
 
 
 def _scan(anchor: Anchor, constants: np.ndarray) -> list[np.ndarray]:
     """Exponentials worth refining. Their amplitude is felt out, since units are unknown."""
-    if starts := anchor.simulation.starts(anchor.field):
+    if starts := anchor.simulation.starts(anchor.model.unflatten(anchor.observed)):
         return starts
     free = np.r_[np.zeros(anchor.nodes), constants]
     anchor.calibrate(free, 0.02 * anchor.signal, _SCAN_SECONDS)
-    gap = min(rms(anchor.values - anchor.observed), 3 * anchor.signal)
+    gap = min(anchor.misfit, 3 * anchor.signal)
     spans = _lags(anchor).max(axis=0)
     units = [np.r_[0.0, np.log(reach * spans), constants] for reach in _REACHES]
     shapes = np.array([_point(anchor, unit) - free for unit in units])
     if np.isfinite(anchor.error):
         sizes = 10.0 ** np.arange(-45, 46, 3)
-        coarse = replace(anchor.resolution, cells=anchor.simulation.coarsest.cells)
+        coarse = replace(anchor.model.resolution, cells=anchor.simulation.coarsest.cells)
         felt = _effects(anchor, free, np.outer(sizes, shapes[-1]), coarse) > 1e-5 * anchor.signal
         size = sizes[np.argmax(felt)]
-        effects = _effects(anchor, free, size * shapes, anchor.resolution)
+        effects = _effects(anchor, free, size * shapes, anchor.model.resolution)
         if not (felt.any() and effects.all()):
             raise InputError(
                 "The kernel has no effect on the solution, so it cannot be found. Check that the "
@@ -73,7 +117,7 @@ def _scan(anchor: Anchor, constants: np.ndarray) -> list[np.ndarray]:
             )
         amplitudes = np.outer(size * gap / effects, _AMPLITUDES)
     else:  # Only the memory keeps this solution finite.
-        anchor.resolution = anchor.simulation.draft.finer_in_time().finer_in_time()
+        anchor.model = anchor.model.at(anchor.simulation.draft.finer_in_time().finer_in_time())
         amplitudes = np.tile(np.logspace(-6, 6, 25) / anchor.simulation.times.max() ** 2, (3, 1))
     guesses = [
         np.r_[np.log(max(amplitude, 1e-300)), unit[1:]]
@@ -84,53 +128,67 @@ def _scan(anchor: Anchor, constants: np.ndarray) -> list[np.ndarray]:
     return [guesses[index] for index in np.argsort(misfits)[:2] if np.isfinite(misfits[index])]
 
 
+@dataclass(frozen=True)
+class _RoughlySettled(StoppingRule):
+    """Stop when a step gains under 1% of the rms misfit, or the loss is under `enough`."""
+
+    enough: float
+
+    def after(self, losses: Sequence[float]) -> bool:
+        return losses[-1] > 0.99**2 * losses[-2] or losses[-1] < self.enough
+
+
 def _refine(anchor: Anchor, guess: np.ndarray) -> tuple[float, np.ndarray]:
-    """Levenberg-Marquardt on the exponentials and the constants. Returns the rms misfit too."""
-    lags = _lags(anchor)
-    count = _terms(anchor, guess).size
-    units = np.r_[np.ones(count), anchor.scales]
-    bounds = np.log(lags.max(axis=0) * [[1e-4], [30]])
+    """The rms misfit of the best exponentials and constants near `guess`, and those."""
     anchor.calibrate(_point(anchor, guess), 0.01 * anchor.signal, _SCAN_SECONDS)
-    residuals, damping = anchor.values - anchor.observed, 1e-3
-    for _ in range(20):
-        point = _point(anchor, guess)
-        reduced = lags.T * np.exp(-_terms(anchor, guess)[:, 1:, None])
-        shapes = _exponentials(anchor, guess)[:, None] * np.insert(reduced, 0, 1.0, axis=1)
-        directions = np.zeros((len(guess), len(point)))
-        directions[:count, : anchor.nodes] = shapes.reshape(count, -1)
-        directions[count:, anchor.nodes :] = np.diag(anchor.scales)
-        slopes = anchor.slopes(point, directions)
-        gram, before = slopes.T @ slopes, rms(residuals)
-        if not (np.isfinite(gram).all() and np.isfinite(before) and gram.any()):
-            break
-        for _ in range(6):
-            damped = gram + damping * np.diag(gram.diagonal() + 1e-9 * gram.trace())
-            step = np.linalg.solve(damped, -residuals @ slopes)
-            trial = guess + units * step / max(1.0, np.abs(step[:count]).max() / 1.5)
-            reaches = _terms(anchor, trial)[:, 1:]
-            reaches.clip(*bounds, out=reaches)
-            reached = anchor.solve(_point(anchor, trial)) - anchor.observed
-            if rms(reached) < before:
-                guess, residuals, damping = trial, reached, damping / 10
-                break
-            damping *= 10
-        if rms(residuals) > 0.99 * before or rms(residuals) < 1e-3 * anchor.signal:
-            break
-    return rms(residuals), guess
+    lags, model, count = _lags(anchor), anchor.model, _terms(anchor, guess).size
+    units = np.r_[np.ones(count), model.scales]
+    bounds = np.log(lags.max(axis=0) * [[1e-4], [30]])
+    residuals = {guess.tobytes(): anchor.values - anchor.observed}
+
+    def loss(trial: np.ndarray) -> float:
+        if (key := trial.tobytes()) not in residuals:
+            residuals[key] = model.solve(_point(anchor, trial)) - anchor.observed
+        return len(anchor.observed) * rms(residuals[key]) ** 2
+
+    def expand(trial: np.ndarray) -> GradientAndGram:
+        reduced = lags.T * np.exp(-_terms(anchor, trial)[:, 1:, None])
+        shapes = _exponentials(anchor, trial)[:, None] * np.insert(reduced, 0, 1.0, axis=1)
+        directions = block_diag(shapes.reshape(count, -1), np.diag(model.scales))
+        slopes = model.slopes(_point(anchor, trial), directions)
+        return GradientAndGram.of(residuals[trial.tobytes()], slopes)
+
+    def move(start: np.ndarray, step: np.ndarray) -> np.ndarray:
+        trial = start + units * step / max(1.0, np.abs(step[:count]).max() / _LONGEST_STEP)
+        reaches = _terms(anchor, trial)[:, 1:]
+        reaches.clip(*bounds, out=reaches)
+        return trial
+
+    stop = _RoughlySettled(len(anchor.observed) * (1e-3 * anchor.signal) ** 2)
+    optimiser = LevenbergMarquardt(stop, 20, Marquardt(first=1e-3, fall=10, tries=6), move)
+    best = optimiser.descend(loss, expand, guess)[0]
+    return rms(residuals[best.tobytes()]), best
 
 
 def _from_early_times(anchor: Anchor, constants: np.ndarray) -> np.ndarray | None:
     """Fit ever longer beginnings of the record, so that an oscillation never slips a cycle."""
     times, guess = anchor.simulation.times, None
+    field = anchor.model.unflatten(anchor.observed)
     for share in 2.0 ** np.arange(-5, 0):
         count = int(np.searchsorted(times, share * times.max()))
-        if len(np.unique(times[:count])) < 5 or not np.nanstd(anchor.field[:count]) > 0:
+        if len(np.unique(times[:count])) < 5 or not _varies(field[:count]):
             continue
-        early = Anchor(anchor.simulation.until(count), anchor.field[:count], anchor.scales)
+        measured, simulation = anchor.model.measured[:count], anchor.simulation.until(count)
+        model = replace(anchor.model, simulation=simulation, measured=measured)
+        early = Anchor(model, model.flatten(field[:count]))
         starts = _scan(early, constants) if guess is None else [guess]
         if starts:
             guess = min((_refine(early, start) for start in starts), key=lambda fit: fit[0])[1]
     return guess
+
+
+def _varies(field: np.ndarray) -> bool:
+    return len(np.unique(field[np.isfinite(field)])) > 1
 
 
 def _exponential(anchor: Anchor, constants: np.ndarray) -> np.ndarray:
@@ -160,7 +218,7 @@ def _prior_root(anchor: Anchor, centre: np.ndarray) -> np.ndarray:
         distance = np.abs(places[:, None] - places)
         correlation = np.kron(correlation, np.linalg.cholesky((1 + distance) * np.exp(-distance)))
     kernel = centre[: anchor.nodes]
-    root = np.diag(np.r_[np.zeros(anchor.nodes), anchor.scales])
+    root = np.diag(np.r_[np.zeros(anchor.nodes), anchor.model.scales])
     envelope = np.sqrt(kernel * kernel.max()) + 0.05 * kernel.max()
     root[: anchor.nodes, : anchor.nodes] = envelope[:, None] * correlation
     return root
@@ -180,27 +238,26 @@ def _ridge(anchor: Anchor, centre: np.ndarray, root: np.ndarray) -> np.ndarray:
     return centre + root @ vectors @ (loads / (squares + weights[np.argmin(costs)]))
 
 
-def place(anchor: Anchor, constants: np.ndarray) -> np.ndarray:
+def _place(anchor: Anchor, constants: np.ndarray) -> np.ndarray:
     """Put `anchor` at a kernel that fits its data about as well as any. Returns the exponential."""
     with np.errstate(over="ignore", invalid="ignore"):
         centre = _exponential(anchor, constants)
-    drafted = anchor.resolution
-    anchor.resolution = (
-        replace(drafted, rough=False) if drafted.rough else anchor.simulation.coarsest
-    )
+    drafted = anchor.model.resolution
+    full = replace(drafted, rough=False) if drafted.rough else anchor.simulation.coarsest
+    anchor.model = anchor.model.at(full)
     anchor.calibrate(centre, 3e-3 * anchor.signal)
     anchor.keep_under_noise()
-    anchor.linearise()
+    anchor.jacobian = np.nan_to_num(anchor.steering_jacobian())
     root = _prior_root(anchor, centre)
     for _ in range(10):
-        before = rms(anchor.values - anchor.observed)
+        before = anchor.misfit
         step = _ridge(anchor, centre, root) - anchor.point
         if rms(anchor.jacobian @ step) < max(
             before / len(anchor.values) ** 0.5, 1e-4 * anchor.signal
         ):
             break
         for share in (1.0, 0.3, 0.1):
-            values = anchor.solve(anchor.point + share * step)
+            values = anchor.model.solve(anchor.point + share * step)
             if rms(values - anchor.observed) < before:
                 anchor.move(anchor.point + share * step, values)
                 break

@@ -1,0 +1,116 @@
+"""What the equations that need a simulation share: their measurement, and their forecast."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from math import prod
+
+import numpy as np
+
+from memkern.equations.equation import Request, Settings
+from memkern.equations.layout import Layout
+from memkern.equations.table import finest_step
+from memkern.errors import InputError, MemkernError, Notice
+from memkern.inference.measurement import Measurement, Observations
+from memkern.inference.parameters import Axis, Parameter
+from memkern.solvers.model import KernelFunction
+from memkern.solvers.simulated import SimulatedModel
+from memkern.solvers.simulation import Resolution, Simulation, calibrate, rms
+
+MAX_VALUES = 200_000  # of one field; more would make the Jacobian too large to hold
+
+
+def simulated_measurement(
+    simulation: Simulation,
+    field: np.ndarray,
+    observed: Observations,
+    finest: Mapping[str, float],
+    bindings: Mapping[str, Parameter],
+    notices: Iterable[Notice],
+) -> Measurement:
+    """`finest` is the shortest lag that the data resolve along each axis."""
+    units = observed.units | {"t": observed.units["time"]}
+    axes = tuple(
+        Axis(name, min(finest[name], axis.span / 4), axis.span, units[name])
+        for name, axis in simulation.axes.items()
+    )
+    scales = np.array([each.scale for each in bindings.values()])
+    model = SimulatedModel(simulation, np.isfinite(field), scales, simulation.coarsest)
+    observed = replace(observed, on_offset=True)
+    return Measurement(model, observed, axes, bindings=bindings, notices=tuple(notices))
+
+
+def windowed(layout: Layout, request: Request) -> tuple[Layout, list[Notice]]:
+    """The snapshots to fit, thinned in space if they are too many."""
+    space = tuple(range(1, layout.field.ndim))
+    rows = request.selects(layout.times) & np.isfinite(layout.field).any(axis=space)
+    field = layout.field[rows]
+    if not rows.any() or np.nanmax(field) == np.nanmin(field):
+        remedy = "Check it and --window" if request.has_window else "Check the file"
+        raise InputError(f"u is constant or missing at the times to fit. {remedy}.")
+    stride = 1
+    while len(field) * prod(-(-size // stride) for size in field.shape[1:]) > MAX_VALUES:
+        stride += 1
+        if stride > max(field.shape[1:]):
+            raise InputError(f"u has {len(field)} times. Keep at most {MAX_VALUES}.")
+    thinned = replace(
+        layout,
+        times=layout.times[rows],
+        positions=tuple(points[::stride] for points in layout.positions),
+        field=field[(slice(None), *(slice(None, None, stride) for _ in space))],
+    )
+    message = (
+        f"u has {field.size} values, and at most {MAX_VALUES} can be fitted, so one position "
+        f"in {stride} was kept along each axis."
+    )
+    return thinned, [Notice("positions_thinned", message)] if stride > 1 else []
+
+
+def field_measurement(
+    simulation: Simulation, layout: Layout, bindings: Mapping[str, Parameter], notices: list[Notice]
+) -> Measurement:
+    """The measurement of a `windowed` layout."""
+    names = "xy"[: len(layout.positions)]
+    field = np.moveaxis(layout.field, 0, -1)
+    measured = np.isfinite(field)
+    *places, times = np.meshgrid(*layout.positions, layout.times, indexing="ij")
+    coordinates = {"time": times[measured]}
+    coordinates |= {name: mesh[measured] for name, mesh in zip(names, places, strict=True)}
+    finest = {"t": finest_step(np.r_[0.0, simulation.times])}
+    for axis, (name, interval) in enumerate(zip(names, layout.domain, strict=True)):
+        counts = [len(layout.positions[axis]), *(s.shape[axis] for s in layout.states.values())]
+        finest[name] = interval.length / max(counts)
+    observations = Observations(field[measured], coordinates, "u", layout.units)
+    return simulated_measurement(simulation, layout.field, observations, finest, bindings, notices)
+
+
+def check_duration(times: np.ndarray) -> None:
+    """`times` count from the start."""
+    if times.max() <= 0:
+        raise InputError("No time lies after the start. Give later ones, inside any window.")
+
+
+def forecast(simulation: Simulation, kernel: KernelFunction, settings: Settings) -> np.ndarray:
+    """(times, *positions): the solution under a known kernel, to about four digits.
+
+    A reference has twice a fit's nodes, a tenth of its least error, and 20 times its time.
+    """
+    shares, seconds = [1e-2, 1e-4], 30
+    if settings.get("reference"):
+        simulation, shares, seconds = simulation.with_finer_lags(), [*shares, 1e-6], 60
+    point = kernel(simulation.lags)[None]
+
+    def solve(resolution: Resolution) -> np.ndarray:
+        return simulation.solve(point, resolution)[0]
+
+    def affordable(resolution: Resolution) -> bool:
+        return simulation.seconds(resolution) <= seconds
+
+    found = calibrate(solve, simulation.coarsest, np.inf, affordable)
+    for share in shares:
+        if np.isfinite(found.error):
+            found = calibrate(solve, found.resolution, share * found.values.std(), affordable)
+    if not np.isfinite(found.error):
+        raise MemkernError("The solution blows up. Ask for earlier times, or check the settings.")
+    if found.error > 0.02 * found.values.std() + 1e-9 * rms(found.values):
+        raise MemkernError("The solver cannot resolve so long a time. Ask for earlier times.")
+    return found.values

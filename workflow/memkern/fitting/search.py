@@ -1,0 +1,107 @@
+"""From measurements to a fitted kernel, at a step that keeps the solver's error under the noise."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from memkern.equations.equation import Equation, Request, Settings
+from memkern.equations.table import number_or_fitted
+from memkern.errors import InputError, Status
+from memkern.inference.first_anchor import anchored
+from memkern.inference.levenberg import LevenbergMarquardt, Patience
+from memkern.inference.problem import Problem
+from memkern.inference.relinearising import Relinearising
+from memkern.inference.solution import Solution
+from memkern.inference.solve import solve
+from memkern.kernels.family import Choice
+from memkern.kernels.registry import check_options, find_family
+
+_FINEST = 8
+_SOLVER_SHARE = 0.25  # of the residuals
+_SOLVER_FLOOR = 5e-5  # of the signal
+
+
+def check_choice(problem: Problem, choice: Choice) -> None:
+    terms = choice.options.get("terms") if choice.family.has_plateau else None
+    if len(problem.axes) > 1 and (terms or not choice.family.several_lags):
+        raise InputError(
+            "Terms and modes are functions of one lag, and this equation's kernel has "
+            f"{len(problem.axes)}. Use --kernel mc-kan or cheb-kan"
+            + (", without --terms." if terms else ".")
+        )
+    if terms and 2 * terms + len(problem.parameters) >= problem.count:
+        raise InputError(f"{problem.count} values cannot fix {terms} terms. Use fewer.")
+
+
+def search(problem: Problem, choice: Choice, start: Solution | None = None) -> Solution:
+    """The kernel of the chosen family that suits `problem`, found afresh or from `start`."""
+    check_choice(problem, choice)
+    problem, family = anchored(problem), choice.family
+    found = family.resume(problem, choice, start) if start else family.search(problem, choice)
+    stop = Patience(problem.count * (100 if family.few_weights else 1))
+    optimiser = Relinearising(LevenbergMarquardt(stop))
+    final = solve(problem, found.kernel, optimiser, numbers=found.numbers, penalty=found.penalty)
+    status = final.status
+    # Running out of steps while polishing what is already below the noise is no failure.
+    settled = found.loss - final.loss < 3 * final.loss / problem.count
+    if status == Status.MAX_STEPS and (settled or final.loss < 25 * problem.least_loss):
+        status = Status.CONVERGED
+    losses = [*found.losses, *final.losses[1:]]
+    return replace(final, status=status, losses=losses, steps=found.steps + final.steps)
+
+
+def find_kernel(problem: Problem, choice: Choice) -> Solution:
+    """Search, then halve the solver's steps for as long as that changes the prediction."""
+    solution = search(problem, choice)
+    if solution.status == Status.FAILED or not any(
+        each.discretise for each in problem.measurements
+    ):
+        return solution
+    while True:
+        choice.progress("checking the solver's step")
+        finer = solution.problem.refined()
+        change = replace(solution, problem=finer).residuals - solution.residuals
+        error = float(np.linalg.norm(change) / finer.signal**0.5)
+        solution = replace(solution, solver_error=error)
+        if is_resolved(solution) or solution.problem.refinement == _FINEST:
+            return solution
+        solution = search(finer, choice, solution if np.isfinite(error) else None)
+
+
+def is_resolved(solution: Solution) -> bool:
+    """Whether the solver's error is well under the residuals, where it was checked."""
+    allowed = max(_SOLVER_SHARE * (solution.loss / solution.problem.signal) ** 0.5, _SOLVER_FLOOR)
+    return solution.solver_error is None or solution.solver_error <= allowed
+
+
+def plateau_of(settings: Sequence[Settings]) -> tuple[float | None, bool]:
+    """The value that the plateau is held at, if any, and whether one was asked for."""
+    given = {each.get("plateau") for each in settings}
+    if len(given) > 1:
+        raise InputError("The files share one kernel, so they need the same plateau setting.")
+    if given == {None}:
+        return None, False
+    value = number_or_fitted(settings[0], "plateau")
+    if value is not None and value < 0:
+        raise InputError(f"The plateau cannot be negative, as {value:g} is.")
+    return value, value is None
+
+
+def fit_measurements(
+    equation: Equation,
+    datasets: Sequence[xr.Dataset],
+    settings: Settings,
+    family: str,
+    seed: int,
+    options: Mapping[str, Any],
+    weights: str | None = None,
+) -> Solution:
+    """The kernel that `memkern fit` would find, for data that need no reading."""
+    check_options(family, options)
+    request = Request({**equation.settings, **settings})
+    plateau, insisted = plateau_of([request.settings])
+    problem = Problem.of([equation.measure(data, request) for data in datasets], weights, plateau)
+    return find_kernel(problem, Choice(find_family(family), seed, options, insisted))

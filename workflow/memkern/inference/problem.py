@@ -1,0 +1,206 @@
+"""Measurements that share one kernel, as one least-squares problem."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from memkern.errors import InputError
+from memkern.inference.measurement import Measurement
+from memkern.inference.parameters import Axis, Parameter
+from memkern.inference.weights import choose_noise
+from memkern.solvers.model import GradientAndGram, Values
+
+# Below this share of the signal, residuals say more of the solver than of the kernel.
+RESOLUTION = 2e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The measurements need not share an equation. `plateau` is its held value, if it has one.
+
+    Methods take the kernel's `samples` at `lags`, and `numbers` in the order of `parameters`.
+    Slopes have a column for each tangent, then one for a change of each number by its scale.
+    """
+
+    measurements: tuple[Measurement, ...]
+    plateau: float | None = None
+    resolution: float = RESOLUTION
+    refinement: int = 1
+
+    @classmethod
+    def of(
+        cls,
+        measurements: Sequence[Measurement],
+        weights: str | None = None,
+        plateau: float | None = None,
+    ) -> "Problem":
+        """With the noise that suits them, and numbers that are not shared named apart."""
+        if len(lags := {", ".join(axis.name for axis in each.axes) for each in measurements}) > 1:
+            raise InputError(
+                f"One kernel cannot be a function of {' and also of '.join(sorted(lags))}. Fit "
+                "these measurements apart."
+            )
+        named = [
+            _numbered(each, f"[{index}]" * (len(measurements) > 1))
+            for index, each in enumerate(measurements, 1)
+        ]
+        return cls(choose_noise(named, weights), plateau)
+
+    def having(self, measurements: Iterable[Measurement]) -> "Problem":
+        return replace(self, measurements=tuple(measurements))
+
+    def refined(self) -> "Problem":
+        """With the steps of its models halved."""
+        finer = 2 * self.refinement
+        return replace(self, refinement=finer).having(
+            replace(each, model=each.discretise(finer)) if each.discretise else each
+            for each in self.measurements
+        )
+
+    def whitened(self, correlation: np.ndarray) -> "Problem":
+        return self.having(replace(each, correlation=correlation) for each in self.measurements)
+
+    @cached_property
+    def axes(self) -> tuple[Axis, ...]:
+        return tuple(map(_widest, zip(*(each.axes for each in self.measurements), strict=True)))
+
+    @cached_property
+    def lags(self) -> np.ndarray:
+        return np.concatenate([each.model.lags for each in self.measurements])
+
+    @cached_property
+    def scale(self) -> float:
+        """A rough size of the kernel."""
+        return float(np.exp(np.mean([np.log(each.scale) for each in self.measurements])))
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        named: dict[str, Parameter] = {}
+        for each in self.measurements:
+            for name, parameter in each.bindings.items():
+                start = each.pilot.numbers[name] if each.pilot else parameter.start
+                named.setdefault(parameter.name, replace(parameter, start=start))
+        return tuple(named.values())
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        return np.array([parameter.start for parameter in self.parameters])
+
+    @cached_property
+    def scales(self) -> np.ndarray:
+        return np.array([parameter.scale for parameter in self.parameters])
+
+    @cached_property
+    def segments(self) -> list[int]:
+        """The number of residuals of each measurement."""
+        return [each.misfit.count for each in self.measurements]
+
+    @cached_property
+    def count(self) -> int:
+        return sum(self.segments)
+
+    @cached_property
+    def signal(self) -> float:
+        return sum(each.signal for each in self.measurements)
+
+    @property
+    def least_loss(self) -> float:
+        return self.resolution**2 * self.signal if self.resolution else 0.0
+
+    @cached_property
+    def _places(self) -> list[tuple[slice, np.ndarray]]:
+        """Where each measurement's samples and numbers are among the problem's."""
+        names, places, first = [parameter.name for parameter in self.parameters], [], 0
+        for each in self.measurements:
+            own = [names.index(parameter.name) for parameter in each.bindings.values()]
+            places.append((slice(first, first + len(each.model.lags)), np.array(own, dtype=int)))
+            first += len(each.model.lags)
+        return places
+
+    def shares(
+        self, samples: np.ndarray, numbers: np.ndarray
+    ) -> Iterator[tuple[Measurement, Values]]:
+        """Each measurement with its own values."""
+        for each, (lags, own) in zip(self.measurements, self._places, strict=True):
+            yield each, Values(samples[lags], dict(zip(each.bindings, numbers[own], strict=True)))
+
+    @np.errstate(all="ignore")
+    def predictions(self, samples: np.ndarray, numbers: np.ndarray) -> list[np.ndarray]:
+        """For every row of each measurement."""
+        return [each.model.predict(values) for each, values in self.shares(samples, numbers)]
+
+    @np.errstate(all="ignore")
+    def row_residuals(self, predictions: Sequence[np.ndarray]) -> np.ndarray:
+        """The residuals of `predictions`, for every row and without averaging."""
+        pairs = zip(self.measurements, predictions, strict=True)
+        return np.concatenate(
+            [each.noise.residuals(y, each.observed.values)[0] for each, y in pairs]
+        )
+
+    @np.errstate(all="ignore")
+    def residuals(self, samples: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        shares = self.shares(samples, numbers)
+        return np.concatenate([each.misfit.residuals(values) for each, values in shares])
+
+    @np.errstate(all="ignore")
+    def loss(self, samples: np.ndarray, numbers: np.ndarray) -> float:
+        """The sum of the squared residuals, or infinity where a solve blows up."""
+        loss = sum(each.misfit.loss(values) for each, values in self.shares(samples, numbers))
+        return loss if loss == loss else np.inf
+
+    @np.errstate(all="ignore")
+    def linearise(
+        self, samples: np.ndarray, numbers: np.ndarray, tangents: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals (N,) and their slopes (N, P + E)."""
+        count, row = tangents.shape[1], 0
+        residuals, jacobian = np.empty(self.count), np.zeros((self.count, count + len(numbers)))
+        shares = zip(self.shares(samples, numbers), self._places, strict=True)
+        for (each, values), (lags, own) in shares:
+            rows, row = slice(row, row + each.misfit.count), row + each.misfit.count
+            residuals[rows], slopes = each.misfit.linearise(values, tangents[lags])
+            jacobian[rows, :count] = slopes[:, :count]
+            jacobian[rows, count + own] = slopes[:, count:] * self.scales[own]
+        return residuals, jacobian
+
+    @np.errstate(all="ignore")
+    def gradient_and_gram(
+        self, samples: np.ndarray, numbers: np.ndarray, tangents: np.ndarray
+    ) -> GradientAndGram:
+        count = tangents.shape[1]
+        shares = zip(self.shares(samples, numbers), self._places, strict=True)
+        parts = [
+            (each.misfit.gradient_and_gram(values, tangents[lags]), own)
+            for (each, values), (lags, own) in shares
+        ]
+        if len(parts) == 1 and not len(numbers):
+            return parts[0][0]
+        units = np.concatenate([np.ones(count), self.scales])
+        gradient, gram = np.zeros(len(units)), np.zeros((len(units), len(units)))
+        for part, own in parts:
+            columns = np.concatenate([np.arange(count), count + own])
+            gradient[columns] += part.gradient
+            gram[columns[:, None], columns] += part.gram
+        loss = sum(part.loss for part, _ in parts)
+        return GradientAndGram(loss, units * gradient, units[:, None] * gram * units)
+
+
+def _numbered(measurement: Measurement, suffix: str) -> Measurement:
+    bindings = {
+        name: each if each.shared else replace(each, name=each.name + suffix)
+        for name, each in measurement.bindings.items()
+    }
+    return replace(measurement, bindings=bindings)
+
+
+def _widest(axes: Sequence[Axis]) -> Axis:
+    return Axis(
+        axes[0].name,
+        float(min(axis.smallest for axis in axes)),
+        float(max(axis.largest for axis in axes)),
+        next((axis.unit for axis in axes if axis.unit), ""),
+        bool(any(axis.from_zero for axis in axes)),
+        max(axis.reach for axis in axes),
+    )

@@ -1,0 +1,53 @@
+"""What every optimiser returns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from memkern.errors import Status
+from memkern.inference.parameters import ParametricKernel, Penalty
+from memkern.inference.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`problem` is as the optimiser left it, with any costly model linearised near the end.
+
+    `losses` include the penalty: at the start, and after each step or round.
+    """
+
+    problem: Problem
+    kernel: ParametricKernel
+    numbers: np.ndarray  # in the order of the problem's parameters
+    status: Status
+    losses: list[float]
+    steps: int = 0
+    penalty: Penalty | None = None
+    solver_error: float | None = None  # the change under halved steps, as a share of the signal
+
+    @cached_property
+    def samples(self) -> np.ndarray:
+        return self.kernel(self.problem.lags)
+
+    @cached_property
+    def loss(self) -> float:
+        """The sum of the squared residuals, without any penalty."""
+        return self.problem.loss(self.samples, self.numbers)
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        return self.problem.residuals(self.samples, self.numbers)
+
+    @property
+    def named_numbers(self) -> dict[str, float]:
+        names = (parameter.name for parameter in self.problem.parameters)
+        return dict(zip(names, map(float, self.numbers), strict=True))
+
+    def predictions(self) -> list[np.ndarray]:
+        return self.problem.predictions(self.samples, self.numbers)
+
+    def linearised(self) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals, and their slopes by the weights and then by the scaled numbers."""
+        samples, tangents = self.kernel.slopes(self.problem.lags)
+        return self.problem.linearise(samples, self.numbers, tangents)

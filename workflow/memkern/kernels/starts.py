@@ -1,0 +1,112 @@
+"""What the families of networks share, and their start, which comes from the data alone."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+
+from memkern.inference.levenberg import MAX_STEPS, LevenbergMarquardt, Patience
+from memkern.inference.measurement import Measurement, Observations
+from memkern.inference.noise import Gaussian
+from memkern.inference.parameters import ParametricKernel, Penalty
+from memkern.inference.problem import Problem
+from memkern.inference.solution import Solution
+from memkern.inference.solve import solve
+from memkern.kernels.base import Kernel
+from memkern.kernels.family import Choice, Family, form_recipe
+from memkern.kernels.mode_search import ModeSearch, modes_of
+from memkern.kernels.network import Network, module_of
+from memkern.solvers.model import KernelItself
+
+
+class NetworkFamily(Family):
+    """Torch modules. The classes in `forms` are stored by their `arguments` and weights."""
+
+    several_lags = True
+    forms: ClassVar[Mapping[str, type[Kernel]]] = {}
+
+    @abstractmethod
+    def untrained(
+        self, span: Sequence[float], seed: int, options: Mapping[str, Any], dtype: torch.dtype
+    ) -> Kernel:
+        """The module at random weights, from which the published protocols train it."""
+
+    def recipe(self, solution: Solution) -> dict[str, Any]:
+        module = module_of(solution.kernel)
+        for form, kind in self.forms.items():
+            if type(module) is kind:
+                return form_recipe(form, vars(module)["arguments"], solution.kernel)
+        return super().recipe(solution)
+
+    def restore(self, recipe: dict[str, Any]) -> Network | None:
+        if recipe["form"] not in self.forms:
+            return None
+        module = self.forms[recipe["form"]](**recipe["arguments"])
+        return Network(module, np.array(recipe["weights"], dtype=float))
+
+
+def descend(
+    problem: Problem,
+    kernel: ParametricKernel,
+    numbers: np.ndarray,
+    penalty: Penalty | None = None,
+    max_steps: int = MAX_STEPS,
+) -> Solution:
+    optimiser = LevenbergMarquardt(Patience(problem.count), max_steps)
+    return solve(problem, kernel, optimiser, numbers=numbers, penalty=penalty)
+
+
+def prony_pilot(problem: Problem, choice: Choice, terms: int | None = None) -> Solution:
+    """A short Prony series, of about a term a decade, which shows the time scales."""
+    (axis,) = problem.axes
+    most = int(np.log10(axis.largest / axis.smallest)) + 2
+    return ModeSearch(problem, False, choice.progress, terms, choice.plateau, most).run()
+
+
+@dataclass(frozen=True)
+class Start:
+    """A rough kernel's `samples` at the problem's lags, and the sizes that a network takes."""
+
+    problem: Problem
+    span: list[float]
+    knees: list[float]  # the shortest lags at which the kernel changes
+    samples: np.ndarray | None
+    numbers: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem, choice: Choice) -> "Start":
+        """In one lag, from a Prony series. In more, from each measurement's own pilot."""
+        if len(problem.axes) == 1:
+            pilot = prony_pilot(problem, choice)
+            fastest = max(mode.rate for mode in modes_of(pilot) if mode.kind != "constant")
+            # Laplace transforms read the kernel past the data, where a corner would disturb them.
+            span = [float(problem.lags.max())]
+            return cls(problem, span, [1 / fastest], pilot.samples, pilot.numbers)
+        pilots = [each.pilot.kernel for each in problem.measurements if each.pilot]
+        return cls(
+            problem,
+            [axis.largest for axis in problem.axes],
+            [3 * axis.smallest for axis in problem.axes],
+            np.concatenate(pilots) if len(pilots) == len(problem.measurements) else None,
+            problem.start,
+        )
+
+    @property
+    def amplitude(self) -> float:
+        largest = 0.0 if self.samples is None else float(np.abs(self.samples).max())
+        return largest or self.problem.scale
+
+    def imitated(self, kernel: ParametricKernel) -> ParametricKernel:
+        """`kernel` after a rough fit to the samples, which needs no solve."""
+        if self.samples is None:
+            return kernel
+        floor = (0.01 if len(self.span) == 1 else 0.1) * self.amplitude
+        noise = Gaussian(np.abs(self.samples) + floor)
+        curve = Measurement(
+            KernelItself(self.problem.lags), Observations(self.samples), noise=noise
+        )
+        optimiser = LevenbergMarquardt(Patience(10), max_steps=60)
+        return solve(Problem((curve,), resolution=0), kernel, optimiser).kernel
