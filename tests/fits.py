@@ -5,6 +5,8 @@ import json
 import numpy as np
 import xarray as xr
 
+from memkern.result import FitResult
+
 
 def modes(terms, plateau=0.0):
     """K(t) of (amplitude, rate, angular frequency, sine amplitude) terms."""
@@ -16,6 +18,14 @@ def modes(terms, plateau=0.0):
         )
 
     return kernel
+
+
+def data_entry(name, rows=50):
+    return {"name": name, "rows": rows, "window": [None, None], "relative_residual": 0.01}
+
+
+def summary_of(**changes):
+    return FitResult.from_dataset(result_of(np.exp, np.linspace(0, 1, 5), **changes)).summary
 
 
 def result_of(kernel, lags, terms=None, **changes):
@@ -39,12 +49,16 @@ def result_of(kernel, lags, terms=None, **changes):
         "extras": {},
         "derived": {},
         "lag_range": {"t": [float(lags[lags > 0].min()), float(lags[-1])]},
-        "data": [{"name": "data.csv", "rows": len(lags), "relative_residual": 0.01}],
+        "data": [data_entry("data.csv", len(lags))],
         "quantities": ["modulus"],
         "coordinates": ["time"],
         "holdout": None,
         "command": "memkern fit data.csv --equation relaxation --out fit",
         "seed": 0,
+        "steps": 7,
+        "solver": {"refinement": 1, "error": None},
+        "equation_sha256": None,
+        "data_units": {},
     } | changes
     curve, zeros = kernel(lags), np.zeros(len(lags), dtype=int)
     noise = 0.01 * np.random.default_rng(0).standard_normal(len(lags))
@@ -64,7 +78,7 @@ def result_of(kernel, lags, terms=None, **changes):
             "time": ("observation", lags, unit),
         },
         coords={"lag": ("lag", lags, unit)},
-        attrs={"summary": json.dumps(summary)},
+        attrs={"summary": json.dumps(summary), "kernel_recipe": "{}"},
     )
     names = ("amplitude", "rate", "angular_frequency", "sine_amplitude")
     for name, values in zip(names, zip(*terms or [], strict=True), strict=bool(terms)):

@@ -1,6 +1,7 @@
 import base64
 import html
 import io
+import json
 import re
 import shlex
 from xml.etree import ElementTree
@@ -11,13 +12,15 @@ import xarray as xr
 from matplotlib.backends.backend_svg import RendererSVG
 
 from browser import inspect_page
-from fits import modes, result_of
+from fits import data_entry, modes, result_of, summary_of
 from memkern.report.fit_page import render
 from memkern.report.kernel_plots import kernel_plots
 from memkern.report.margins import fix_svg_layout
 from memkern.report.mathml import typeset
 from memkern.report.scales import thinned
 from memkern.report.style import panels, styled
+from memkern.report.terminal import describe_fit
+from memkern.result import FitResult
 
 AWKWARD = "<img src=x onerror=alert(1)> $\\frac{_ & 'q' 試料.csv"
 RINGING = [(900.0, 12.0, 60.0, 100.0), (500.0, 8.0, 0, 0)]
@@ -30,7 +33,9 @@ def pictures(page):
 
 def test_the_page_stands_alone_and_users_text_stays_text(tmp_path, require):
     command = ["memkern", "fit", AWKWARD, "--out", "my fit"]
-    files = [{"name": name, "rows": 50, "relative_residual": 0.01} for name in (AWKWARD, "b" * 200)]
+    files = [data_entry(name) for name in (AWKWARD, "b" * 200)]
+    rival = {"law": "power law", "formula": "2*t**-0.5", "latex": "", "constants": {}}
+    rival |= {"residual_over_network": 1.0, "behind": 2.0}
     result = result_of(
         modes(RINGING),
         np.linspace(0, 1, 100),
@@ -43,7 +48,7 @@ def test_the_page_stands_alone_and_users_text_stays_text(tmp_path, require):
         formula_details={
             "law": "damped oscillation",
             "constants": {"tau": {"value": 0.083, "lower": 0.08, "upper": None}},
-            "rivals": [{"law": "power law", "formula": "2*t**-0.5"}],
+            "rivals": [rival],
         },
     )
     result["experiment"][50:] = 1
@@ -86,8 +91,7 @@ def test_the_browser_check_finds_faults(tmp_path, require, content, fault):
     ],
 )
 def test_the_axes_suit_the_kernel(kernel, lags, scales):
-    summary = {"lag_range": {"t": [0, 1]}, "units": {"kernel": ""}}
-    (axes,) = next(kernel_plots(result_of(kernel, lags), summary))[0].axes
+    (axes,) = next(kernel_plots(result_of(kernel, lags), summary_of()))[0].axes
     assert (axes.get_xscale(), axes.get_yscale()) == scales
 
 
@@ -107,6 +111,15 @@ def test_fields_and_kernels_of_two_lags(coordinates, count):
         kernel=kernel, lower=0.9 * kernel, upper=1.1 * kernel, determined=kernel > 0.1
     )
     assert len(pictures(render(result))) == count
+
+
+def test_a_users_kernel_is_named_as_text():
+    name = "<b>$_ & 試料.py:Net"
+    result = result_of(np.exp, np.linspace(0, 1, 20))
+    result.attrs["summary"] = json.dumps(summary_of().to_json() | {"kernel": name})
+    assert f"<td>{html.escape(name)}</td>" in render(result)
+    lines = describe_fit(FitResult.from_dataset(result).summary)
+    assert next(lines).startswith(f"Kernel [MPa]: {name}, at lags")
 
 
 def test_a_failed_fit_still_has_its_page():

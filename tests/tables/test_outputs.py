@@ -13,6 +13,7 @@ import xarray as xr
 
 import known_kernels as known
 import memkern
+from fits import summary_of
 from memkern.api import Fit
 from memkern.cli import main
 from memkern.errors import InputError
@@ -89,7 +90,7 @@ def test_an_equation_file_is_spared_too(bench):
     earlier = {"data": [], "settings": {}, "equation": "law.py:Law", "command": ""}
     for summary in (earlier, {"files": note_files(["law.py"])}):
         with pytest.raises(InputError, match=r"fitted as law\.py"):
-            check_not_fitted(Path("law.py"), summary, bench)
+            check_not_fitted(Path("law.py"), summary_of(**summary), bench)
 
 
 def test_a_fit_replaces_neither_its_data_nor_is_a_part_of_it_replaced(bench):

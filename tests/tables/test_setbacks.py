@@ -53,11 +53,11 @@ def test_the_most_terms_give_their_series_as_the_formula(tmp_path):
 @pytest.mark.parametrize(
     ("part", "code"),
     [
-        ("stages.fit_data.Uncertainty", "band_failed"),
-        ("stages.fit_formula.find_formula", "formula_failed"),
+        ("fitting.fit.Uncertainty", "band_failed"),
+        ("fitting.formula.find_formula", "formula_failed"),
         ("formulas.verdict.latex", "formula_failed"),
-        ("formulas.candidates.pysr_formulas", "pysr_failed"),
-        ("stages.fit_data.check_holdout", "holdout_failed"),
+        ("formulas.pysr.candidates.pysr_formulas", "pysr_failed"),
+        ("fitting.fit.check_holdout", "holdout_failed"),
         ("report.fit_page.render", "page_failed"),
     ],
 )

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import memkern
+from memkern.fitting.swap import FILES
 from memkern.pipeline.__main__ import run_job
-from memkern.pipeline.layout import FIT_FILES
 from memkern.pipeline.plan.config import checked, read_config
 from memkern.pipeline.plan.targets import make_plan
 from memkern.pipeline.runtime.freshness import Freshness
@@ -86,7 +86,7 @@ def gel(tmp_path, monkeypatch):
 def test_a_damaged_file_outdates_only_the_job_that_wrote_it(gel):
     assert gel.run() == [None] * 3
     assert gel.stale() == set()
-    jobs = {f"default_seed0/{name}": "study_folder" for name in FIT_FILES}
+    jobs = {f"default_seed0/{name}": "study_folder" for name in FILES}
     for name, stage in (jobs | {"summary.csv": "study_summary"}).items():
         whole = (gel.folder / name).read_bytes()
         for content in (b"", whole[:-3], whole[:3] + b"\0" + whole[4:]):
@@ -104,7 +104,7 @@ def test_a_damaged_file_outdates_only_the_job_that_wrote_it(gel):
 @pytest.mark.parametrize(
     ("broken", "stale"),
     [
-        ("stages.fit_formula.find_formula", {"study_fit", "study_folder", "study_summary"}),
+        ("fitting.formula.find_formula", {"study_fit", "study_folder", "study_summary"}),
         ("report.fit_page.render", {"study_folder"}),
     ],
 )

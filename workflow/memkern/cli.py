@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from memkern.errors import MemkernError
 from memkern.examples.catalogue import NAMES
-from memkern.io.export_formats import FORMATS
+from memkern.exports.registry import FORMATS
 from memkern.limits import MOST_GIVEN_TERMS
 
 _EXAMPLES = """examples:
@@ -145,7 +145,7 @@ def build_parser() -> argparse.ArgumentParser:
     predict.add_argument("--equation", metavar="FILE.py:NAME", help="for a fit of your own")
     _add_reading(predict)
 
-    formats = "".join(f"  {name:<11} {text}\n" for name, text in FORMATS.items())
+    formats = "".join(f"  {name:<11} {each.help}\n" for name, each in FORMATS.items())
     example = "example:\n  memkern export fit --format moduli --out moduli.csv"
     export = command(
         "export", "write the kernel for another program", f"formats:\n{formats}\n{example}"

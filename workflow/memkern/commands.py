@@ -5,12 +5,14 @@ import sys
 import time
 import warnings
 from argparse import Namespace
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from memkern.errors import Status
+from memkern.exports.registry import find_format
 from memkern.fitting.fitted_files import check_not_fitted, check_not_input, readable_inputs
 from memkern.fitting.folder import (
     check_not_part_of_fit,
@@ -20,12 +22,12 @@ from memkern.fitting.folder import (
 )
 from memkern.fitting.setbacks import setback
 from memkern.fitting.swap import FILES
-from memkern.io.export_formats import TABLES
 from memkern.io.memory import lasting_imports
 from memkern.io.paths import writable_file, writable_folder
 from memkern.io.table_names import check_text_name, table_kind
 from memkern.limits import check_terms
 from memkern.report.terminal import describe_fit
+from memkern.result import Summary
 
 
 def _show(text: str, stream: Any) -> None:
@@ -86,7 +88,7 @@ def fit(options: Namespace) -> int:
             result = fit_data(options.data, **reading, **chosen, progress=progress)
         except Interrupted as stop:
             result, interrupted = stop.fit, True
-        failed = result.summary["status"] == "failed"
+        failed = result.stored.summary.status is Status.FAILED
         spared = (failed or interrupted) and holds_fit(out)
         if not spared:
             progress("writing")
@@ -98,13 +100,13 @@ def fit(options: Namespace) -> int:
     ending = (
         f"The earlier fit in {out} was kept." if spared else f"Wrote {', '.join(FILES)} in {out}"
     )
-    _show(f"{_description(result.summary)}\n{ending}\n", sys.stdout)
+    _show(f"{_description(result.stored.summary)}\n{ending}\n", sys.stdout)
     if interrupted:
         raise KeyboardInterrupt
     return int(failed)
 
 
-def _description(summary: Mapping[str, Any]) -> str:
+def _description(summary: Summary) -> str:
     try:
         return "\n".join(describe_fit(summary))
     except Exception as error:
@@ -128,12 +130,12 @@ def predict(options: Namespace) -> int:
         from memkern.fitting.stored import load_fit
         from memkern.io.table_output import write_prediction
 
-    stored = load_fit(source)
-    check_not_fitted(out, stored.summary, source.parent)
+    loaded = load_fit(source)
+    check_not_fitted(out, loaded.stored.summary, source.parent)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        solved = stored.predict({"path": options.input, **reading}, equation=options.equation)
-    write_prediction(solved, out, stored.summary["settings"] | reading["settings"])
+        solved = loaded.predict({"path": options.input, **reading}, equation=options.equation)
+    write_prediction(solved, out, {**loaded.stored.summary.settings, **reading["settings"]})
     for warning in caught:
         print(f"Warning: {warning.message}")
     units = {name: solved[name].attrs.get("units") for name in solved.data_vars}
@@ -144,19 +146,19 @@ def predict(options: Namespace) -> int:
 
 def export(options: Namespace) -> int:
     source, out = _fit_and_out(options)
-    if options.format in TABLES:
+    if find_format(options.format).table:
         table_kind(out)
     else:
         check_text_name(out, options.format)
     with lasting_imports():
+        from memkern.exports.writing import write_export
         from memkern.fitting.stored import load_fit
-        from memkern.io import exports
 
-    stored = load_fit(source)
-    check_not_fitted(out, stored.summary, source.parent)
+    loaded = load_fit(source)
+    check_not_fitted(out, loaded.stored.summary, source.parent)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # each format states its own range
-        notes = exports.export(stored.result, stored.kernel, options.format, out, dict(options.set))
+        notes = write_export(loaded.stored, loaded.kernel, options.format, out, dict(options.set))
     print(*notes, f"Wrote {out}", sep="\n")
     return 0
 

@@ -1,6 +1,7 @@
 """What memkern tells its user when something is wrong."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 
 class MemkernError(Exception):
@@ -21,3 +22,11 @@ class Notice:
 
     code: str
     message: str
+
+
+class Status(StrEnum):
+    """Why an optimiser stopped."""
+
+    CONVERGED = "converged"
+    MAX_STEPS = "max_steps"
+    FAILED = "failed"

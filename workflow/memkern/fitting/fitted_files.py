@@ -3,7 +3,7 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,7 @@ from typing import Any
 from memkern.errors import InputError
 from memkern.io.paths import expanded, is_file, readable_file, shown
 from memkern.io.user_code import own_file
-
-Note = Mapping[str, Any]
+from memkern.result import FittedFile, Summary
 
 
 def readable_inputs(data: Iterable[Any], inputs: Iterable[Any], equation: str) -> list[Any]:
@@ -24,16 +23,16 @@ def readable_inputs(data: Iterable[Any], inputs: Iterable[Any], equation: str) -
     return names
 
 
-def note_files(names: Iterable[Any]) -> list[Note]:
+def note_files(names: Iterable[Any]) -> list[dict[str, Any]]:
     """The path finds a file that was edited since, and the content one that was moved."""
     paths = {str(name): expanded(name).resolve() for name in names if is_file(expanded(name))}
     return [
-        {"name": name, "path": str(path), "bytes": path.stat().st_size, "sha256": _digest(path)}
+        FittedFile(name, str(path), path.stat().st_size, _digest(path)).to_json()
         for name, path in paths.items()
     ]
 
 
-def fitted_paths(summary: Mapping[str, Any], near: Path) -> list[Path]:
+def fitted_paths(summary: Summary, near: Path) -> list[Path]:
     """Where those files are now, as far as they can be found from the folder `near`."""
     return [path for note in _notes(summary) for path in _places(note, [near])]
 
@@ -43,42 +42,42 @@ def check_not_input(out: Path, inputs: Iterable[Any]) -> None:
         raise InputError(f"{out} is needed as input, and would be overwritten. Give another --out.")
 
 
-def check_not_fitted(out: Path, summary: Mapping[str, Any], folder: Path) -> None:
+def check_not_fitted(out: Path, summary: Summary, folder: Path) -> None:
     """`folder` is where the fit lies now."""
     for note in _notes(summary) if is_file(out) else ():
         places = list(_places(note, [folder, out.parent]))
         if _has_content(out, note) or any(_is_same(out, path) for path in places):
             raise InputError(
-                f"{out} is the file that was fitted as {shown(note['name'])}, and would be "
+                f"{out} is the file that was fitted as {shown(note.name)}, and would be "
                 "overwritten. Give another --out."
             )
-        lost = not (is_file(note.get("path", "")) or any(_has_content(p, note) for p in places))
-        if lost and Path(note["name"]).name in (out.name, out.resolve().name):
+        lost = not (is_file(note.path) or any(_has_content(p, note) for p in places))
+        if lost and Path(note.name).name in (out.name, out.resolve().name):
             raise InputError(
-                f"{out} may be the file that was fitted as {shown(note['name'])}, and would be "
+                f"{out} may be the file that was fitted as {shown(note.name)}, and would be "
                 "overwritten. Give another --out, or delete it if it is not."
             )
 
 
-def _notes(summary: Mapping[str, Any]) -> list[Note]:
-    if "files" in summary:
-        return summary["files"]
+def _notes(summary: Summary) -> Sequence[FittedFile]:
+    if summary.files is not None:
+        return summary.files
     # Earlier releases kept only the names as typed, and a later file's `input` only in the call.
-    names = [each["name"] for each in summary["data"]]
-    names += [summary["settings"].get("input"), own_file(summary["equation"])]
-    names += [text for _, text in re.findall(r"'input': (['\"])(.+?)\1", summary["command"])]
-    return [{"name": str(name)} for name in names if name]
+    names: list[Any] = [each.name for each in summary.data]
+    names += [summary.settings.get("input"), own_file(summary.equation)]
+    names += [text for _, text in re.findall(r"'input': (['\"])(.+?)\1", summary.command)]
+    return [FittedFile(str(name)) for name in names if name]
 
 
-def _places(note: Note, folders: Iterable[Path]) -> Iterator[Path]:
+def _places(note: FittedFile, folders: Iterable[Path]) -> Iterator[Path]:
     """Its noted path, or else its name from each folder where the fit may have been started."""
-    if is_file(note.get("path", "")):
-        yield Path(note["path"])
+    if is_file(note.path):
+        yield Path(note.path)
         return
     for folder in (Path(), *folders):
         with suppress(OSError):  # the working folder may be gone
             for start in (folder, *folder.resolve().parents):
-                yield from filter(is_file, [start / expanded(note["name"])])
+                yield from filter(is_file, [start / expanded(note.name)])
 
 
 def _is_same(first: Path, second: Path) -> bool:
@@ -87,9 +86,9 @@ def _is_same(first: Path, second: Path) -> bool:
     return False
 
 
-def _has_content(path: Path, note: Note) -> bool:
+def _has_content(path: Path, note: FittedFile) -> bool:
     with suppress(OSError):
-        return path.stat().st_size == note.get("bytes") and _digest(path) == note["sha256"]
+        return path.stat().st_size == note.bytes and _digest(path) == note.sha256
     return False
 
 

@@ -10,6 +10,7 @@ from memkern.errors import InputError
 from memkern.fitting.fitted_files import check_not_input
 from memkern.fitting.swap import FILES, finish_swap
 from memkern.io.paths import existing, is_file, readable_file, writable_folder
+from memkern.result import is_result, is_summary
 
 
 def result_file(name: Any) -> Path:
@@ -23,7 +24,7 @@ def holds_fit(folder: Path) -> bool:
         summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
     except (OSError, ValueError):
         return _has_result(folder)
-    return isinstance(summary, dict) and {"status", "relative_residual", "lag_range"} <= {*summary}
+    return is_summary(summary)
 
 
 def _has_result(folder: Path) -> bool:
@@ -33,7 +34,7 @@ def _has_result(folder: Path) -> bool:
 
     try:
         with open_artifact(folder / "result.nc") as result:
-            return "kernel_recipe" in result.attrs
+            return is_result(result)
     except InputError:
         return False
 

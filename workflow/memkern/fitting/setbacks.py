@@ -1,15 +1,13 @@
 """What follows a finished kernel may fail. That gives a warning, and never costs the kernel."""
 
 import logging
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 
 from memkern.errors import MemkernError, Notice
-from memkern.pipeline.task import LACKING, WARNING
 
-_LOSSES = {
+LOSSES = {
     "band_failed": "The error band failed, so the kernel has no band and no intervals",
     "pysr_failed": "PySR failed, so only the other formulas were tried",
     "formula_failed": "The formula search failed, so there is no formula",
@@ -25,18 +23,10 @@ _INTERRUPTED = Notice(
 
 
 def setback(code: str, error: Exception) -> Notice:
-    logging.getLogger(__name__).info(_LOSSES[code], exc_info=error)
+    logging.getLogger(__name__).info(LOSSES[code], exc_info=error)
     kind = "" if isinstance(error, MemkernError) else f"{type(error).__name__}: "
     cause = " ".join(f"{kind}{error}".split()).rstrip(".:")
-    return Notice(code, f"{_LOSSES[code]}. The kernel is not affected. The cause: {cause}.")
-
-
-def lacking_attributes(
-    summary: Mapping[str, Any], codes: Collection[str] = tuple(_LOSSES)
-) -> dict[str, str]:
-    """For a study's job: with one of these warnings, the run says so and the next tries again."""
-    text = " ".join(each["message"] for each in summary["warnings"] if each["code"] in codes)
-    return dict.fromkeys((LACKING, WARNING), text.encode(errors="replace").decode()) if text else {}
+    return Notice(code, f"{LOSSES[code]}. The kernel is not affected. The cause: {cause}.")
 
 
 @dataclass

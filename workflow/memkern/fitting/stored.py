@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from hashlib import sha256
 from importlib import import_module
@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from memkern.equations.problem import Equation
 from memkern.equations.registry import find_equation
-from memkern.errors import InputError
+from memkern.errors import InputError, Notice, Status
 from memkern.fitting.fitted_files import fitted_paths
 from memkern.fitting.folder import prepare_folder, result_file
 from memkern.fitting.reading import read_experiment, sources_of
@@ -30,23 +30,25 @@ from memkern.io.user_code import own_file
 from memkern.kernels.base import Kernel
 from memkern.kernels.catalogue import from_recipe, sample
 from memkern.report.notice_page import notice_page
+from memkern.result import FitResult, is_result, plain
 
 
 class Fit:
-    """`summary` is the content of summary.json, and `result` that of result.nc."""
+    """`summary` is the content of summary.json, `result` of result.nc, and `stored` types both."""
 
     def __init__(self, result: xr.Dataset, equation: Equation | None = None) -> None:
         self.result, self._equation = result, equation
-        self.summary: dict[str, Any] = json.loads(result.attrs["summary"])
+        self.stored = FitResult.from_dataset(result)
+        self.summary = self.stored.summary.to_json()
 
     def __repr__(self) -> str:
-        summary = self.summary
-        return f"<Fit: {summary['kernel']} in {summary['equation']}, {summary['status']}>"
+        summary = self.stored.summary
+        return f"<Fit: {summary.kernel} in {summary.equation}, {summary.status}>"
 
     @property
     def formula(self) -> str | None:
         """SymPy text in `t`, `x` and `y`, or None when no formula fits."""
-        return self.summary["formula"]
+        return self.stored.summary.formula
 
     @cached_property
     def _kernel(self) -> Kernel:
@@ -57,7 +59,7 @@ class Fit:
 
         Give one array for each axis, or one array whose last dimension counts the axes.
         """
-        ranges = self.summary["lag_range"]
+        ranges = self.stored.summary.lag_range
         arrays = [np.asarray(each, dtype=float) for each in lags]
         if len(arrays) == 1 < len(ranges) and arrays[0].ndim:
             arrays = list(np.moveaxis(arrays[0], -1, 0))
@@ -76,16 +78,21 @@ class Fit:
         )
 
     def _warn_outside(self, axis: str, shortest: float, longest: float) -> None:
-        low, high = self.summary["lag_range"][axis]
+        low, high = self.stored.summary.lag_range[axis]
         if shortest < low * (1 - 1e-6) or longest > high * (1 + 1e-6):
-            network = self.summary["kernel"] == "cheb-kan" or len(self.summary["lag_range"]) > 1
-            how = "levels off at a constant" if network else "follows its fitted terms"
             warnings.warn(
                 f"Lags from {shortest:.4g} to {longest:.4g} are needed, and the data covered "
-                f"{low:.4g} to {high:.4g}. Outside that range the kernel {how}, which no "
-                "measurement supports.",
+                f"{low:.4g} to {high:.4g}. Outside that range the kernel {self._continuation()}, "
+                "which no measurement supports.",
                 stacklevel=3,
             )
+
+    def _continuation(self) -> str:
+        summary = self.stored.summary
+        if summary.kernel == "cheb-kan" or own_file(summary.kernel) or len(summary.lag_range) > 1:
+            return "levels off at a constant"
+        has_terms = summary.terms is not None or summary.kernel == "mc-kan"
+        return "follows its fitted terms" if has_terms else "is extrapolated"
 
     def predict(
         self,
@@ -100,15 +107,13 @@ class Fit:
         Settings default to the fit's own, and to its fitted values for the first file. A loaded
         fit of a user's equation needs `equation="FILE.py:NAME"` again.
         """
-        summary, found = self.summary, self._trusted(equation)
-        if summary["status"] == "failed":
+        summary, found = self.stored.summary, self._trusted(equation)
+        if summary.status is Status.FAILED:
             raise InputError("This fit failed, so it cannot predict. Mend it and fit again.")
-        fitted = {
-            name.removesuffix("[1]"): each["value"] for name, each in summary["extras"].items()
-        }
+        fitted = {name.removesuffix("[1]"): each.value for name, each in summary.extras.items()}
         kept = {
             key: value
-            for key, value in (summary["settings"] | fitted).items()
+            for key, value in {**summary.settings, **fitted}.items()
             if key in found.settings
         }
         whole = [data] if isinstance(data, list | tuple) else data
@@ -121,31 +126,31 @@ class Fit:
         )
         if "plateau" in explicit:
             raise InputError("The plateau is part of the kernel. To change it, fit again.")
-        units = summary["data_units"] | {"frequency": ""}
-        if "frequency" in summary["coordinates"]:
+        units = {**summary.data_units, "frequency": ""}
+        if "frequency" in summary.coordinates:
             units["time"] = "s"
-        if "compliance" in summary["quantities"]:
-            units["stress"] = summary["units"]["kernel"]
+        if "compliance" in summary.quantities:
+            units["stress"] = summary.units.kernel
         units.setdefault("strain", "")  # a modulus is per fraction
         given = read_experiment(source, found, units, observed=False)
         for notice in given.notices:
             warnings.warn(notice.message, stacklevel=2)
         seconds = self._seconds_per_lag() if "frequency" in given.data else 1.0
         context = {
-            "value_unit": summary["units"]["value"],
-            "kernel_unit": summary["units"]["kernel"],
+            "value_unit": summary.units.value,
+            "kernel_unit": summary.units.kernel,
             "seconds_per_lag": seconds,
             "data_units": units,
             "explicit": explicit,
-            "lag_range": summary["lag_range"],
+            "lag_range": summary.lag_range,
         }
         solved = found.solve(given.data, given.settings | context, partial(sample, self._kernel))
-        if "t" in summary["lag_range"]:
+        if "t" in summary.lag_range:
             self._warn_outside("t", *self._needed_lags(solved, seconds))
         return solved.drop_vars("sd", errors="ignore")
 
     def _seconds_per_lag(self) -> float:
-        unit = self.summary["units"]["lag"]
+        unit = self.stored.summary.units.lag
         if (seconds := conversion(unit or "s", "s")) is None:
             raise InputError(
                 f"This fit's times are in '{unit}', which is no known unit of time, so no "
@@ -162,11 +167,11 @@ class Fit:
         loads = [solved[name].values for name in ("strain", "input") if name in solved]
         rested = [np.argmax(np.abs(load) > 0.01 * np.abs(load).max()) for load in loads]
         start = times[rested[0] - 1] if any(rested) else min(times[0], 0.0)
-        return self.summary["lag_range"]["t"][0], times[-1] - start
+        return self.stored.summary.lag_range["t"][0], times[-1] - start
 
     def _trusted(self, named: str | None) -> Equation:
         """The fit's equation. A user's file runs only when the caller names it."""
-        stored, digest = self.summary["equation"], self.summary["equation_sha256"]
+        stored, digest = self.stored.summary.equation, self.stored.summary.equation_sha256
         if named is None and self._equation:
             return self._equation
         if own_file(stored) is None:
@@ -190,41 +195,42 @@ class Fit:
     def save(self, folder: str | Path) -> None:
         """Write kernel.csv, summary.json, result.nc and report.html."""
         folder = writable_folder(folder)
-        prepare_folder(folder, fitted_paths(self.summary, folder))
-        page, summary = self._page(), self.summary
+        prepare_folder(folder, fitted_paths(self.stored.summary, folder))
+        page, summary = self._page(), self.stored.summary
         table = self.result[["kernel", "lower", "upper", "determined"]].to_dataframe()
         with swapping(folder) as staged:
             write_text(staged / "kernel.csv", table.to_csv(lineterminator="\n"))
             write_text(staged / "report.html", page)
-            write_text(staged / "summary.json", json.dumps(summary, indent=2) + "\n")
+            write_text(staged / "summary.json", json.dumps(self.summary, indent=2) + "\n")
             write_artifact(
                 self.result,
                 staged / "result.nc",
-                settings=summary["settings"],
-                seed=summary["seed"],
+                settings=summary.settings,
+                seed=summary.seed,
             )
 
     def _page(self) -> str:
         """The warning `page_failed` tells of the latest attempt only."""
-        others = [each for each in self.summary["warnings"] if each["code"] != "page_failed"]
+        others = tuple(each for each in self.stored.summary.warnings if each.code != "page_failed")
         self._set_warnings(others)
         try:
             # By name: Matplotlib is slow to import, and a study's fit does not depend on its page.
             return import_module("memkern.report.fit_page").render(self.result)
         except Exception as error:
-            self._set_warnings([*others, asdict(setback("page_failed", error))])
-            return notice_page(self.summary)
+            self._set_warnings((*others, setback("page_failed", error)))
+            return notice_page(self.stored.summary)
 
-    def _set_warnings(self, entries: list[dict[str, str]]) -> None:
-        if entries != self.summary["warnings"]:
-            self.summary["warnings"] = entries
+    def _set_warnings(self, notices: tuple[Notice, ...]) -> None:
+        if notices != self.stored.summary.warnings:
+            self.summary["warnings"] = plain(notices)
             self.result.attrs["summary"] = json.dumps(self.summary)
+            self.stored = FitResult.from_dataset(self.result)
 
 
 def load_fit(folder: str | Path) -> Fit:
     """The fit in a folder, or in its result.nc. Nothing in it is executed."""
     path = result_file(folder)
     result = read_artifact(path)
-    if "kernel_recipe" not in result.attrs:
+    if not is_result(result):
         raise InputError(f"{path} is not a fit. Give the folder that `memkern fit --out` wrote.")
     return Fit(result)

@@ -1,1 +1,1 @@
-"""Users' files, NetCDF artifacts and exports."""
+"""Users' files and NetCDF artifacts."""

@@ -26,7 +26,7 @@ def write_prediction(solved: xr.Dataset, out: Path, settings: Mapping[str, Any])
 def write_curve(table: pd.DataFrame, out: Path, settings: Mapping[str, Any]) -> None:
     """The headers are `name` or `name [unit]`."""
     if table_kind(out) != "netcdf":
-        return _write_frame(table, out)
+        return _write_frame(table, out, float_format="%.10g", na_rep="nan")
     curve = xr.Dataset()
     for header, column in table.items():
         name, _, unit = str(header).removesuffix("]").partition(" [")
@@ -34,12 +34,12 @@ def write_curve(table: pd.DataFrame, out: Path, settings: Mapping[str, Any]) -> 
     write_artifact(curve, out, settings=settings)
 
 
-def _write_frame(table: pd.DataFrame, out: Path) -> None:
+def _write_frame(table: pd.DataFrame, out: Path, **as_text: str) -> None:
     if (kind := table_kind(out)) == "workbook":
         _write_workbook(table, out)
     else:
         separator = "\t" if kind == "tabs" else ","
-        write_text(out, table.to_csv(sep=separator, index=False, lineterminator="\n"))
+        write_text(out, table.to_csv(sep=separator, index=False, lineterminator="\n", **as_text))
 
 
 def _write_workbook(table: pd.DataFrame, out: Path) -> None:

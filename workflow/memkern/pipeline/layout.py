@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from memkern.fitting.swap import FILES
+
 PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the checkout's Snakefile, config.yaml, envs/ and workflow/ inside the package.
 HOME = PACKAGE / "_workflow" if (PACKAGE / "_workflow").is_dir() else PACKAGE.parents[1]
@@ -31,7 +33,6 @@ STUDY_FOLDER = "{root}/studies/{study}/{fit}/saved.nc"
 STUDY_SUMMARY = "{root}/studies/{study}/summary.nc"
 
 TABLE_FORMATS = (".csv", ".md", ".tex")
-FIT_FILES = ("kernel.csv", "summary.json", "result.nc", "report.html")
 
 
 def siblings(artifact: str, *suffixes: str) -> list[str]:
@@ -39,7 +40,7 @@ def siblings(artifact: str, *suffixes: str) -> list[str]:
 
 
 def fit_files(artifact: str) -> list[str]:
-    return [artifact.removesuffix("saved.nc") + name for name in FIT_FILES]
+    return [artifact.removesuffix("saved.nc") + name for name in FILES]
 
 
 def report_files(root: str) -> list[str]:

@@ -1,6 +1,5 @@
 """`report.html`: one fit on one self-contained page, drawn from its result.nc alone."""
 
-import json
 from collections.abc import Iterable, Mapping
 from pathlib import PurePath
 from typing import Any
@@ -8,18 +7,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from memkern.errors import Status
 from memkern.report.fit_plots import fit_plots
 from memkern.report.kernel_plots import Plot, kernel_plots
 from memkern.report.mathml import typeset
 from memkern.report.page import Html, document, join, picture, section, table, tag
 from memkern.report.style import styled
-
-Summary = dict[str, Any]
+from memkern.report.terminal import kernel_name
+from memkern.result import Estimate, FitResult, FormulaDetails, Summary
 
 _STATUS = {
-    "converged": "converged",
-    "max_steps": "stopped at the limit on steps, before converging",
-    "failed": "failed",
+    Status.CONVERGED: "converged",
+    Status.MAX_STEPS: "stopped at the limit on steps, before converging",
+    Status.FAILED: "failed",
 }
 _MEANINGS = {
     "integral": "The integral is that of K less its plateau, up to the last lag, plus any "
@@ -29,8 +29,8 @@ _MEANINGS = {
 
 
 def render(result: xr.Dataset) -> str:
-    summary = json.loads(result.attrs["summary"])
-    names = [PurePath(each["name"]).name for each in summary["data"]]
+    summary = FitResult.from_dataset(result).summary
+    names = [PurePath(each.name).name for each in summary.data]
     title = ", ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1} more"
     with styled():
         fitted = _figures(fit_plots(result, summary))
@@ -43,7 +43,7 @@ def render(result: xr.Dataset) -> str:
         section("Data and fit", fitted, _files(summary)),
         section("Kernel", kernel, _numbers(summary), _terms(result, summary)),
         section("Formula", _formula(summary)),
-        section("Repeat this fit", tag("pre", summary["command"]), _reading(summary)),
+        section("Repeat this fit", tag("pre", summary.command), _reading(summary)),
     )
 
 
@@ -63,42 +63,41 @@ def _percent(fraction: float | None) -> str:
 
 def _warnings(summary: Summary) -> Html:
     boxes = [
-        tag("p", each["message"], " ", tag("code", f"[{each['code']}]"), class_="warning")
-        for each in summary["warnings"]
+        tag("p", each.message, " ", tag("code", f"[{each.code}]"), class_="warning")
+        for each in summary.warnings
     ]
-    if summary["status"] == "failed":
+    if summary.status is Status.FAILED:
         boxes.insert(0, tag("p", "The fit failed. Do not use its kernel.", class_="warning"))
     return section("Warnings", boxes) if boxes else tag("p", "No warnings.", class_="good")
 
 
 def _overview(summary: Summary) -> Html:
-    terms = summary.get("terms")
     rows = [
-        ("Equation", f"{PurePath(summary['equation']).name}: {summary['statement']}"),
-        ("Kernel", summary["kernel"] + (f", {terms} term{'s' * (terms != 1)}" if terms else "")),
-        ("Status", _STATUS[summary["status"]]),
-        ("Residual", f"{_percent(summary['relative_residual'])} of the data (unweighted L2)"),
-        ("Weights", summary["weights"]),
+        ("Equation", f"{PurePath(summary.equation).name}: {summary.statement}"),
+        ("Kernel", kernel_name(summary)),
+        ("Status", _STATUS[summary.status]),
+        ("Residual", f"{_percent(summary.relative_residual)} of the data (unweighted L2)"),
+        ("Weights", summary.weights),
     ]
-    if holdout := summary.get("holdout"):
-        rows.append(("Held out", f"residual {_percent(holdout.get('relative_residual'))}"))
+    if holdout := summary.holdout:
+        rows.append(("Held out", f"residual {_percent(holdout.relative_residual)}"))
     return section("Summary", table((), rows))
 
 
 def _files(summary: Summary) -> Html | None:
-    if len(summary["data"]) == 1:
+    if len(summary.data) == 1:
         return None
     rows = [
-        (PurePath(each["name"]).name, each["rows"], _percent(each["relative_residual"]))
-        for each in summary["data"]
+        (PurePath(each.name).name, each.rows, _percent(each.relative_residual))
+        for each in summary.data
     ]
     return table(("file", "rows", "residual"), rows)
 
 
-def _estimates(estimates: Mapping[str, Mapping[str, Any]]) -> Html | None:
+def _estimates(estimates: Mapping[str, Estimate]) -> Html | None:
     rows = []
     for name, each in estimates.items():
-        value, lower, upper = each["value"], each.get("lower"), each.get("upper")
+        value, lower, upper = each.value, each.lower, each.upper
         digits, interval = 4, join("–")
         if lower is not None and upper is not None and value and upper > lower:
             # Enough digits that the ends of a narrow interval differ.
@@ -107,15 +106,15 @@ def _estimates(estimates: Mapping[str, Mapping[str, Any]]) -> Html | None:
             ends = ("unbounded" if end is None else _number(end, digits) for end in (lower, upper))
             low, high = (tag("span", end, class_="whole") for end in ends)
             interval = join(low, " to ", high)
-        shown = join(tag("span", _number(value, digits), class_="whole"), " ", each.get("unit"))
+        shown = join(tag("span", _number(value, digits), class_="whole"), " ", each.unit)
         rows.append((name, shown, interval))
     return table(("quantity", "value", "95% interval"), rows) if rows else None
 
 
 def _numbers(summary: Summary) -> Html:
-    estimates = summary["derived"] | summary["extras"]
-    if summary["plateau"] and "plateau" not in estimates:
-        estimates["plateau"] = {"value": summary["plateau"], "unit": summary["units"]["kernel"]}
+    estimates = {**summary.derived, **summary.extras}
+    if summary.plateau and "plateau" not in estimates:
+        estimates["plateau"] = Estimate(summary.plateau, unit=summary.units.kernel)
     meanings = " ".join(text for name, text in _MEANINGS.items() if name in estimates)
     return join(_estimates(estimates), tag("p", meanings, class_="aside") if meanings else None)
 
@@ -123,17 +122,19 @@ def _numbers(summary: Summary) -> Html:
 def _terms(result: xr.Dataset, summary: Summary) -> Html | None:
     if "amplitude" not in result or not result.sizes["term"]:
         return None
-    units = {key: f" [{unit}]" if unit else "" for key, unit in summary["units"].items()}
+    lag, kernel = (
+        f" [{unit}]" if unit else "" for unit in (summary.units.lag, summary.units.kernel)
+    )
     with np.errstate(divide="ignore"):
         columns = {
-            f"τ{units['lag']}": 1 / result["rate"].values,
-            f"a{units['kernel']}": result["amplitude"].values,
+            f"τ{lag}": 1 / result["rate"].values,
+            f"a{kernel}": result["amplitude"].values,
         }
     law = "a·exp(−t/τ)"
     if result["angular_frequency"].values.any():
         law = "exp(−t/τ)·(a·cos ωt + b·sin ωt)"
-        columns[f"b{units['kernel']}"] = result["sine_amplitude"].values
-        columns[f"ω{units['lag'].replace('[', '[rad/')}"] = result["angular_frequency"].values
+        columns[f"b{kernel}"] = result["sine_amplitude"].values
+        columns[f"ω{lag.replace('[', '[rad/')}"] = result["angular_frequency"].values
     rows = [
         [_number(float(each), 5) for each in row]
         for row in sorted(zip(*columns.values(), strict=True))
@@ -143,29 +144,27 @@ def _terms(result: xr.Dataset, summary: Summary) -> Html | None:
 
 
 def _formula(summary: Summary) -> Html:
-    details = summary["formula_details"] or {}
-    if not summary["formula"]:
-        return tag("p", details.get("reason") or "No formula was found for this kernel.")
-    left = f"K({', '.join(summary['lag_range'])})"
+    details = summary.formula_details or FormulaDetails()
+    if not summary.formula:
+        return tag("p", details.reason or "No formula was found for this kernel.")
+    left = f"K({', '.join(summary.lag_range)})"
     rivals = [
-        (tag("p", _capitalised(each["law"])), typeset(each["formula"], left))
-        for each in details.get("rivals", [])
+        (tag("p", _capitalised(each.law)), typeset(each.formula, left)) for each in details.rivals
     ]
     return join(
-        tag("p", _capitalised(details.get("law"))),
-        typeset(summary["formula"], left),
-        _estimates(details.get("constants", {})),
+        tag("p", _capitalised(details.law)),
+        typeset(summary.formula, left),
+        _estimates(details.constants),
         tag("p", _units(summary), "The intervals assume that this law is right.", class_="aside"),
-        tag("pre", summary["formula"]),
+        tag("pre", summary.formula),
         tag("h3", "Rivals that the data cannot exclude"),
         rivals or tag("p", "None of the other formulas that were tried fits as well."),
     )
 
 
 def _units(summary: Summary) -> str:
-    names = {"lag": next(iter(summary["lag_range"])), "kernel": "K"}  # the first lag's unit
-    units = summary["units"]
-    return "".join(f"{name} is in {units[key]}. " for key, name in names.items() if units[key])
+    units = {next(iter(summary.lag_range)): summary.units.lag, "K": summary.units.kernel}
+    return "".join(f"{name} is in {unit}. " for name, unit in units.items() if unit)
 
 
 def _capitalised(text: str | None) -> str | None:
@@ -174,11 +173,11 @@ def _capitalised(text: str | None) -> str | None:
 
 def _reading(summary: Summary) -> Html:
     settings = [
-        (key, _number(each, 10)) for key, each in summary["settings"].items() if each is not None
+        (key, _number(each, 10)) for key, each in summary.settings.items() if each is not None
     ]
     return join(
-        tag("h3", "What was read") if summary["notes"] else None,
-        tag("pre", "\n".join(summary["notes"])) if summary["notes"] else None,
+        tag("h3", "What was read") if summary.notes else None,
+        tag("pre", "\n".join(summary.notes)) if summary.notes else None,
         tag("h3", "Settings"),
-        table((), [*settings, ("seed", summary["seed"])]),
+        table((), [*settings, ("seed", summary.seed)]),
     )

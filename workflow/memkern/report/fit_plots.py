@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from memkern.report import style
 from memkern.report.kernel_plots import Plot
 from memkern.report.scales import crowds_near_zero, make_logarithmic, spans_decades, thinned
+from memkern.result import Summary
 
 _MOST_POINTS = 1200
 _MOST_NAMED = 10
@@ -21,17 +22,17 @@ _MOST_FIELDS = 3
 Series = list[tuple[str, np.ndarray]]
 
 
-def fit_plots(result: xr.Dataset, summary: dict[str, Any]) -> Iterator[Plot]:
+def fit_plots(result: xr.Dataset, summary: Summary) -> Iterator[Plot]:
     """Figures with their captions."""
     data = result.drop_dims([each for each in result.dims if each != "observation"])
-    if len(summary["coordinates"]) == 1:
+    if len(summary.coordinates) == 1:
         yield from _records(data, summary)
         return
-    for index, source in enumerate(summary["data"][:_MOST_FIELDS]):
+    for index, source in enumerate(summary.data[:_MOST_FIELDS]):
         field = data.isel(observation=data["experiment"].values == index)
-        name = f"{PurePath(source['name']).name}: " if len(summary["data"]) > 1 else ""
+        name = f"{PurePath(source.name).name}: " if len(summary.data) > 1 else ""
         if field.sizes["observation"]:
-            plots = _profiles if len(summary["coordinates"]) == 2 else _snapshot
+            plots = _profiles if len(summary.coordinates) == 2 else _snapshot
             yield from ((figure, name + caption) for figure, caption in plots(field, summary))
 
 
@@ -39,18 +40,18 @@ def _label(data: xr.Dataset, name: str) -> str:
     return style.label(name, data[name].attrs.get("units"))
 
 
-def _value_label(summary: dict[str, Any]) -> str:
-    return style.label(", ".join(summary["quantities"]), summary["units"]["value"])
+def _value_label(summary: Summary) -> str:
+    return style.label(", ".join(summary.quantities), summary.units.value)
 
 
-def _records(data: xr.Dataset, summary: dict[str, Any]) -> Iterator[Plot]:
-    (abscissa,) = summary["coordinates"]
+def _records(data: xr.Dataset, summary: Summary) -> Iterator[Plot]:
+    (abscissa,) = summary.coordinates
     series: Series = []
-    for index, source in enumerate(summary["data"]):
-        for number, quantity in enumerate(summary["quantities"]):
+    for index, source in enumerate(summary.data):
+        for number, quantity in enumerate(summary.quantities):
             rows = (data["experiment"].values == index) & (data["quantity"].values == number)
-            parts = [PurePath(source["name"]).name] * (len(summary["data"]) > 1)
-            parts += [quantity] * (len(summary["quantities"]) > 1)
+            parts = [PurePath(source.name).name] * (len(summary.data) > 1)
+            parts += [quantity] * (len(summary.quantities) > 1)
             if rows.any():
                 series.append((", ".join(parts) or "data", np.flatnonzero(rows)))
     thin = max(len(rows) for _, rows in series) > _MOST_POINTS
@@ -66,17 +67,17 @@ def _records(data: xr.Dataset, summary: dict[str, Any]) -> Iterator[Plot]:
     yield figure, "Residuals. A good fit leaves noise, without a pattern."
 
 
-def _residuals(data: xr.Dataset, summary: dict[str, Any]) -> tuple[np.ndarray, str]:
+def _residuals(data: xr.Dataset, summary: Summary) -> tuple[np.ndarray, str]:
     """Data less fit, on the scale that the fit's weights give them."""
     observed, predicted = data["observed"].values, data["predicted"].values
     difference = observed - predicted
     with np.errstate(all="ignore"):
-        if summary["weights"] == "relative" and (np.sign(predicted) == np.sign(observed)).all():
+        if summary.weights == "relative" and (np.sign(predicted) == np.sign(observed)).all():
             return 100 * difference / np.abs(predicted), "data − fit [%]"
-    if summary["weights"] == "absolute":
-        return difference, style.label("data − fit", summary["units"]["value"])
+    if summary.weights == "absolute":
+        return difference, style.label("data − fit", summary.units.value)
     weighted = np.copysign(data["residual"].values, difference)
-    return weighted, f"data − fit, with {summary['weights']} weights"
+    return weighted, f"data − fit, with {summary.weights} weights"
 
 
 def _along(data: xr.Dataset, abscissa: str) -> tuple[Figure, Axes, bool]:
@@ -155,9 +156,9 @@ def _legend(figure: Figure, axes: Axes) -> None:
     )
 
 
-def _profiles(data: xr.Dataset, summary: dict[str, Any]) -> Iterator[Plot]:
+def _profiles(data: xr.Dataset, summary: Summary) -> Iterator[Plot]:
     """A field u(t, x): curves along its better sampled coordinate, at a few values of the other."""
-    along, fixed = sorted(summary["coordinates"], key=lambda name: -len(np.unique(data[name])))
+    along, fixed = sorted(summary.coordinates, key=lambda name: -len(np.unique(data[name])))
     levels = np.unique(data[fixed])
     if len(levels) > _PROFILES:
         # The ends of a domain are often held at zero, and a symmetric choice would show twins.
@@ -168,9 +169,9 @@ def _profiles(data: xr.Dataset, summary: dict[str, Any]) -> Iterator[Plot]:
     yield _field_map(data, along, fixed, residual, label, None), "Residuals of the whole field."
 
 
-def _snapshot(data: xr.Dataset, summary: dict[str, Any]) -> Iterator[Plot]:
+def _snapshot(data: xr.Dataset, summary: Summary) -> Iterator[Plot]:
     """A field u(t, x, y): its last snapshot, and the size of the residuals over time."""
-    time, across, up = summary["coordinates"]
+    time, across, up = summary.coordinates
     times, index = np.unique(data[time], return_inverse=True)
     residual, label = _residuals(data, summary)
     rows = index == len(times) - 1

@@ -11,28 +11,29 @@ from matplotlib.figure import Figure
 
 from memkern.report import style
 from memkern.report.scales import make_logarithmic, spans_decades
+from memkern.result import Summary
 
 Plot = tuple[Figure, str]
 
 
-def kernel_plots(result: xr.Dataset, summary: dict[str, Any]) -> Iterator[Plot]:
+def kernel_plots(result: xr.Dataset, summary: Summary) -> Iterator[Plot]:
     """Figures with their captions."""
     names = [
         name for name in ("kernel", "lower", "upper", "determined", "formula") if name in result
     ]
     curves = result[names]
     dimensions = list(result["kernel"].dims)
-    variables = list(summary["lag_range"])
+    variables = list(summary.lag_range)
     labels = {
         dimension: style.label(f"lag {variable}", result[dimension].attrs.get("units"))
         for dimension, variable in zip(dimensions, variables, strict=True)
     }
-    title = style.label(f"K({', '.join(variables)})", summary["units"]["kernel"])
+    title = style.label(f"K({', '.join(variables)})", summary.units.kernel)
     band = " with its pointwise 95% band" if np.isfinite(result["upper"]).any() else ""
     if len(dimensions) == 1:
         yield _curve(curves, labels, title), f"The kernel{band}."
         if band or "formula" in curves:
-            yield _departures(curves, labels, summary["units"]["kernel"])
+            yield _departures(curves, labels, summary.units.kernel)
         return
     origin = dict.fromkeys(dimensions, 0)
     plane = curves.isel(dict.fromkeys(dimensions[:-2], 0))

@@ -1,8 +1,8 @@
 """The report.html of a fit whose page could not be drawn. It shares no code with that page."""
 
-from collections.abc import Mapping
 from html import escape
-from typing import Any
+
+from memkern.result import Summary
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -23,11 +23,11 @@ beside this file.</p>
 """
 
 
-def notice_page(summary: Mapping[str, Any]) -> str:
+def notice_page(summary: Summary) -> str:
     warnings = "\n".join(
-        f"<p>{escape(each['message'])} <code>[{escape(each['code'])}]</code></p>"
-        for each in summary["warnings"]
+        f"<p>{escape(each.message)} <code>[{escape(each.code)}]</code></p>"
+        for each in summary.warnings
     )
-    texts = {key: escape(summary[key]) for key in ("status", "command")}
+    texts = {"status": summary.status, "command": escape(summary.command)}
     # A file name that is not valid in the locale's encoding holds surrogates.
     return _PAGE.format(warnings=warnings, **texts).encode(errors="replace").decode()

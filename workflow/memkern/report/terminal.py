@@ -2,14 +2,15 @@
 
 import re
 import textwrap
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
+
+from memkern.result import Estimate, FormulaDetails, Summary
 
 
-def _estimate(name: str, each: Mapping[str, Any]) -> str:
-    lower, upper = each.get("lower"), each.get("upper")
-    value = "not finite" if each["value"] is None else f"{each['value']:.5g}"
-    text = f"  {name} = {value} {each.get('unit') or ''}".rstrip()
+def _estimate(name: str, each: Estimate) -> str:
+    lower, upper = each.lower, each.upper
+    value = "not finite" if each.value is None else f"{each.value:.5g}"
+    text = f"  {name} = {value} {each.unit or ''}".rstrip()
     return text if lower is None or upper is None else f"{text} (95%: {lower:.5g} to {upper:.5g})"
 
 
@@ -17,36 +18,40 @@ def _percent(share: float | None) -> str:
     return "not finite" if share is None else f"{100 * share:.3g}%"
 
 
-def _formula(summary: Mapping[str, Any]) -> Iterator[str]:
-    details = summary["formula_details"] or {}
-    if not summary["formula"]:
-        yield f"Formula: none. {details.get('reason') or ''}".rstrip()
+def _formula(summary: Summary) -> Iterator[str]:
+    details = summary.formula_details or FormulaDetails()
+    if not summary.formula:
+        yield f"Formula: none. {details.reason or ''}".rstrip()
         return
-    short = re.sub(r"\d*\.\d+(e[-+]?\d+)?", lambda m: f"{float(m[0]):.5g}", summary["formula"])
-    yield f"Formula ({details['law']}): K({', '.join(summary['lag_range'])}) = {short}"
-    yield from (_estimate(*pair) for pair in details["constants"].items())
-    if details["rivals"]:
-        yield "  not excluded: " + "; ".join(rival["law"] for rival in details["rivals"])
+    short = re.sub(r"\d*\.\d+(e[-+]?\d+)?", lambda m: f"{float(m[0]):.5g}", summary.formula)
+    yield f"Formula ({details.law}): K({', '.join(summary.lag_range)}) = {short}"
+    yield from (_estimate(*pair) for pair in details.constants.items())
+    if details.rivals:
+        yield "  not excluded: " + "; ".join(rival.law for rival in details.rivals)
 
 
-def describe_fit(summary: Mapping[str, Any]) -> Iterator[str]:
-    yield from summary["notes"]
-    terms, units = summary["terms"], summary["units"]
-    kind = summary["kernel"] + (f", {terms} term{'s' * (terms != 1)}" if terms else "")
-    first, *others = (f"{low:.4g} to {high:.4g}" for low, high in summary["lag_range"].values())
-    ranges = ", ".join([f"{first} {units['lag']}".rstrip(), *others])  # the unit is the first's
-    unit = f" [{units['kernel']}]" if units["kernel"] else ""
-    yield f"Kernel{unit}: {kind}, at lags {ranges}"
-    yield from (_estimate(*pair) for pair in (summary["derived"] | summary["extras"]).items())
+def kernel_name(summary: Summary) -> str:
+    terms = summary.terms
+    return summary.kernel + (f", {terms} term{'s' * (terms != 1)}" if terms else "")
+
+
+def describe_fit(summary: Summary) -> Iterator[str]:
+    yield from summary.notes
+    units = summary.units
+    first, *others = (f"{low:.4g} to {high:.4g}" for low, high in summary.lag_range.values())
+    ranges = ", ".join([f"{first} {units.lag}".rstrip(), *others])  # the unit is the first's
+    unit = f" [{units.kernel}]" if units.kernel else ""
+    yield f"Kernel{unit}: {kernel_name(summary)}, at lags {ranges}"
+    yield from (_estimate(*pair) for pair in {**summary.derived, **summary.extras}.items())
     yield from _formula(summary)
-    line = f"Residual: {_percent(summary['relative_residual'])} ({summary['weights']} weights"
-    if "deviance_per_dof" in summary:
-        line += f", deviance {summary['deviance_per_dof']:.3f} per degree of freedom"
-    yield f"{line}; {summary['status']})"
-    if summary["holdout"]:
-        yield f"Held-out residual: {_percent(summary['holdout']['relative_residual'])}"
-    for warning in summary["warnings"]:
-        text = f"Warning [{warning['code']}]: {warning['message']}"
+    line = f"Residual: {_percent(summary.relative_residual)} ({summary.weights} weights"
+    if summary.deviance_per_dof is not None:
+        line += f", deviance {summary.deviance_per_dof:.3f} per degree of freedom"
+    yield f"{line}; {summary.status})"
+    if summary.holdout:
+        yield f"Held-out residual: {_percent(summary.holdout.relative_residual)}"
+    for warning in summary.warnings:
+        text = f"Warning [{warning.code}]: {warning.message}"
         yield textwrap.fill(
             text, 100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
         )

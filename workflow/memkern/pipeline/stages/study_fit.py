@@ -6,7 +6,7 @@ import os
 import xarray as xr
 
 from memkern.fitting.fit import fit_data
-from memkern.fitting.setbacks import lacking_attributes
+from memkern.pipeline.lacking import lacking_attributes
 from memkern.pipeline.task import Task
 
 
@@ -14,4 +14,4 @@ def run(task: Task) -> xr.Dataset:
     options = dict(task.settings)
     os.environ["MEMKERN_PYSR_PYTHON"] = options.pop("pysr_python", None) or ""
     fit = fit_data(**options, progress=logging.getLogger(__name__).info)
-    return fit.result.assign_attrs(lacking_attributes(fit.summary))
+    return fit.result.assign_attrs(lacking_attributes(fit.stored.summary))

@@ -2,13 +2,13 @@
 
 import xarray as xr
 
-from memkern.fitting.setbacks import lacking_attributes
 from memkern.fitting.stored import Fit
 from memkern.io.artifacts import read_artifact
+from memkern.pipeline.lacking import lacking_attributes
 from memkern.pipeline.task import Task
 
 
 def run(task: Task) -> xr.Dataset:
     fit = Fit(read_artifact(task.inputs[0]))
     fit.save(task.output.parent)
-    return xr.Dataset(attrs=lacking_attributes(fit.summary, ["page_failed"]))
+    return xr.Dataset(attrs=lacking_attributes(fit.stored.summary, ["page_failed"]))

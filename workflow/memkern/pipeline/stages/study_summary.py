@@ -1,28 +1,29 @@
 """The fits of one study side by side."""
 
-import json
-
 import pandas as pd
 import xarray as xr
 
 from memkern.io.artifacts import open_artifact
 from memkern.io.atomic import write_text
 from memkern.pipeline.task import Task
+from memkern.result import FitResult
 
 
 def run(task: Task) -> xr.Dataset:
     rows = []
     for path in task.inputs:
         with open_artifact(path) as result:
-            summary = json.loads(result.attrs["summary"])
+            summary = FitResult.from_dataset(result).summary
         rows.append(
-            {"fit": path.stem}
-            | {key: summary[key] for key in ("kernel", "seed", "status")}
-            | {
-                "relative_residual": summary["relative_residual"],
+            {
+                "fit": path.stem,
+                "kernel": summary.kernel,
+                "seed": summary.seed,
+                "status": summary.status.value,
+                "relative_residual": summary.relative_residual,
                 # With a left side, so that a spreadsheet keeps a leading minus sign as text.
-                "formula": f"K = {summary['formula']}" if summary["formula"] else "",
-                "warnings": " ".join(warning["code"] for warning in summary["warnings"]),
+                "formula": f"K = {summary.formula}" if summary.formula else "",
+                "warnings": " ".join(warning.code for warning in summary.warnings),
             }
         )
     table = pd.DataFrame(rows).astype({"relative_residual": float})

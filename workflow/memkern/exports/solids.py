@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from memkern.errors import InputError
+from memkern.exports.context import Export
+from memkern.exports.prony import prony_terms
 from memkern.io.readers.roles import MECHANICAL, deformations
 from memkern.io.units import UNITS, conversion, tidy_unit
-from memkern.io.writers.job import Job
-from memkern.io.writers.terms import prony_terms
 
 
 class _Material(NamedTuple):
@@ -23,33 +23,33 @@ class _Material(NamedTuple):
     bulk_relaxes: bool
 
 
-def _material(job: Job) -> _Material:
-    job.require_equation(("relaxation", "creep", "sweep", "rod"), "a relaxation modulus")
-    terms = prony_terms(job, with_plateau=True)
+def _material(export: Export) -> _Material:
+    export.require_equation(("relaxation", "creep", "sweep", "rod"), "a relaxation modulus")
+    terms = prony_terms(export, with_plateau=True)
     if terms.instantaneous:
         raise InputError(
             f"This kernel has an instantaneous (purely viscous) term, which the Prony series of "
-            f"{job.format} cannot hold. Fit again with --set instantaneous=zero."
+            f"{export.format} cannot hold. Fit again with --set instantaneous=zero."
         )
-    named = _named_deformations(job)
+    named = _named_deformations(export)
     said = f"; the columns say {next(iter(named))}" if len(named) == 1 else ""
-    job.require(
+    export.require(
         {
             "modulus": f"shear or tensile (which of them was measured{said})",
             "poisson": "NUMBER (Poisson's ratio, below 0.5)",
         }
     )
-    shear = job.choice("modulus", ("shear", "tensile")) == "shear"
-    poisson = job.number("poisson", -1, 0.5)
+    shear = export.choice("modulus", ("shear", "tensile")) == "shear"
+    poisson = export.number("poisson", -1, 0.5)
     chosen, other = ("shear", "tensile") if shear else ("tensile", "shear")
     if other in named:
         symbol, ratio = "E" if shear else "G", 2 * (1 + poisson)
-        job.notes.append(
+        export.notes.append(
             f"Warning: modulus={chosen} contradicts the fitted columns ({named[other]}), which are "
             f"{other} ({symbol}). If they are right, this material is {ratio:.3g} times too "
             f"{'stiff' if shear else 'soft'}: use --set modulus={other}."
         )
-    bulk_relaxes = job.choice("bulk", ("relaxing", "elastic"), "relaxing") == "relaxing"
+    bulk_relaxes = export.choice("bulk", ("relaxing", "elastic"), "relaxing") == "relaxing"
     if not shear and not bulk_relaxes:
         raise InputError(
             "With bulk=elastic, a tensile modulus relaxes at other times than the shear modulus "
@@ -57,16 +57,16 @@ def _material(job: Job) -> _Material:
         )
 
     plateau, total = terms.plateau, terms.plateau + terms.amplitude.sum()
-    last = float(job.kernel(np.array(job.summary["lag_range"]["t"][1:]))[0])
+    last = float(export.kernel(np.array(export.summary.lag_range["t"][1:]))[0])
     least = total * np.clip(1e-4 * last / total, 1e-10, 1e-6)
     if plateau < least:
-        job.notes.append(
+        export.notes.append(
             f"The ratios must sum to less than 1, so a long-term modulus of {least / total:.1g} "
             "times the instantaneous one was kept."
         )
         plateau, total = least, least + terms.amplitude.sum()
-    time_factor, modulus_factor = _unit_factors(job)
-    job.notes.append(
+    time_factor, modulus_factor = _unit_factors(export)
+    export.notes.append(
         f"Taken as a {'shear' if shear else 'tensile'} modulus, with "
         + ("a constant Poisson's ratio." if bulk_relaxes else "a constant bulk modulus.")
     )
@@ -76,21 +76,21 @@ def _material(job: Job) -> _Material:
     )
 
 
-def _named_deformations(job: Job) -> dict[str, str]:
+def _named_deformations(export: Export) -> dict[str, str]:
     """The fitted headers that speak of shear, and those that speak of tension."""
     found: dict[str, dict[str, None]] = {}
-    for file in job.summary["data"]:
-        for role, column in file.get("columns", {}).items():
-            for kind in deformations([column["header"]] if role in MECHANICAL else []):
-                found.setdefault(kind, {})[column["header"]] = None
+    for file in export.summary.data:
+        for role, column in (file.columns or {}).items():
+            for kind in deformations([column.header] if role in MECHANICAL else []):
+                found.setdefault(kind, {})[column.header] = None
     return {kind: " and ".join(headers) for kind, headers in found.items()}
 
 
-def _unit_factors(job: Job) -> tuple[float, float]:
-    time_unit = tidy_unit(str(job.settings.get("time_unit", job.lag_unit)))
-    time_factor = job.time_factor(time_unit) if "time_unit" in job.settings else 1.0
-    stated = job.summary["units"]["kernel"] or ""
-    modulus_unit = tidy_unit(str(job.settings.get("modulus_unit", stated)))
+def _unit_factors(export: Export) -> tuple[float, float]:
+    time_unit = tidy_unit(str(export.settings.get("time_unit", export.lag_unit)))
+    time_factor = export.time_factor(time_unit) if "time_unit" in export.settings else 1.0
+    stated = export.summary.units.kernel or ""
+    modulus_unit = tidy_unit(str(export.settings.get("modulus_unit", stated)))
     modulus_factor = conversion(stated, modulus_unit)
     if modulus_factor is None:
         raise InputError(
@@ -98,23 +98,23 @@ def _unit_factors(job: Job) -> tuple[float, float]:
             f"must be among {', '.join(UNITS['pressure'])}; or leave out --set modulus_unit."
         )
     unknown = "the data's unit"
-    job.notes.append(
+    export.notes.append(
         f"Modulus in {modulus_unit or unknown}, time in {time_unit or unknown}: the model must "
         "use the same."
     )
     return time_factor, modulus_factor
 
 
-def abaqus(job: Job) -> str:
-    material = _material(job)
+def abaqus(export: Export) -> str:
+    material = _material(export)
     # Abaqus reads at most 20 characters of a number.
     rows = [
         f"{ratio:.12e}, {ratio * material.bulk_relaxes:.12e}, {time:.12e}"
         for ratio, time in zip(material.ratios, material.times, strict=True)
     ]
     lines = [
-        *job.comments("**"),
-        f"*MATERIAL, NAME={job.name('material', 'MEMKERN')}",
+        *export.comments("**"),
+        f"*MATERIAL, NAME={export.name('material', 'MEMKERN')}",
         "*ELASTIC, MODULI=INSTANTANEOUS",
         f"{material.young:.12e}, {material.poisson:.12g}",
         "*VISCOELASTIC, TIME=PRONY",
@@ -123,10 +123,10 @@ def abaqus(job: Job) -> str:
     return "\n".join(lines) + "\n"
 
 
-def ansys(job: Job) -> str:
-    material, number = _material(job), job.whole_number("material", default=1)
+def ansys(export: Export) -> str:
+    material, number = _material(export), export.whole_number("material", default=1)
     lines = [
-        *job.comments("!"),
+        *export.comments("!"),
         f"MP,EX,{number},{material.young:.12e}",
         f"MP,PRXY,{number},{material.poisson:.12g}",
     ]

@@ -3,24 +3,24 @@
 import math
 import re
 import textwrap
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from memkern.equations.problem import KernelFunction
 from memkern.errors import InputError
 from memkern.io.units import UNITS, conversion, quantity_of, tidy_unit
+from memkern.result import Summary
 
 
 @dataclass(frozen=True)
-class Job:
+class Export:
     format: str
-    result: xr.Dataset
-    summary: dict[str, Any]
-    kernel: KernelFunction
+    summary: Summary
+    arrays: xr.Dataset
+    kernel: Callable[[np.ndarray], np.ndarray]
     settings: Mapping[str, object]
     out: Path
     notes: list[str] = field(default_factory=list)
@@ -32,7 +32,7 @@ class Job:
 
     def require_equation(self, built_in: Collection[str], meaning: str) -> None:
         """Users' own equations pass, since only they know what their kernel means."""
-        equation = self.summary["equation"]
+        equation = self.summary.equation
         if equation not in built_in and ".py:" not in equation:
             raise InputError(
                 f"The format {self.format} holds {meaning}, which --equation "
@@ -77,7 +77,7 @@ class Job:
     @property
     def lag_unit(self) -> str:
         """The unit of the fit's lags: the data's own, or the user's word where they had none."""
-        stated = self.summary["units"]["lag"] or ""
+        stated = self.summary.units.lag or ""
         given = tidy_unit(str(self.settings.get("lag_unit", stated)))
         if "lag_unit" in self.settings and quantity_of(given) != "time":
             raise InputError(f"lag_unit must be one of {', '.join(UNITS['time'])}, not '{given}'.")
@@ -99,8 +99,8 @@ class Job:
 
     def comments(self, mark: str) -> list[str]:
         """Where the kernel came from, and the notes so far, as short lines of plain ASCII."""
-        names = ", ".join(Path(each["name"]).name for each in self.summary["data"])
-        origin = f"Written by memkern from its {self.summary['equation']} fit of {names}."
+        names = ", ".join(Path(each.name).name for each in self.summary.data)
+        origin = f"Written by memkern from its {self.summary.equation} fit of {names}."
         lines = []
         for note in (origin, *self.notes):
             # These programs give $, & and quotes a meaning, some of them even inside comments.

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,13 +10,14 @@ from scipy.linalg import expm
 from scipy.special import gamma, gammainc
 
 import memkern
-from fits import modes, result_of
+from fits import data_entry, modes, result_of
 from memkern.cli import main
 from memkern.errors import InputError
+from memkern.exports.lammps import drift_matrix
+from memkern.exports.prony import PronySeries
+from memkern.exports.writing import write_export
 from memkern.io.columns import read_columns
-from memkern.io.exports import export
-from memkern.io.writers.lammps import drift_matrix
-from memkern.io.writers.terms import Terms
+from memkern.result import FitResult
 
 LAGS = np.geomspace(1e-2, 1e3, 200)
 PRONY = [(600.0, 10.0, 0, 0), (300.0, 0.05, 0, 0)]
@@ -26,10 +28,12 @@ FRICTION = {"equation": "gle", "units": {"lag": "ps", "kernel": "1/ps²", "value
 
 @pytest.fixture
 def written(tmp_path):
-    def write(format, options, terms=PRONY, kernel=None, lags=LAGS, **summary):
+    def write(format, options, terms=PRONY, kernel=None, lags=LAGS, family=None, **summary):
         kernel = kernel or modes(terms, summary.get("plateau", 0.0))
-        result = result_of(kernel, lags, terms, **summary)
-        notes = export(result, kernel, format, tmp_path / "out.txt", options)
+        result = FitResult.from_dataset(result_of(kernel, lags, terms, **summary))
+        if family:
+            result = replace(result, summary=replace(result.summary, kernel=family))
+        notes = write_export(result, kernel, format, tmp_path / "out.txt", options)
         return (tmp_path / "out.txt").read_text(), notes
 
     return write
@@ -123,7 +127,7 @@ _term = st.tuples(st.floats(0.1, 50), st.floats(0.1, 9), st.floats(0, 9), st.flo
 @given(st.lists(_term, min_size=1, max_size=4), st.sampled_from([0.0, 2.0]))
 def test_the_drift_matrix_has_the_kernel_and_admits_a_thermostat(drawn, plateau):
     terms = [(a, r, w, s * a * r / w) if w > 0.01 else (a, r, 0, 0) for a, r, w, s in drawn]
-    matrix = drift_matrix(Terms(*np.array(terms).T, plateau, 0.5))
+    matrix = drift_matrix(PronySeries(*np.array(terms).T, plateau, 0.5))
     times = np.linspace(0, 2, 7)
     kernel = [-matrix[0, 1:] @ expm(-t * matrix[1:, 1:]) @ matrix[1:, 0] for t in times]
     assert kernel == pytest.approx(modes(terms, plateau)(times), abs=1e-8)
@@ -171,6 +175,7 @@ UNITLESS = {"lag": "", "kernel": "", "value": ""}
         ("abaqus", SHEAR, {"terms": RINGING}, "oscillates"),
         ("ansys", SHEAR, {"instantaneous": 1.0}, "instantaneous"),
         ("ansys", SHEAR, {"plateau": -1.0}, "negative"),
+        ("ansys", SHEAR, {"terms": None, "kernel": np.zeros_like}, "nowhere positive"),
         ("ansys", SHEAR, FRICTION, "relaxation modulus"),
         ("lammps-gld", {}, {}, "friction kernel"),
         ("lammps-gld", {"units": "real"}, FRICTION, r"(?s)--set mass=.*--set temperature="),
@@ -201,8 +206,11 @@ def test_a_real_fit_is_exported_by_the_command(tmp_path):
     assert young(LAGS) == pytest.approx(data["modulus [MPa]"], rel=1e-3)
 
 
-def test_a_file_name_stays_inside_its_comment(written):
-    text, _ = written("ansys", SHEAR, data=[{"name": "a\nMP,EX,1,0 $ é.csv"}])
+def test_the_names_of_files_and_kernels_stay_inside_their_comments(written):
+    name = "a\nMP,EX,1,0 $ é"
+    fit = {"data": [data_entry(f"{name}.csv")], "family": f"{name}.py:Net"}
+    text, notes = written("ansys", SHEAR, None, lambda t: 1 + np.exp(-t), **fit)
+    assert f"Converted the {name}.py:Net kernel" in notes[0]
     assert text.isascii()
     assert "$" not in text
     assert sum(line.startswith("MP,EX") for line in text.splitlines()) == 1

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from fits import modes, result_of
+from memkern.exports.writing import write_export
 from memkern.io.columns import read_columns
-from memkern.io.exports import export
+from memkern.result import FitResult
 
 # Water-like: ps and 1/ps², run in fs. The second kernel rings.
 DECAYING = [(1000.0, 40.0, 0, 0), (200.0, 8.0, 0, 0)]
@@ -62,7 +63,9 @@ def test_free_particles_have_the_fitted_autocorrelation(lammps, tmp_path, format
     units = {"lag": "ps", "kernel": "1/ps²", "value": ""}
     result = result_of(modes(terms), np.linspace(0, 1, 101), terms, equation="gle", units=units)
     options = {"units": "real", "temperature": 300} | ({"mass": 18} if "gld" in format else {})
-    notes = export(result, modes(terms), format, tmp_path / "kernel.txt", options)
+    notes = write_export(
+        FitResult.from_dataset(result), modes(terms), format, tmp_path / "kernel.txt", options
+    )
     fix = "include kernel.txt" if "gld" in format else notes[-1].removeprefix("Use it as: ")
     dump = "dump velocities all custom 10 v.dump vx vy vz\ndump_modify velocities sort id\nrun 3000"
     lammps(tmp_path, PARTICLES.format(fix=fix) + dump)

@@ -1,4 +1,4 @@
-"""A fitted kernel as a sum of damped modes, converted from a network where it has to be."""
+"""A fitted kernel as a sum of damped modes, converted from its curve where it has to be."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,14 +7,14 @@ import numpy as np
 from scipy.optimize import least_squares, nnls
 
 from memkern.errors import InputError
-from memkern.io.writers.job import Job
+from memkern.exports.context import Export
 
 _GOOD_ENOUGH = 2e-3
 _TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
-class Terms:
+class PronySeries:
     """K(t) = plateau + instantaneous·δ(t) + Σ exp(−rate·t)(amplitude·cos ωt + sine·sin ωt)."""
 
     amplitude: np.ndarray
@@ -43,49 +43,56 @@ class Terms:
         return self.plateau + 1j * omega * (self.instantaneous + modes.sum(axis=1))
 
 
-def stored_terms(job: Job) -> Terms | None:
+def stored_terms(export: Export) -> PronySeries | None:
     """The terms of a prony or oscillatory fit, fastest first."""
-    if "amplitude" not in job.result:
+    if "amplitude" not in export.arrays:
         return None
     names = ("amplitude", "rate", "angular_frequency", "sine_amplitude")
-    amplitude, rate, omega, sine = (job.result[name].values for name in names)
+    amplitude, rate, omega, sine = (export.arrays[name].values for name in names)
     order = [index for index in np.argsort(-rate) if amplitude[index] != 0]
-    return Terms(
+    return PronySeries(
         amplitude[order],
         rate[order],
         omega[order],
         sine[order],
-        float(job.summary["plateau"] or 0),
-        float(job.summary["instantaneous"] or 0),
+        float(export.summary.plateau or 0),
+        float(export.summary.instantaneous or 0),
     )
 
 
-def prony_terms(job: Job, with_plateau: bool, may_oscillate: bool = False) -> Terms:
-    """The stored terms, or positive exponentials fitted to a network's curve."""
-    terms = stored_terms(job) or _converted(job, with_plateau)
+def prony_terms(export: Export, with_plateau: bool, may_oscillate: bool = False) -> PronySeries:
+    """The stored terms, or positive exponentials fitted to the curve of any other kernel."""
+    terms = stored_terms(export) or _converted(export, with_plateau)
     if not may_oscillate and (terms.omega != 0).any():
-        other = "use --format lammps-gle, or " if job.summary["equation"] == "gle" else ""
+        other = "use --format lammps-gle, or " if export.summary.equation == "gle" else ""
         raise InputError(
-            f"This kernel oscillates, and the format {job.format} holds only positive decaying "
+            f"This kernel oscillates, and the format {export.format} holds only positive decaying "
             f"exponentials. To go on, {other}fit again with --kernel prony."
         )
     if not len(terms.rate) or min(*terms.amplitude, terms.plateau, terms.instantaneous) < 0:
         raise InputError(
-            f"This kernel has a negative part, or no part that decays, and the format {job.format} "
-            "cannot hold it. Fit again with --kernel prony and --set plateau=zero."
+            f"This kernel has a negative part, or no part that decays, and the format "
+            f"{export.format} cannot hold it. Fit again with --kernel prony and --set plateau=zero."
         )
     return terms
 
 
-def _converted(job: Job, with_plateau: bool) -> Terms:
-    tolerance = job.number("tolerance", default=_TOLERANCE)
-    stored = job.result["lag"].values
-    first, last = job.summary["lag_range"]["t"]
+def _converted(export: Export, with_plateau: bool) -> PronySeries:
+    tolerance = export.number("tolerance", default=_TOLERANCE)
+    stored = export.arrays["lag"].values
+    first, last = export.summary.lag_range["t"]
     first = max(first, stored[stored > 0].min())
     lags = np.geomspace(first, last, 100 + int(15 * np.log10(last / first)))
-    curve = job.kernel(lags)
-    # Where the band is wider than a tenth of the kernel, the network's wiggles mean little.
-    half_band = np.interp(lags, stored, (job.result["upper"] - job.result["lower"]).values / 2)
+    curve = export.kernel(lags)
+    if not curve.max() > 0:
+        raise InputError(
+            f"This kernel is nowhere positive, and the format {export.format} holds only positive "
+            "exponentials. Use the fit's kernel.csv, or fit again with --kernel prony."
+        )
+    # Where the band is wider than a tenth of the kernel, the curve's wiggles mean little.
+    half_band = np.interp(
+        lags, stored, (export.arrays["upper"] - export.arrays["lower"]).values / 2
+    )
     floor = np.where(np.isfinite(half_band), 10 * half_band, 1e-3 * np.abs(curve).max())
     scale = np.maximum(np.abs(curve), np.clip(floor, 1e-12 * curve.max(), np.abs(curve).max() / 2))
     amplitude, times, plateau = _fit_exponentials(lags, curve, scale, with_plateau)
@@ -93,19 +100,21 @@ def _converted(job: Job, with_plateau: bool) -> Terms:
     firm = np.abs(curve) >= scale
     errors = ((np.exp(-lags[:, None] / times) @ amplitude + plateau - curve) / scale)[firm]
     worst, rms = np.abs(errors).max(), np.sqrt(np.mean(errors**2))
-    kind, span = job.summary["kernel"], f"lags {lags[firm][0]:.3g} to {lags[firm][-1]:.3g}"
+    kind, span = export.summary.kernel, f"lags {lags[firm][0]:.3g} to {lags[firm][-1]:.3g}"
     if worst > tolerance:
         raise InputError(
             f"Positive exponentials miss this {kind} kernel by up to {worst:.1%} over {span}, "
             f"and the tolerance is {100 * tolerance:g}%. Fit again with --kernel prony, or accept "
             f"the error with --set tolerance={np.ceil(100 * worst) / 100:g}."
         )
-    job.notes.append(
+    export.notes.append(
         f"Converted the {kind} kernel to {len(times)} Prony term{'s' * (len(times) != 1)}: error "
         f"{rms:.2%} rms and {worst:.2%} at most, over {span}."
     )
     zeros = np.zeros(len(times))
-    return Terms(amplitude, 1 / times, zeros, zeros, plateau, job.summary["instantaneous"] or 0.0)
+    return PronySeries(
+        amplitude, 1 / times, zeros, zeros, plateau, export.summary.instantaneous or 0.0
+    )
 
 
 def _fit_exponentials(

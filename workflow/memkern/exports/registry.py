@@ -1,0 +1,65 @@
+"""The formats of `memkern export`. The command line imports this for its help, so it is light."""
+
+from dataclasses import dataclass
+
+from memkern.errors import InputError
+
+
+@dataclass(frozen=True)
+class ExportFormat:
+    """`writer` is `MODULE:FUNCTION` in this package, and is given an `Export`.
+
+    It returns text, or for a `table` its columns by header, each `name` or `name [unit]`.
+    """
+
+    writer: str
+    help: str
+    settings: tuple[str, ...] = ()  # the keys of --set
+    table: bool = False
+    in_space: bool = False  # whether its one lag may be a distance, and not only a time
+
+
+_PRONY = ("lag_unit", "tolerance")
+_SOLID = ("modulus", "poisson", "bulk", "time_unit", "modulus_unit", *_PRONY, "material")
+_LAMMPS = ("units", "temperature", "group", "seed", *_PRONY)
+
+FORMATS = {
+    "abaqus": ExportFormat(
+        "solids:abaqus",
+        "Prony terms as an Abaqus material; needs modulus=shear|tensile and poisson",
+        _SOLID,
+    ),
+    "ansys": ExportFormat(
+        "solids:ansys",
+        "Prony terms as ANSYS APDL commands; needs modulus=shear|tensile and poisson",
+        _SOLID,
+    ),
+    "lammps-gld": ExportFormat(
+        "lammps:fix_gld",
+        "Prony terms as a LAMMPS fix gld command; needs units, mass and temperature",
+        (*_LAMMPS, "mass"),
+    ),
+    "lammps-gle": ExportFormat(
+        "lammps:drift_file",
+        "the drift matrix of LAMMPS fix gle, which may oscillate; needs units",
+        _LAMMPS,
+    ),
+    "moduli": ExportFormat(
+        "moduli:moduli",
+        "storage and loss moduli against frequency, as CSV",
+        ("frequency_unit", "lag_unit"),
+        table=True,
+    ),
+    "integral": ExportFormat(
+        "integral:integral",
+        "the kernel's running integral (viscosity, friction), as CSV",
+        table=True,
+        in_space=True,
+    ),
+}
+
+
+def find_format(name: str) -> ExportFormat:
+    if name not in FORMATS:
+        raise InputError(f"There is no format '{name}'. Choose {', '.join(FORMATS)}.")
+    return FORMATS[name]
