@@ -1,6 +1,5 @@
-"""The arrays and the summary of a fit, as result.nc and summary.json hold them."""
+"""The arrays of a fit, as result.nc holds them."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ import xarray as xr
 from memkern.inference.parameters import Axis
 from memkern.inference.posterior import Posterior
 from memkern.inference.solution import Solution
-from memkern.io.units import unit_product
 from memkern.kernels.lags import graded_line, mesh
 
 _POINTS = {2: 65, 3: 25}
@@ -87,7 +85,7 @@ def observation_arrays(solution: Solution) -> tuple[xr.Dataset, list[str]]:
         joined = np.concatenate([file.coordinates[name] for file in files])
         variables[name] = (joined, {"units": files[0].units.get(name, "")})
     arrays = xr.Dataset({name: ("observation", *pair) for name, pair in variables.items()})
-    return arrays, quantities
+    return arrays.assign(held_out=xr.zeros_like(arrays["quantity"])), quantities
 
 
 def relative_residual(arrays: xr.Dataset, experiment: int | None = None) -> float:
@@ -95,35 +93,3 @@ def relative_residual(arrays: xr.Dataset, experiment: int | None = None) -> floa
     observed, predicted = arrays["observed"].values[rows], arrays["predicted"].values[rows]
     with np.errstate(all="ignore"):
         return float(np.linalg.norm(predicted - observed) / np.linalg.norm(observed))
-
-
-def estimates(
-    solution: Solution, posterior: Posterior | None, arrays: xr.Dataset
-) -> dict[str, Any]:
-    """The fitted constants, and what users derive from the kernel, each with its interval."""
-    problem = solution.problem
-    intervals = posterior.numbers() if posterior else {}
-    extras = {
-        extra.name: {"value": value, "unit": extra.unit}
-        | (asdict(intervals[extra.name]) if intervals else {"lower": None, "upper": None})
-        for extra, value in zip(problem.parameters, solution.numbers, strict=True)
-    }
-    derived = {}
-    if posterior and len(problem.axes) == 1:
-        unit, lag = problem.measurements[0].kernel_unit, problem.axes[0].unit
-        units = {"plateau": unit, "integral": unit_product(unit, lag), "mean_lag": lag}
-        for name, estimate in posterior.derived(arrays["lag"].values).items():
-            derived[name] = asdict(estimate) | {"unit": units[name]}
-    return {"extras": extras, "derived": derived}
-
-
-def plain(value: Any) -> Any:
-    """`value` as strict JSON allows it: Python's own types, and null for what is not finite."""
-    if isinstance(value, dict):
-        return {str(key): plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [plain(each) for each in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float):
-        return value if np.isfinite(value) else None
-    return value if value is None or isinstance(value, int | str) else str(value)

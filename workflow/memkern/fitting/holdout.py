@@ -1,7 +1,6 @@
 """Fit again without some of the data, and see how well the rest is predicted."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,13 +11,7 @@ from memkern.inference.relinearising import exact
 from memkern.inference.solution import Solution
 from memkern.inference.weights import choose_noise
 from memkern.kernels.family import Choice
-
-
-@dataclass(frozen=True)
-class Holdout:
-    held_out: np.ndarray  # (N,), over all files
-    summary: dict[str, Any]
-    notices: tuple[Notice, ...]
+from memkern.result import HoldoutScore
 
 
 def folds(problem: Problem, holdout: float | str) -> list[list[np.ndarray]]:
@@ -43,8 +36,13 @@ def without_rows(problem: Problem, keep: list[np.ndarray]) -> Problem:
     )
 
 
-def check_holdout(fitted: Solution, choice: Choice, holdout: float | str) -> Holdout:
-    """Each refit starts afresh. A file left out keeps its background or shift from the full fit."""
+def check_holdout(
+    fitted: Solution, choice: Choice, holdout: float | str
+) -> tuple[np.ndarray, HoldoutScore, tuple[Notice, ...]]:
+    """The mask of the held-out rows over all files, the score, and any warning.
+
+    Each refit starts afresh. A file left out keeps its background or shift from the full fit.
+    """
     full = exact(fitted.problem)
     observed = np.concatenate([each.observed.values for each in full.measurements])
     predicted, weighted = np.full((2, len(observed)), np.nan)
@@ -70,5 +68,8 @@ def check_holdout(fitted: Solution, choice: Choice, holdout: float | str) -> Hol
         )
         message = f"{finding} Do not trust this kernel beyond what was measured."
         notices.append(Notice("holdout_worse", message))
-    summary = {"held_out": holdout, "relative_residual": residual, "over_fitted": ratio}
-    return Holdout(held & (holdout != "files"), summary, tuple(notices))
+    return (
+        held & (holdout != "files"),
+        HoldoutScore(holdout, float(residual), ratio),
+        tuple(notices),
+    )

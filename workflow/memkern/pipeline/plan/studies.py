@@ -56,12 +56,12 @@ def check_study_data(job: Job) -> None:
 
 @cache
 def _read(description: str) -> None:
-    from memkern.fitting.reading import read_experiment, sources_of  # slow to import
+    from memkern.fitting.reading import read_data_file, sources_of  # slow to import
 
     study = json.loads(description)
     equation, units = find_equation(study.pop("equation")), dict[str, str]()
     for source in sources_of(**study):
-        read_experiment(source, equation, units)
+        read_data_file(source, equation, units)
 
 
 def _files(study: Mapping[str, Any]) -> list[str]:

@@ -1,6 +1,5 @@
 """The pilot kernel and the Gram matrices that all fast runs of a 2D experiment share."""
 
-
 import numpy as np
 import torch
 import xarray as xr
