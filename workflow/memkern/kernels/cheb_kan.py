@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from memkern.errors import InputError
 from memkern.kernels.base import Kernel
-from memkern.kernels.kan import EdgeNetwork, NetworkKernel
+from memkern.kernels.kan import EdgeNetwork, NetworkKernel, spans_of
 
 
 class ChebyshevNetwork(EdgeNetwork):
@@ -15,7 +15,9 @@ class ChebyshevNetwork(EdgeNetwork):
 
     compiled_margin = 0.0
 
-    def __init__(self, widths: Sequence[int], generator: torch.Generator, degree: int = 3) -> None:
+    def __init__(
+        self, widths: Sequence[int], generator: torch.Generator | None, degree: int = 3
+    ) -> None:
         super().__init__(widths)
         if degree < 1:
             raise InputError(f"Cheb-KAN cannot have the degree {degree}; give 1 or more.")
@@ -47,15 +49,16 @@ class ChebKAN(NetworkKernel):
 
     def __init__(
         self,
-        span: Sequence[float],
-        hidden: Sequence[int],
-        generator: torch.Generator,
+        span: float | Sequence[float],
+        hidden: Sequence[int] = (6, 6),
+        generator: torch.Generator | None = None,
         *,
         degree: int = 3,
         amplitude: float | None = None,
         smallest_lag: float = 0.0,
         normalised: bool = False,
     ) -> None:
+        span = spans_of(span)
         network = ChebyshevNetwork([len(span), *hidden, 1], generator, degree)
         super().__init__(network, span, smallest_lag, amplitude, normalised)
         if normalised:
@@ -72,11 +75,13 @@ class ShapePenalty:
 
     The means run over the axes and a fixed even grid with `points` on each axis. Derivatives are
     central differences with a small step, so the slopes need only the kernel's own Jacobian.
+    The step and the grid follow the precision and the device of the kernel's weights. `dtype`
+    serves a kernel that has none, and naming its `device` spares a copy at each call.
     """
 
     def __init__(
         self,
-        span: Sequence[float],
+        span: float | Sequence[float],
         weight: float,
         points: int,
         *,
@@ -84,6 +89,26 @@ class ShapePenalty:
         dtype: torch.dtype = torch.float64,
         device: torch.device | str = "cpu",
     ) -> None:
+        self._span, self._smallest_lag = spans_of(span), smallest_lag
+        if not (weight >= 0 and points >= 1 and 0 <= smallest_lag < min(self._span)):
+            raise InputError(
+                f"A penalty cannot have the weight {weight}, {points} points and the smallest lag "
+                f"{smallest_lag}; give 0 or more, 1 or more, and a lag from 0 to under the span."
+            )
+        self._weight, self._points = weight, points
+        self._dtype, self._device = dtype, device
+        # Now rather than on first use: a tensor made inside `torch.func` must not outlive it.
+        self._grids = {each: self._grid(each) for each in {dtype, torch.float32, torch.float64}}
+
+    def _grid_for(self, kernel: Kernel) -> tuple[Tensor, Tensor]:
+        if (weights := next(kernel.parameters(), None)) is None:
+            return self._grids[self._dtype]
+        lags, stencils = self._grids.get(weights.dtype) or self._grid(weights.dtype)
+        return lags.to(weights.device), stencils.to(weights.device)
+
+    def _grid(self, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
+        """Lags (centres, stencil, axes), and the matrix that takes their values to residuals."""
+        span, smallest_lag, points = self._span, self._smallest_lag, self._points
         axes = len(span)
         steps = [(length - smallest_lag) * torch.finfo(dtype).eps ** 0.25 for length in span]
         lines = [
@@ -99,22 +124,26 @@ class ShapePenalty:
             offsets[ahead, axis], offsets[behind, axis] = step, -step
             stencils[ahead, [ahead, behind]] = centres.new_tensor([0.5, -0.5]) * share / step
             stencils[behind, [0, ahead, behind]] = centres.new_tensor([2, -1, -1]) * share / step**2
-        self._lags = (centres[:, None] + offsets).to(device, dtype)  # (centres, stencil, axes)
-        self._stencils = (stencils * (weight / len(centres)) ** 0.5).to(device, dtype)
+        # In double precision, where the first centre less its step cannot round below 0.
+        lags = centres[:, None] + offsets
+        stencils *= (self._weight / len(centres)) ** 0.5
+        return lags.to(self._device, dtype), stencils.to(self._device, dtype)
 
     def residuals(self, kernel: Kernel) -> Tensor:
         """The penalty is the sum of their squares. Differentiable."""
-        values = kernel(self._lags.flatten(0, 1)).view(self._lags.shape[:2])
-        return (values @ self._stencils.T).relu().flatten()
+        lags, stencils = self._grid_for(kernel)
+        values = kernel(lags.flatten(0, 1)).view(lags.shape[:2])
+        return (values @ stencils.T).relu().flatten()
 
     @torch.no_grad()
     def linearise(self, kernel: Kernel) -> tuple[Tensor, Tensor]:
         """The residuals that are not zero (m,), and their slopes (m, P)."""
-        residuals = self.residuals(kernel).view(self._lags.shape[:2])
+        lags, stencils = self._grid_for(kernel)
+        residuals = self.residuals(kernel).view(lags.shape[:2])
         violated = (residuals > 0).any(dim=1)
-        residuals, lags = residuals[violated], self._lags[violated]
+        residuals, lags = residuals[violated], lags[violated]
         if not len(lags):
             return residuals.flatten(), residuals.new_zeros(0, len(kernel.weights))
         _, slopes = kernel.jacobian(lags.flatten(0, 1))
-        slopes = self._stencils @ slopes.unflatten(0, lags.shape[:2])
+        slopes = stencils @ slopes.unflatten(0, lags.shape[:2])
         return residuals[residuals > 0], slopes[residuals > 0]

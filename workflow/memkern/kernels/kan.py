@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from math import inf
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -42,7 +44,8 @@ class EdgeNetwork(nn.Module):
     def forward(self, inputs: Tensor) -> Tensor:
         """(n, inputs) -> (n,)."""
         coefficients = self.coefficients(self.raw)
-        if self.compiled_margin is not None and runs_compiled(inputs):
+        traced = torch.compiler.is_compiling()
+        if not traced and self.compiled_margin is not None and runs_compiled(inputs):
             from memkern.solvers.compiled.networks import Layers
 
             return Layers.apply(inputs, coefficients, self.widths, self.compiled_margin)
@@ -83,10 +86,62 @@ class EdgeNetwork(nn.Module):
         raise NotImplementedError
 
 
+def spans_of(span: float | Sequence[float]) -> tuple[float, ...]:
+    """The largest lag of each axis. A number stands for one axis."""
+    lengths = torch.as_tensor(span, dtype=torch.float64, device="cpu").reshape(-1).tolist()
+    if not (lengths and all(0 < length < inf for length in lengths)):
+        raise InputError(
+            f"A kernel cannot have the span {span}; give the largest lag of each axis, finite and "
+            "above 0."
+        )
+    return tuple(lengths)
+
+
+def _refuse_negative(lags: Tensor) -> None:
+    if lags.is_meta or (lags.is_cuda and torch.cuda.is_current_stream_capturing()):
+        return  # there are no values to read
+    if lags.numel() and not (least := lags.min().item()) >= 0:
+        raise InputError(
+            f"Lags must be 0 or more, but one is {least:g}. Pass `lags.abs()` for an even kernel. "
+            "For a memory, pass `lags.clamp(min=0)` and mask the values of the future."
+        )
+
+
+@torch.library.custom_op("memkern::zero_unless_negative", mutates_args=())
+def _zero_unless_negative(lags: Tensor) -> Tensor:
+    """The check as an operator, which sees the values that `vmap` and `compile` hide."""
+    _refuse_negative(lags)
+    return lags.new_zeros(())
+
+
+def _batched_check(info: Any, in_dims: Any, lags: Tensor) -> tuple[Tensor, None]:
+    return _zero_unless_negative(lags), None
+
+
+_zero_unless_negative.register_fake(lambda lags: lags.new_zeros(()))
+if torch.__version__ >= "2.5":  # before that, vmap loops over the batch
+    _zero_unless_negative.register_vmap(_batched_check)
+
+
+def _not_negative(lags: Tensor) -> Tensor:
+    if not torch.compiler.is_compiling():
+        try:
+            _refuse_negative(lags)  # directly, since the operator's first call takes seconds
+            return lags
+        except RuntimeError:  # inside vmap
+            pass
+    # The compiler would drop an operator whose result is not used.
+    return lags + _zero_unless_negative(lags.detach())
+
+
 def fractions_of(lags: Tensor, span: Sequence[float], smallest_lag: float = 0.0) -> Tensor:
     """Lags as fractions (n, axes) of the range from `smallest_lag` to `span`."""
     lengths = lags.new_tensor(span) - smallest_lag
     return ((lags.reshape(-1, len(span)) - smallest_lag) / lengths).clamp(0, 1)
+
+
+def _like(lags: Tensor, result: Tensor) -> Tensor:
+    return result.type(lags.dtype) if lags.is_floating_point() else result
 
 
 class NetworkKernel(Kernel):
@@ -94,6 +149,9 @@ class NetworkKernel(Kernel):
 
     Lags under `smallest_lag` count as `smallest_lag`. With `normalised`, the network is divided
     by its value there. `amplitude` is the start value of a fitted factor, or None for no factor.
+
+    Lags have the shape (..., axes), and values (...). A kernel of one axis also takes (...). The
+    arithmetic has the weights' precision, and the result has the lags' unless they are integers.
     """
 
     def __init__(
@@ -112,7 +170,7 @@ class NetworkKernel(Kernel):
             )
         if amplitude is not None and amplitude <= 0:
             raise InputError(f"The amplitude {amplitude} must be positive, or None for none.")
-        self.span = tuple(float(length) for length in span)
+        self.span = spans_of(span)
         self.smallest_lag = smallest_lag
         self.normalised = normalised
         self.log_amplitude = (
@@ -129,26 +187,48 @@ class NetworkKernel(Kernel):
         return None
 
     def forward(self, lags: Tensor) -> Tensor:
+        shape = self._batch_shape(lags)
         values = self.network(self.inputs(self._fractions(lags)))
         if self.normalised:
             values = values[1:] / values[0]
-        return values if self.log_amplitude is None else values * self.log_amplitude.exp()
+        if self.log_amplitude is not None:
+            values = values * self.log_amplitude.exp()
+        return _like(lags, values if len(shape) == 1 else values.reshape(shape))
 
     @torch.no_grad()
     def jacobian(self, lags: Tensor) -> tuple[Tensor, Tensor]:
-        fractions = self._fractions(lags)
+        """Values (...) and their slopes (..., P) with respect to `weights`, outside any graph."""
+        shape, fractions = self._batch_shape(lags), self._fractions(lags)
         values, slopes, by_input = self.network.linearise(self.inputs(fractions))
         if (input_slopes := self.input_slopes(fractions)) is not None:
             slopes = torch.cat([by_input * input_slopes, slopes], dim=1)
         if self.normalised:
             origin, values = values[0], values[1:] / values[0]
             slopes = (slopes[1:] - values[:, None] * slopes[0]) / origin
-        if self.log_amplitude is None:
-            return values, slopes
-        amplitude = self.log_amplitude.exp()
-        return values * amplitude, torch.cat([values[:, None], slopes], dim=1) * amplitude
+        if self.log_amplitude is not None:
+            amplitude = self.log_amplitude.exp()
+            slopes = torch.cat([values[:, None], slopes], dim=1) * amplitude
+            values = values * amplitude
+        if len(shape) != 1:
+            values, slopes = values.reshape(shape), slopes.reshape(*shape, slopes.shape[1])
+        return _like(lags, values), _like(lags, slopes)
+
+    def _batch_shape(self, lags: Tensor) -> tuple[int, ...]:
+        if not isinstance(lags, Tensor) or lags.is_complex():
+            given = lags.dtype if isinstance(lags, Tensor) else type(lags).__name__
+            raise InputError(f"Lags must be a real tensor, not {given}. Use `torch.as_tensor`.")
+        axes, shape = len(self.span), lags.shape
+        if axes == 1:
+            return shape[:-1] if len(shape) > 1 and shape[-1] == 1 else shape
+        if not shape or shape[-1] != axes:
+            raise InputError(
+                f"This kernel has {axes} axes, so lags need the shape (..., {axes}), not "
+                f"{tuple(shape)}. Join the axes with `torch.stack(..., dim=-1)`."
+            )
+        return shape[:-1]
 
     def _fractions(self, lags: Tensor) -> Tensor:
         """Lags as fractions of the range, after a row for the origin if `normalised`."""
+        lags = _not_negative(lags).type(self.network.raw.dtype)
         fractions = fractions_of(lags, self.span, self.smallest_lag)
         return nn.functional.pad(fractions, (0, 0, 1, 0)) if self.normalised else fractions

@@ -6,7 +6,6 @@ falls and is convex.
 """
 
 from collections.abc import Sequence
-from functools import cache
 from math import comb, log
 from typing import Literal
 
@@ -15,7 +14,7 @@ from torch import Tensor, nn
 from torch.nn.functional import softplus
 
 from memkern.errors import InputError
-from memkern.kernels.kan import EdgeNetwork, NetworkKernel
+from memkern.kernels.kan import EdgeNetwork, NetworkKernel, spans_of
 
 SOFTPLUS_OFFSET = 1e-6
 INPUT_MARGIN = 1e-8
@@ -23,22 +22,16 @@ INPUT_MARGIN = 1e-8
 RAW_LIMITS = (-36.0, 1e12)
 
 
-@cache
-def _summation(degree: int, dtype: torch.dtype, device: torch.device) -> tuple[Tensor, Tensor]:
-    """Each increment's offset (the anchor has none), and what it adds to each height."""
-    offsets = [SOFTPLUS_OFFSET] * (degree - 1) + [0.0]
-    sums = [[max(place + 1 - k, 0) for k in range(degree + 1)] for place in range(degree)]
-    with torch.inference_mode(False):  # or a later call could not take gradients through them
-        like = torch.empty(0, dtype=dtype, device=device)
-        return like.new_tensor(offsets), like.new_tensor(sums)
-
-
 class MonotoneNetwork(EdgeNetwork):
     """[0, 1]^inputs -> (0, 1). An edge holds its increments, anchor, level and floor."""
 
     compiled_margin = INPUT_MARGIN
+    offsets: Tensor  # of each increment; the anchor has none
+    sums: Tensor  # what each increment adds to each height
 
-    def __init__(self, widths: Sequence[int], generator: torch.Generator, degree: int = 6) -> None:
+    def __init__(
+        self, widths: Sequence[int], generator: torch.Generator | None, degree: int = 6
+    ) -> None:
         super().__init__(widths)
         if degree < 1:
             raise InputError(f"MC-KAN cannot have the degree {degree}; give 1 or more.")
@@ -49,6 +42,10 @@ class MonotoneNetwork(EdgeNetwork):
         raw[:, -2] += 2.5
         raw[:, -1] -= 3.0
         self.raw = nn.Parameter(raw)
+        offsets = [SOFTPLUS_OFFSET] * (degree - 1) + [0.0]
+        sums = [[max(place + 1 - k, 0) for k in range(degree + 1)] for place in range(degree)]
+        self.register_buffer("offsets", raw.new_tensor(offsets), persistent=False)
+        self.register_buffer("sums", raw.new_tensor(sums), persistent=False)
 
     def coefficients(self, raw: Tensor) -> Tensor:
         """Falling convex coefficients for every edge; `basis` reverses them after layer 0."""
@@ -57,7 +54,7 @@ class MonotoneNetwork(EdgeNetwork):
 
     def _parts(self, raw: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """The increments with the anchor, their double sums from the end, the level and floor."""
-        offsets, sums = _summation(self.degree, raw.dtype, raw.device)
+        offsets, sums = self.offsets.to(raw), self.sums.to(raw)
         increments = (softplus(raw[..., :-2]) - offsets).relu()
         level, floor = raw[..., -2:].sigmoid().split(1, dim=-1)
         return increments, increments @ sums, level, floor
@@ -68,7 +65,7 @@ class MonotoneNetwork(EdgeNetwork):
         increments, heights, level, floor = self._parts(raw)
         shape, reach = heights / heights[:, :1], level * (1 - floor)
         coefficients = level * floor + reach * shape
-        _, sums = _summation(self.degree, raw.dtype, raw.device)
+        sums = self.sums.to(raw)
         pace = raw[:, :-2].sigmoid() * (increments > 0) * (reach / heights[:, :1])
         by_increment = (sums.T - shape[:, :, None] * sums[:, 0]) * pace[:, None]
         by_ends = torch.stack([coefficients * (1 - level), reach * floor * (1 - shape)], dim=-1)
@@ -90,9 +87,9 @@ class MCKAN(NetworkKernel):
 
     def __init__(
         self,
-        span: Sequence[float],
-        hidden: Sequence[int],
-        generator: torch.Generator,
+        span: float | Sequence[float],
+        hidden: Sequence[int] = (4, 4),
+        generator: torch.Generator | None = None,
         *,
         degree: int = 6,
         exponent: float | Literal["learned"] = 1.0,
@@ -100,6 +97,7 @@ class MCKAN(NetworkKernel):
         smallest_lag: float = 0.0,
         normalised: bool = False,
     ) -> None:
+        span = spans_of(span)
         network = MonotoneNetwork([len(span), *hidden, 1], generator, degree)
         super().__init__(network, span, smallest_lag, amplitude, normalised)
         if exponent != "learned" and not 0 < exponent <= 1:
