@@ -3,7 +3,7 @@
 Each loop is a `Model` that gives the same numbers as memkern's own solver of that experiment.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import torch
 from experiments import temporary_experiments
 from measure import cpu_seconds
 
+from memkern.paper.problems import published_model
 from memkern.solvers.published.allen_cahn import ObservedAllenCahn
 from memkern.solvers.published.rod import ObservedRod
 from memkern.solvers.published.volterra import ObservedVolterra
@@ -94,19 +95,20 @@ class AllenCahnLoop(StepLoop):
 LOOPS = {ObservedVolterra: VolterraLoop, ObservedRod: RodLoop, ObservedAllenCahn: AllenCahnLoop}
 
 
-def with_step_loop(objective, places):
-    model = objective.model
-    return replace(objective, model=LOOPS[type(model)](model.problem, places))
-
-
 def adam_epoch(experiments, job):
     """A function that takes a training job one epoch further."""
-    objective = with_step_loop(experiments.objective(job), experiments.places(job))
-    adam = torch.optim.Adam(objective.kernel.parameters())
+    problem, network, penalty = experiments.start(job)
+    model, module = published_model(problem), network.module
+    loop = LOOPS[type(model.scheme)](model.scheme.problem, experiments.places(job))
+    observed = model.tensor(problem.measurements[0].observed.values)
+    adam = torch.optim.Adam(module.parameters())
 
     def epoch():
         adam.zero_grad()
-        objective.total().backward()
+        loss = (loop(module(loop.lags)) - observed).square().mean()
+        if penalty:
+            loss = loss + penalty.on_module.residuals(module).square().sum()
+        loss.backward()
         adam.step()
 
     return epoch

@@ -18,14 +18,21 @@ from measure import print_table
 from rivals import Perceptron, Spline
 from tikhonov import likeliest_penalty
 
-from memkern.inference.levenberg import minimise
-from memkern.inference.outcome import Status
-from memkern.inference.surrogate import Anchor, QuadraticObjective, minimise_in_rounds
+from memkern.errors import Status
+from memkern.inference.levenberg import MAX_STEPS, LevenbergMarquardt, Patience
+from memkern.inference.measurement import Measurement, Observations
+from memkern.inference.problem import Problem
+from memkern.inference.relinearising import MAX_ROUNDS, Relinearising
+from memkern.inference.solve import solve
 from memkern.kernels.mc_kan import MCKAN
+from memkern.kernels.network import Network
+from memkern.paper.problems import published_model
 from memkern.paper.scoring import kernel_error, summarise
 from memkern.paper.shape import shape_violation
 from memkern.paper.verdict.networks import VISIBLE_VIOLATION
 from memkern.pipeline.sampling import sample_kernel
+from memkern.pipeline.shared_pilot import with_pilot
+from memkern.solvers.model import KernelItself
 
 CASES = {
     "volterra": {
@@ -51,83 +58,78 @@ LARGEST_FALL = 100  # of the penalty in one refit: the pilot's Jacobian misleads
 
 
 class Fitter:
-    """The optimiser of a planned run, for any kernel."""
+    """The optimiser of a planned run, for any kernel. Each fit goes on from the last."""
 
     def __init__(self, experiments, job):
-        self.settings, self.objective = job.settings, experiments.objective(job)
-        in_space = job.stage == "train_rounds"
-        self.pilot = experiments.pilot(job, self.objective) if in_space else None
+        self.settings, self.in_space = job.settings, job.stage == "train_rounds"
+        self.exact, self.kernel, self.penalty = experiments.start(job)
+        self.problem = self.exact
+        if self.in_space:
+            self.problem = with_pilot(self.exact, experiments.make(job.inputs[1]))
 
     def generator(self):
         return torch.Generator().manual_seed(self.settings["weight_seed"])
 
-    def descend(self, **changes):
-        """Fit with a `kernel` or `penalty` in place of the run's own. Gives the status."""
-        objective = self.objective = replace(self.objective, **changes)
-        kernel, limits = objective.kernel, self.settings["optimiser"]
-        if self.pilot:
-            outcome = minimise_in_rounds(objective, self.pilot, limits["max_rounds"])
-            kernel.assign(outcome.weights)
-            # A refit goes on from here.
-            self.pilot = replace(self.pilot, samples=kernel(objective.model.lags).detach())
-        else:
-            count = len(objective.observed)
-            outcome = minimise(objective, kernel.weights, count, limits["max_steps"])
-            kernel.assign(outcome.weights)
-        return outcome.status
+    def descend(self):
+        limits = self.settings["optimiser"]
+        inner = LevenbergMarquardt(Patience(self.exact.count), limits.get("max_steps", MAX_STEPS))
+        optimiser = Relinearising(inner, limits.get("max_rounds", MAX_ROUNDS))
+        found = solve(self.problem, self.kernel, optimiser, penalty=self.penalty)
+        self.problem, self.kernel = found.problem, found.kernel
+        return found.status
 
-    def imitate_pilot(self, kernel):
+    def imitate_pilot(self):
         """Fit the kernel to the pilot's values on its nodes, which needs no solve."""
-        indices = self.pilot.basis.indices
-        values, nodes = self.pilot.samples[indices], self.objective.model.lags[indices]
-        anchor, gram = Anchor(0.0, values, torch.zeros_like(values)), torch.ones_like(values).diag()
-        distance = QuadraticObjective(kernel, nodes, anchor, gram)
-        kernel.assign(minimise(distance, kernel.weights, len(values), IMITATION_STEPS).weights)
+        values = self.problem.measurements[0].model.expansion.values
+        curve = Problem((Measurement(KernelItself(self.problem.lags), Observations(values)),))
+        optimiser = LevenbergMarquardt(Patience(len(values)), IMITATION_STEPS)
+        self.kernel = solve(curve, self.kernel, optimiser).kernel
 
-    def quadratic(self, kernel):
+    def quadratic(self):
         """The misfit with its Jᵀr and JᵀJ, as the optimiser would see them next."""
-        objective, pilot = replace(self.objective, kernel=kernel, penalty=None), self.pilot
-        if pilot:
-            nodes = objective.model.lags[pilot.basis.indices]
-            anchor = Anchor.at(pilot.samples, objective, pilot.basis)
-            objective = QuadraticObjective(kernel, nodes, anchor, pilot.gram)
-        return objective.quadratic(kernel.weights)
+        samples, tangents = self.kernel.slopes(self.problem.lags)
+        return self.problem.gradient_and_gram(samples, self.problem.start, tangents)
 
 
 def fit_free_amplitude(fitter):
     options = fitter.settings["network"] | {"amplitude": FIRST_AMPLITUDE, "normalised": False}
-    span = fitter.objective.kernel.span
-    return fitter.descend(kernel=MCKAN(span, generator=fitter.generator(), **options))
+    span = fitter.kernel.module.span
+    fitter.kernel = Network(MCKAN(span, generator=fitter.generator(), **options))
+    return fitter.descend()
 
 
 def fit_perceptron(fitter):
     """Noise calls for weight decay, and in 2D for a warm start, without which some runs stall."""
-    kan = fitter.objective.kernel
+    kan = fitter.kernel.module
     inputs = {"exponent": kan.exponent, "smallest_lag": kan.smallest_lag}
-    kernel = Perceptron(kan.span, HIDDEN[len(kan.span)], fitter.generator(), **inputs)
+    fitter.kernel = Network(
+        Perceptron(kan.span, HIDDEN[len(kan.span)], fitter.generator(), **inputs)
+    )
     if not fitter.settings["noise"]:
-        return fitter.descend(kernel=kernel)
-    if fitter.pilot:
-        fitter.imitate_pilot(kernel)
-    return fit_penalised(fitter, kernel, torch.eye(len(kernel.weights), dtype=torch.float64))
+        return fitter.descend()
+    if fitter.in_space:
+        fitter.imitate_pilot()
+    return fit_penalised(fitter, np.eye(len(fitter.kernel.weights)))
 
 
 def fit_spline(fitter, order):
-    span = fitter.objective.kernel.span
-    kernel = Spline(span, SPLINE_SIZE[len(span)], SPLINE_EXPONENT)
-    return fit_penalised(fitter, kernel, kernel.differences(order))
+    span = fitter.kernel.module.span
+    spline = Spline(span, SPLINE_SIZE[len(span)], SPLINE_EXPONENT)
+    fitter.kernel = Network(spline)
+    return fit_penalised(fitter, spline.differences(order).numpy())
 
 
-def fit_penalised(fitter, kernel, matrix):
+def fit_penalised(fitter, matrix):
     """Choose the penalty's strength and fit, in turn, until the choice stays within a factor 2."""
-    count, used, status = len(fitter.objective.observed), None, None
+    count, used, status = fitter.exact.count, None, None
     for _ in range(MAX_REFITS):
-        penalty = likeliest_penalty(matrix, kernel.weights, fitter.quadratic(kernel), count)
+        penalty = likeliest_penalty(matrix, fitter.kernel.weights, fitter.quadratic(), count)
         if used and 0.5 < penalty.strength / used.strength < 2:
             return status
-        if used and fitter.pilot:
+        if used and fitter.in_space:
             penalty = replace(penalty, strength=max(penalty.strength, used.strength / LARGEST_FALL))
-        used, status = penalty, fitter.descend(kernel=kernel, penalty=penalty)
+        used = fitter.penalty = penalty
+        status = fitter.descend()
         if status == Status.FAILED:
             return status
     return Status.MAX_STEPS
@@ -155,15 +157,10 @@ class Result:
 def run(experiments, job, fit):
     fitter = Fitter(experiments, job)
     status = fit(fitter)
-    objective = fitter.objective
-    kernel, lags = objective.kernel.requires_grad_(False), objective.model.lags
-    found = sample_kernel(
-        lambda at: kernel(lags.new_tensor(at)).numpy(),
-        objective.model.problem,
-        job.settings.get("lags"),
-    )
+    kernel, exact = fitter.kernel, fitter.exact
+    found = sample_kernel(kernel, published_model(exact).scheme.problem, job.settings.get("lags"))
     error = kernel_error(xr.Dataset({"kernel": found}), experiments.reference(job))
-    misfit = float(objective.misfit(kernel(lags)))
+    misfit = exact.loss(kernel(exact.lags), exact.start)
     return Result(status, error, misfit, shape_violation(found.values))
 
 

@@ -7,13 +7,13 @@ from importlib import import_module
 from pathlib import Path
 
 from memkern.io.artifacts import read_artifact, write_artifact
+from memkern.kernels.registry import find_family
 from memkern.pipeline import layout
 from memkern.pipeline.fingerprint import fingerprint, stored_fingerprint
 from memkern.pipeline.plan.config import checked, merged, read_config
 from memkern.pipeline.plan.targets import make_plan
-from memkern.pipeline.stages.pilot import load_pilot
 from memkern.pipeline.task import Task
-from memkern.pipeline.training import build_objective, build_problem, observed_places
+from memkern.pipeline.training import build_scheme, first_network, observed_places, observed_problem
 
 MACHINE = {"device": "cpu", "threads": 1, "checkpoint_seconds": float("inf")}
 
@@ -56,18 +56,15 @@ class Experiments:
         self.seconds[job.artifact] = time.process_time() - started
         return result
 
-    def objective(self, job):
-        """A run's loss, with its network at the first weights."""
+    def start(self, job):
+        """A run's problem, its network at the first weights, and its penalty."""
         data = read_artifact(self.make(job.inputs[0]))
-        return build_objective(job.settings, data, build_problem(job.settings, data))
+        scheme, family = build_scheme(job.settings, data), find_family(job.settings["method"])
+        return observed_problem(scheme, data), *first_network(family, job.settings, scheme.lags)
 
     def places(self, job):
         """The observed steps and nodes of a run."""
         return observed_places(read_artifact(self.make(job.inputs[0])))
-
-    def pilot(self, job, objective):
-        """The shared Jacobian of a fast run in 2D."""
-        return load_pilot(self.make(job.inputs[1]), objective.model)
 
     def reference(self, job):
         return read_artifact(self.make(self.plan.jobs[job.inputs[0]].inputs[0]))

@@ -12,16 +12,19 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from memkern.formulas.on_model import formula_in_space
-from memkern.inference.surrogate import NodeBasis, Pilot, minimise_in_rounds
 
 from memkern.formulas.formula import Formula
+from memkern.formulas.on_expansion import formula_in_space
 from memkern.formulas.powers import PowerSum, Term
 from memkern.formulas.verdict import Verdict
-from memkern.inference.objective import KernelObjective
+from memkern.inference.expansion import NodeBasis
+from memkern.inference.solve import solve
 from memkern.kernels.mc_kan import MCKAN
-from memkern.paper.pilot import fit_pilot, node_jacobian
+from memkern.kernels.network import Network
+from memkern.paper.pilot import fit_pilot
+from memkern.paper.problems import expanded, published_model, published_problem
 from memkern.paper.setups.allen_cahn import smooth_noise
+from memkern.solvers.model import Values
 from memkern.solvers.published.allen_cahn import AllenCahn
 
 KERNELS = [
@@ -37,23 +40,23 @@ def searches(problem: AllenCahn, truth: Formula, draws: int) -> Iterator[tuple[f
     side = len(problem.initial)
     steps, nodes = torch.arange(0, 121, 5), torch.arange(0, side, side // 32)
     model = problem.observed(steps, nodes, nodes)
-    clean = model(torch.tensor(truth(problem.lags.numpy())))
+    clean = model(torch.tensor(truth(problem.lags.numpy()))).numpy()
 
-    def measure(noise: float, *seed: int) -> torch.Tensor:
-        return clean + noise * torch.tensor(np.random.default_rng(seed).standard_normal(len(clean)))
+    def measure(noise: float, *seed: int) -> np.ndarray:
+        return clean + noise * np.random.default_rng(seed).standard_normal(len(clean))
 
-    rough = replace(problem, dtype=torch.float32).observed(steps, nodes, nodes)
-    samples = fit_pilot(rough, measure(0.15, 0, 1).float(), 1 / problem.strength).double()
-    basis = NodeBasis.graded([side // 2 + 1] * 2, samples)
-    slopes = node_jacobian(rough, samples, basis)
-    pilot = Pilot(basis, samples, slopes.T @ slopes / len(slopes))
+    single = replace(problem, dtype=torch.float32).observed(steps, nodes, nodes)
+    rough = published_problem(single, measure(0.15, 0, 1))
+    samples, basis = fit_pilot(rough, 1 / problem.strength), NodeBasis.graded([side // 2 + 1] * 2)
+    slopes = published_model(rough).linearise(Values(samples), basis.matrix()).by_kernel
+    gram = slopes.T @ slopes.astype(float) / len(slopes)
     for noise in NOISES:
         for draw in range(draws if noise else 1):
             generator = torch.Generator().manual_seed(0)
-            network = MCKAN([5, 5], [4, 4], generator, exponent=0.75, smallest_lag=1e-3)
-            objective = KernelObjective(network, model, measure(noise, draw, 0))
-            network.assign(minimise_in_rounds(objective, pilot).weights)
-            yield noise, formula_in_space(objective, pilot, fit_amplitude=False)
+            network = Network(MCKAN([5, 5], [4, 4], generator, exponent=0.75, smallest_lag=1e-3))
+            noisy = published_problem(model, measure(noise, draw, 0))
+            found = solve(expanded(noisy, samples, basis, gram), network)
+            yield noise, formula_in_space(found.problem, found.kernel, fit_amplitude=False)
 
 
 def report(truth: Formula, noise: float, verdicts: list[Verdict], lags: np.ndarray) -> None:

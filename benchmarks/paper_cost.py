@@ -9,7 +9,8 @@ import numpy as np
 from experiments import temporary_experiments
 from measure import cpu_seconds, print_table
 
-from memkern.paper.adam_lbfgs import Schedule, follow_schedule
+from memkern.inference.solve import solve
+from memkern.paper.adam_lbfgs import Schedule
 from memkern.solvers.compiled.switch import compiled_loops
 
 TIMED_EPOCHS = {"volterra": 100, "rod": 100, "allen_cahn": 8}
@@ -21,7 +22,8 @@ def row(experiments, name):
     for method in ("mc-kan", "cheb-kan"):
         own = experiments.runs(name, method=method)
         short = Schedule(TIMED_EPOCHS[name], own[0].settings["optimiser"]["adam_rate"])
-        train = partial(follow_schedule, experiments.objective(own[0]), short)
+        problem, network, penalty = experiments.start(own[0])
+        train = partial(solve, problem, network, short, penalty=penalty)
         epoch = cpu_seconds(train, 2) / short.adam_epochs
         for schedule in (Schedule(**job.settings["optimiser"]) for job in own):
             hours.append(epoch * (schedule.adam_epochs + schedule.lbfgs_epochs) / 3600)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import torch
-from torch import Tensor
 
 # The strengths that are compared, relative to the curvature of the misfit.
 RELATIVE_STRENGTHS = torch.logspace(-14, 2, 65, dtype=torch.float64)
@@ -15,7 +15,7 @@ BELIEVED_SHARE = 1e-3
 class Tikhonov:
     """strength · |matrix · weights|², as a `Penalty`."""
 
-    matrix: Tensor
+    matrix: np.ndarray
     strength: float
 
     def residuals(self, kernel):
@@ -31,7 +31,10 @@ def likeliest_penalty(matrix, weights, quadratic, observations):
     `quadratic` is the mean squared misfit at `weights`, with its Jᵀr and JᵀJ. The size of the
     noise is unknown, and profiled out.
     """
-    misfit, gradient, gram = quadratic
+    given, misfit = matrix, quadratic.loss
+    matrix, weights, gradient, gram = map(
+        torch.tensor, (matrix, weights, quadratic.gradient, quadratic.gram)
+    )
     roughness = matrix.T @ matrix
     rank = int(torch.linalg.matrix_rank(matrix))
     strengths = RELATIVE_STRENGTHS * gram.trace() / roughness.trace()
@@ -44,4 +47,4 @@ def likeliest_penalty(matrix, weights, quadratic, observations):
         + 2 * factors.diagonal(dim1=1, dim2=2).log().sum(dim=1)
         - rank * strengths.log()
     )
-    return Tikhonov(matrix, float(strengths[scores.masked_fill(failed > 0, torch.inf).argmin()]))
+    return Tikhonov(given, float(strengths[scores.masked_fill(failed > 0, torch.inf).argmin()]))

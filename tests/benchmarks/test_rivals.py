@@ -3,6 +3,8 @@
 import pytest
 import torch
 
+from memkern.solvers.model import GradientAndGram
+
 
 @pytest.mark.parametrize("span", [(5.0,), (2.0, 3.0)])
 @pytest.mark.parametrize("kind", ["perceptron", "spline"])
@@ -37,8 +39,10 @@ def test_reml_finds_the_ratio_of_noise_to_roughness(benchmark, noise):
     )
     weights = (0.1 * bends).cumsum(0).cumsum(0)
     residuals = noise * errors
-    quadratic = residuals.square().mean(), residuals @ design / count, design.T @ design / count
-    differences = benchmark("rivals").Spline((1.0,), size, 1.0).differences(2)
-    penalty = benchmark("tikhonov").likeliest_penalty(differences, weights, quadratic, count)
+    quadratic = GradientAndGram.of(residuals.numpy() / count**0.5, design.numpy() / count**0.5)
+    differences = benchmark("rivals").Spline((1.0,), size, 1.0).differences(2).numpy()
+    penalty = benchmark("tikhonov").likeliest_penalty(
+        differences, weights.numpy(), quadratic, count
+    )
     # The candidates are a factor 1.8 apart, and 58 bends give their variance to about 20%.
     assert 0.5 < penalty.strength / ((noise / 0.1) ** 2 / count) < 2

@@ -7,9 +7,9 @@ import pytest
 import torch
 
 from equations import step_loops
-from memkern.inference.objective import KernelObjective
 from memkern.kernels.cheb_kan import ChebKAN
 from memkern.kernels.mc_kan import MCKAN
+from memkern.paper.problems import published_problem
 from memkern.solvers.compiled import switch
 from memkern.solvers.compiled.switch import compiled_loops, runs_compiled
 from memkern.solvers.published.allen_cahn import SMALL_GRID_NODES, AllenCahn
@@ -71,11 +71,12 @@ def test_normal_equations_are_those_of_autograds_jacobian(name):
     samples, tangents = kernel.jacobian(model.lags)
     with compiled_loops():
         slopes = torch.autograd.functional.jacobian(model, samples) @ tangents
-        loss, gradient, gram = KernelObjective(kernel, model, observed).quadratic(kernel.weights)
+        problem = published_problem(model, observed.numpy())
+        sums = problem.gradient_and_gram(samples.numpy(), problem.start, tangents.numpy())
     errors = model(samples) - observed
-    assert loss == pytest.approx(errors.square().mean().item())
-    torch.testing.assert_close(gradient, errors @ slopes / len(errors))
-    torch.testing.assert_close(gram, slopes.T @ slopes / len(errors))
+    assert sums.loss == pytest.approx(errors.square().mean().item())
+    torch.testing.assert_close(torch.tensor(sums.gradient), errors @ slopes / len(errors))
+    torch.testing.assert_close(torch.tensor(sums.gram), slopes.T @ slopes / len(errors))
 
 
 @pytest.mark.parametrize(("decay", "strength"), [(0.0, 200.0), (60.0, 1e-3)])

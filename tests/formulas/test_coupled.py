@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from memkern.formulas.coupled import CoupledSearch, Expansion
+from memkern.formulas.coupled import CoupledSearch
 from memkern.formulas.expression import evaluate
 from memkern.formulas.powers import PowerSum, Term
 from memkern.formulas.verdict import Criterion
+from memkern.inference.expansion import Expansion
 
 AXIS = 5 * np.linspace(0, 1, 12) ** 2
 NODES = np.stack(np.meshgrid(AXIS, AXIS, indexing="ij"), axis=-1).reshape(-1, 2)

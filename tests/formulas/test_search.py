@@ -4,20 +4,21 @@ import json
 
 import numpy as np
 import pytest
-import torch
 import xarray as xr
-from memkern.fitting.driver import Choice, search
-from memkern.inference.target import Target
-from memkern.kernels.formula import FormulaKernel
 from scipy.signal import lfilter
 
 from memkern.equations.equation import Request
 from memkern.equations.registry import find_equation
+from memkern.fitting.search import search
 from memkern.formulas.expression import evaluate
 from memkern.formulas.formula import Constant, Formula
+from memkern.formulas.kernel import FormulaKernel
 from memkern.formulas.pysr import candidates
 from memkern.formulas.pysr.front import Candidate, Front
 from memkern.formulas.search import find_formula
+from memkern.inference.problem import Problem
+from memkern.kernels.family import Choice
+from memkern.kernels.registry import find_family
 
 DECADES = np.geomspace(0.01, 30, 120)
 EVEN = np.linspace(0.05, 6, 120)
@@ -26,8 +27,9 @@ EVEN = np.linspace(0.05, 6, 120)
 def verdict_for(times, values, kind="prony", plateau=None, weights=None, terms=None, **options):
     equation = find_equation("relaxation")
     data = xr.Dataset({"time": ("row", times), "modulus": ("row", values)})
-    target = Target([equation.build(data, Request(equation.settings))], weights, plateau)
-    return find_formula(target, search(target, Choice(kind, terms), lambda *_: None), **options)
+    problem = Problem.of([equation.measure(data, Request(equation.settings))], weights, plateau)
+    choice = Choice(find_family(kind), options={"terms": terms} if terms else {})
+    return find_formula(search(problem, choice), **options)
 
 
 def noisy(text, times, seed=0):
@@ -159,9 +161,9 @@ def test_a_known_law_keeps_its_name_when_pysr_finds_it_too():
 
 def test_a_formula_is_a_kernel_with_gradients():
     formula = Formula("", "a * exp(-t / tau)", {"a": Constant(2.0), "tau": Constant(3.0, size=1.0)})
-    kernel, lags = FormulaKernel(formula, 2, [6.0]), torch.tensor(EVEN)
-    kernel.assign(torch.tensor([np.log(2), 1.0]))
-    kernel(lags).sum().backward()
+    kernel = FormulaKernel(formula).with_weights(np.array([np.log(2), 1.0]))
     expected = 4 * np.exp(-EVEN / 4)
-    np.testing.assert_allclose(kernel(lags).detach(), expected)
-    np.testing.assert_allclose(kernel.steps.grad, [expected.sum(), expected @ EVEN / 16], rtol=1e-5)
+    np.testing.assert_allclose(kernel(EVEN), expected)
+    np.testing.assert_allclose(
+        kernel.slopes(EVEN)[1].T, [expected, expected * EVEN / 16], rtol=1e-5
+    )

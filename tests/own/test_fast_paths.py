@@ -2,17 +2,19 @@
 
 import numpy as np
 import pytest
-from memkern.inference.condensed import condensed
-from memkern.inference.target import Target
 
+from memkern.equations import simulations
 from memkern.equations.allen_cahn import NonlocalAllenCahn
 from memkern.equations.equation import Request
-from memkern.equations.own import anchored
 from memkern.equations.own.definition import describe
 from memkern.equations.rod import EQUATION as ROD
 from memkern.examples import simulate
 from memkern.fitting.field_reading import read_fields
+from memkern.inference.first_anchor import anchored
+from memkern.inference.problem import Problem
+from memkern.inference.relinearising import with_surrogates
 from memkern.solvers.allen_cahn_split import SplitAllenCahn
+from memkern.solvers.model import Values
 from memkern.solvers.rod_modes import RodModes
 from memkern.solvers.simulation import Resolution
 from memkern.solvers.stepping.grids import Interval
@@ -67,18 +69,18 @@ def test_split_allen_cahn_agrees_with_the_general_solver():
     assert_same_values_and_tangents(split, general, point, Resolution(16, (16, 16)))
 
 
-def test_a_thinned_field_condenses_to_the_same_loss_until_its_anchor_moves(monkeypatch):
-    monkeypatch.setattr(anchored, "MAX_VALUES", 300)
+def test_a_thinned_field_condenses_to_the_same_loss_wherever_it_is_anchored(monkeypatch):
+    monkeypatch.setattr(simulations, "MAX_VALUES", 300)
     example = simulate.rod()
     data = read_fields(example.data["rod.nc"], ROD)[0]
-    problem = ROD.build(data, Request({**ROD.settings, **example.settings}))
-    assert [notice.code for notice in problem.notices] == ["positions_thinned"]
-    target, none = Target([problem]), np.zeros(0)
-    assert target.count == 26 * 11
-    samples, small = 1.02 * example.kernel(problem.lags), condensed(target)
-    for _ in range(2):
-        full, short = (each.residuals(samples, none) for each in (target, condensed(target)))
-        assert len(short) < len(full)
-        assert short @ short == pytest.approx(full @ full, rel=1e-8)
-        problem.approach(samples)
-    assert condensed(target) is not small
+    measurement = ROD.measure(data, Request({**ROD.settings, **example.settings}))
+    assert [notice.code for notice in measurement.notices] == ["positions_thinned"]
+    first = anchored(Problem.of([measurement]))
+    assert first.count == 26 * 11 > 2 * len(first.lags)
+    samples, none = 1.02 * example.kernel(first.lags), first.start
+    before = first.loss(samples, none)
+    moved = with_surrogates(first, lambda model: model.towards(Values(samples))[0])
+    for problem in (first, moved):
+        residuals = problem.residuals(samples, none)
+        assert problem.loss(samples, none) == pytest.approx(residuals @ residuals, rel=1e-8)
+    assert moved.loss(samples, none) != before == first.loss(samples, none)

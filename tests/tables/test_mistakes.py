@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 import sympy
-import torch
 
 import known_kernels as known
 import memkern
 from memkern.errors import InputError
 from memkern.fitting.diagnosis import pattern
+from memkern.inference.parameters import Axis
 from memkern.kernels.modes import Mode, ModeSum
-from memkern.kernels.smoothness import Waviness
+from memkern.kernels.smoothness import Smoothness
 
 TIMES = np.linspace(0, 8, 161)
 NOISE = np.random.default_rng(0).normal(size=161)
@@ -91,10 +91,9 @@ def test_options_are_never_dropped_in_silence():
         fit(MODULUS, scale={"modulus": 1e300})
 
 
-def test_waviness_of_an_exponential():
+def test_roughness_and_waviness_of_an_exponential():
     kernel = ModeSum([20], ["decay"], (1e-3, 1e3), 0.0).with_modes([Mode("decay", 3.0, 2.0)])
-    measure = Waviness(20, 0.05)
-    assert measure.of(kernel) == pytest.approx(3**2 * 2 / 4, rel=0.01)
-    with torch.no_grad():
-        residuals, slopes = measure.linearise(kernel)
-    assert torch.allclose(slopes[:, 0], residuals)  # the first weight is the amplitude's logarithm
+    penalty = Smoothness(Axis("t", 0.05, 20))
+    assert penalty.measures(kernel) == pytest.approx([3**2 * 2 / 2, 3**2 * 2 / 4], rel=0.01)
+    residuals, slopes = penalty.linearise(kernel)
+    assert np.allclose(slopes[:, 0], residuals)  # the first weight is the amplitude's logarithm

@@ -19,6 +19,7 @@ from memkern.cli import main
 from memkern.errors import InputError
 from memkern.fitting.fitted_files import check_not_fitted, note_files
 from memkern.io.table_output import write_curve
+from memkern.result import plain
 
 
 def fitted(data="raw.csv"):
@@ -88,7 +89,7 @@ def test_the_input_file_is_noted_with_the_data(bench):
 def test_an_equation_file_is_spared_too(bench):
     Path("law.py").write_text("class Law: ...")
     earlier = {"data": [], "settings": {}, "equation": "law.py:Law", "command": ""}
-    for summary in (earlier, {"files": note_files(["law.py"])}):
+    for summary in (earlier, {"files": plain(note_files(["law.py"]))}):
         with pytest.raises(InputError, match=r"fitted as law\.py"):
             check_not_fitted(Path("law.py"), summary_of(**summary), bench)
 

@@ -53,7 +53,7 @@ def test_the_most_terms_give_their_series_as_the_formula(tmp_path):
 @pytest.mark.parametrize(
     ("part", "code"),
     [
-        ("fitting.fit.Uncertainty", "band_failed"),
+        ("fitting.fit.Posterior", "band_failed"),
         ("fitting.formula.find_formula", "formula_failed"),
         ("formulas.verdict.latex", "formula_failed"),
         ("formulas.pysr.candidates.pysr_formulas", "pysr_failed"),
@@ -108,6 +108,6 @@ def test_ctrl_c_in_the_formula_search_keeps_the_kernel_and_any_earlier_fit(bench
 
 def test_a_python_for_pysr_that_is_not_there_is_refused_before_the_work(bench, monkeypatch, capsys):
     monkeypatch.setenv("MEMKERN_PYSR_PYTHON", "~nosuchuser/python")
-    monkeypatch.setattr("memkern.fitting.driver.search", raising(AssertionError()))
+    monkeypatch.setattr("memkern.fitting.search.search", raising(AssertionError()))
     assert main([*FIT, "--pysr"]) == 2
     assert "~nosuchuser/python is not a program" in capsys.readouterr().err

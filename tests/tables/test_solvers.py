@@ -1,17 +1,20 @@
 """The table equations against closed forms, and their slopes against finite differences."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from memkern.inference.target import Target
 
 import known_kernels as known
 from memkern.equations.equation import Request
 from memkern.equations.registry import find_equation
+from memkern.inference.problem import Problem
 from memkern.solvers.inversion import Inversion
 from memkern.solvers.lag_grid import LagGrid
+from memkern.solvers.model import Values
 
 EVEN = np.linspace(0, 5, 201)
 # Uneven, with a gap and a repeated time.
@@ -29,11 +32,13 @@ def problem(name, columns, refinement=1, **given):
             for role, values in columns.items()
         }
     )
-    return equation.build(data, Request({**equation.settings, **given}, refinement=refinement))
+    built = equation.measure(data, Request({**equation.settings, **given}))
+    return replace(built, model=built.discretise(refinement)) if refinement > 1 else built
 
 
 def solve(built, kernel):
-    return built.predict(kernel(built.lags), np.array([extra.start for extra in built.extras]))
+    starts = {name: parameter.start for name, parameter in built.bindings.items()}
+    return built.model.predict(Values(kernel(built.model.lags), starts))
 
 
 def solid(t):
@@ -70,14 +75,14 @@ def test_closed_form(name):
     built = problem(name, columns, **given)
     # Convolutions take the kernel and the input as straight between samples; transforms do not.
     tolerance = 1e-3 if name in ("relaxation", "response") else 3e-5
-    assert known.error(solve(built, kernel), built.observations.values) < tolerance
+    assert known.error(solve(built, kernel), built.observed.values) < tolerance
 
 
 def test_convolution_is_of_second_order():
     errors = []
     for refinement in (1, 2, 4):
         built = problem("relaxation", ramp(EVEN), refinement)
-        errors.append(known.error(solve(built, solid), built.observations.values))
+        errors.append(known.error(solve(built, solid), built.observed.values))
     assert -np.diff(np.log2(errors)) == pytest.approx([2, 2], abs=0.15)
 
 
@@ -120,13 +125,13 @@ def test_transform_of_an_exponential(log_rate, log_frequency):
 def test_slopes(name, weights):
     columns, kernel, given = CASES[name]
     free = {"volterra": {"decay": "fitted"}, "response": {"shift": "fitted"}}.get(name, {})
-    target = Target([problem(name, columns, **given | free, instantaneous="fitted")], weights)
-    samples, tangent = kernel(target.lags), np.exp(-target.lags)
-    extras = target.start + 0.013 * target.extra_scales
-    slopes = target.linearise(samples, extras, tangent[:, None])[1]
-    for column, step in zip(slopes.T, 1e-6 * np.eye(1 + len(extras)), strict=True):
+    joint = Problem.of([problem(name, columns, **given | free, instantaneous="fitted")], weights)
+    samples, tangent = kernel(joint.lags), np.exp(-joint.lags)
+    numbers = joint.start + 0.013 * joint.scales
+    slopes = joint.linearise(samples, numbers, tangent[:, None])[1]
+    for column, step in zip(slopes.T, 1e-6 * np.eye(1 + len(numbers)), strict=True):
         ahead, behind = (
-            target.residuals(samples + move[0] * tangent, extras + move[1:] * target.extra_scales)
+            joint.residuals(samples + move[0] * tangent, numbers + move[1:] * joint.scales)
             for move in (step, -step)
         )
         assert known.error(column, (ahead - behind) / 2e-6) < 1e-3
@@ -135,10 +140,10 @@ def test_slopes(name, weights):
 def test_long_table_is_averaged_without_bias():
     sizes = []
     for rows in (6001, 12001):
-        target = Target([problem("relaxation", ramp(np.linspace(0, 5, rows)))])
-        residuals = target.residuals(solid(target.lags), target.start)
-        assert residuals @ residuals < 1e-7 * target.signal
-        sizes.append(target.count)
+        joint = Problem.of([problem("relaxation", ramp(np.linspace(0, 5, rows)))])
+        residuals = joint.residuals(solid(joint.lags), joint.start)
+        assert residuals @ residuals < 1e-7 * joint.signal
+        sizes.append(joint.count)
     assert sizes[1] < 1.1 * sizes[0] < 2500
 
 

@@ -1,14 +1,16 @@
 """Weights, bands and warnings."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
 import known_kernels as known
 import memkern
-from memkern.equations.equation import Observations
 from memkern.fitting.diagnosis import pattern
 from memkern.inference.covariance import estimate_noise
+from memkern.inference.measurement import Observations
 from memkern.inference.weights import weigh
 
 TIMES = np.linspace(0, 8, 200)
@@ -47,7 +49,8 @@ def test_default_weights_follow_the_scatter(values, scheme):
 
 def test_poisson_residuals_are_roots_of_the_deviance():
     counts, means = np.array([0, 1, 5, 40.0]), np.array([0.5, 2, 5, 31.0])
-    (weighting,) = weigh([Observations(counts, {}, "output")], "poisson")
+    (noise,) = weigh([Observations(counts, {}, "output")], "poisson")
+    weighting = partial(noise.residuals, observed=counts)
     residuals, slopes = weighting(means)
     logs = np.r_[0, counts[1:] * np.log(counts[1:] / means[1:])]
     assert residuals**2 == pytest.approx(2 * (logs + means - counts))

@@ -12,6 +12,7 @@ import xarray as xr
 from memkern.errors import InputError
 from memkern.io.units import UNITS, conversion, quantity_of, tidy_unit
 from memkern.result import Summary
+from memkern.solvers.model import KernelFunction
 
 
 @dataclass(frozen=True)

@@ -29,12 +29,13 @@ def add_formula(
         verdict = find_formula(solution, pysr, choice.seed)
         if "terms" in choice.options and choice.family.positive and "term" in result.dims:
             verdict = _within_terms(verdict, solution, result)
+    details = FormulaDetails.from_json(verdict.summary())
     if verdict.winner:
         kernel = result["kernel"]
         with np.errstate(all="ignore"):
             curve = verdict.winner.formula(mesh([result[name].values for name in kernel.dims]))
         result["formula"] = kernel.copy(data=np.reshape(curve, kernel.shape))
-    return FormulaDetails.from_json(verdict.summary()), verdict.notices
+    return details, verdict.notices
 
 
 def _within_terms(verdict: Verdict, solution: Solution, result: xr.Dataset) -> Verdict:

@@ -61,10 +61,8 @@ def read_field(
             notices.append(Notice("periodic_end_dropped", f"{message}, and was left out."))
             periods[axis] = float(points[-1] - points[0])
             points, values = points[:-1], values.take(range(len(points) - 1), axis=position)
-        elif axis in periodic and len(points) > 1:
-            spacing = np.diff(points)
-            if np.allclose(spacing, spacing.mean(), rtol=1e-3, atol=0):
-                periods[axis] = float(len(points) * spacing.mean())
+        elif axis in periodic and (period := period_of(points)):
+            periods[axis] = period
         coordinates[axis] = points
 
     missing = np.isnan(values)
@@ -163,6 +161,14 @@ def _coordinate(dataset: Any, dimension: Any, axis: str, label: str) -> tuple[np
         )
     # Through text, a float32 0.1 becomes 0.1 and not 0.10000000149.
     return (points.astype(str) if points.dtype == np.float32 else points).astype(np.float64), unit
+
+
+def period_of(points: np.ndarray) -> float | None:
+    """That of rising points which divide a period evenly, without its repeated end."""
+    spacing = np.diff(points)
+    if len(spacing) and np.allclose(spacing, spacing.mean(), rtol=1e-3, atol=0):
+        return float(len(points) * spacing.mean())
+    return None
 
 
 def _repeats_its_start(slices: np.ndarray, points: np.ndarray) -> bool:
