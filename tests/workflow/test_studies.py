@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import memkern
-from memkern.pipeline.__main__ import run_job
 from memkern.pipeline.layout import FIT_FILES
 from memkern.pipeline.plan.config import checked, read_config
 from memkern.pipeline.plan.targets import make_plan
 from memkern.pipeline.runtime.freshness import Freshness
+from memkern.pipeline.runtime.job_runner import run_job
 from memkern.pipeline.runtime.launch import EXAMPLES
 from project import ROOT, copy_project, edit_config, workflow, would_run
 

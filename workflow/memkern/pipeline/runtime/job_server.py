@@ -24,9 +24,9 @@ from typing import Any, NoReturn
 import xarray as xr
 
 from memkern.io.artifacts import read_artifact, write_artifact
-from memkern.pipeline.__main__ import main
 from memkern.pipeline.fingerprint import fingerprint, imported_modules
 from memkern.pipeline.runtime.job_client import SHELL, is_own_user
+from memkern.pipeline.runtime.job_runner import run_logged
 
 
 def serve(listener: socket.socket, snakemake: socket.socket) -> None:
@@ -82,7 +82,7 @@ def _be_job(
         os.chdir(request["folder"])
         os.environ.clear()
         os.environ.update(request["environment"])
-        code = main(*request["arguments"])
+        code = run_logged(*request["arguments"])
         sys.stdout.flush()
         usage = resource.getrusage(resource.RUSAGE_SELF)
         used = [os.environ.get(SHELL), usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024]
