@@ -82,3 +82,15 @@ def test_the_run_script_never_empties_an_environment_that_it_cannot_use(tmp_path
     done = subprocess.run([tmp_path / "run"], capture_output=True, text=True)
     assert (done.returncode, (tmp_path / ".venv" / "pyvenv.cfg").read_text()) == (1, "mine")
     assert "move .venv away" in done.stderr
+
+
+@pytest.mark.parametrize("what", ["equation", "kernel", None])
+def test_the_command_ends_the_usual_way_only_after_a_users_code_has_run(what, tmp_path):
+    source = "class Mine: notes = open('notes.txt', 'w'); notes.write('unflushed')"
+    work = f"find_class({source!r}, 'mine.py', 'Mine', {what!r})" if what else f"exec({source!r})"
+    script = (
+        "from memkern import cli; from memkern.io.user_code import find_class\n"
+        f"{work}; cli.main = lambda: 3; cli.command()"
+    )
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 3
+    assert (tmp_path / "notes.txt").read_text() == ("unflushed" if what else "")

@@ -215,11 +215,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def command() -> NoReturn:
     """`main` as a whole process, which ends without taking torch apart object by object."""
     codes: list[int] = []
-    # A user's equation may have left files open, which only the usual way out would flush.
-    if not any(".py:" in word for word in sys.argv):
-        atexit.register(_leave, codes)  # registered first, so run after the libraries' handlers
-    codes.append(main())
-    sys.exit(codes[0])
+    atexit.register(_leave, codes)  # registered first, so run after the libraries' handlers
+    code = main()
+    from memkern.io.user_code import user_code_has_run
+
+    # A user's code may have left files open, which only the usual way out would flush.
+    if not user_code_has_run():
+        codes.append(code)
+    sys.exit(code)
 
 
 def _leave(codes: list[int]) -> None:

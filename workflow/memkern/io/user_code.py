@@ -10,6 +10,8 @@ from pathlib import Path
 from memkern.errors import InputError
 from memkern.io.paths import expanded
 
+MODULE_PREFIX = "memkern_user_"
+
 
 def own_file(name: str) -> Path | None:
     """The file in `FILE.py:NAME`, or None for any other name."""
@@ -28,7 +30,7 @@ def read_source(path: Path, what: str) -> str:
 
 def find_class(source: str, path: str, name: str, what: str) -> type:
     """Run `source`, and take its class `name`. `what` is "equation" or "kernel", for messages."""
-    module = types.ModuleType(f"memkern_{what}_{abs(hash(source))}")
+    module = types.ModuleType(f"{MODULE_PREFIX}{what}_{abs(hash(source))}")
     module.__file__ = path
     # Dataclasses and the like look their module up while the class is being made.
     sys.modules[module.__name__] = module
@@ -48,6 +50,10 @@ def find_class(source: str, path: str, name: str, what: str) -> type:
         missing = f"has no class {name!r}" if name else "needs the name of a class"
         raise InputError(f"{path} {missing}. {found} Give the {what} as FILE.py:CLASS.")
     return classes[name]
+
+
+def user_code_has_run() -> bool:
+    return any(name.startswith(MODULE_PREFIX) for name in list(sys.modules))
 
 
 def failure_in(path: str, error: BaseException) -> str:
