@@ -7,8 +7,8 @@ from pathlib import Path
 
 from measure import print_table
 
-from memkern.pipeline.runtime.bridge import ALLOCATOR
 from memkern.pipeline.runtime.forking import ONE_THREAD
+from memkern.pipeline.runtime.job_shell import ALLOCATOR
 
 FOLDER = Path(__file__).resolve().parent
 USUAL = ["training", "solve_1d", "solve_2d", "job_start", "whole_fit", "formulas_pysr"]

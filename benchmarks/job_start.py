@@ -9,8 +9,8 @@ from experiments import MACHINE, temporary_experiments
 from measure import print_table
 
 from memkern.pipeline import layout
-from memkern.pipeline.runtime.bridge import job_variables
 from memkern.pipeline.runtime.forking import JobServer
+from memkern.pipeline.runtime.job_shell import job_variables
 
 
 def wall_seconds(folder, job):

@@ -67,8 +67,7 @@ def test_a_bad_path_is_refused_with_its_cause(bench, capsys, bad, causes):
 
 
 @pytest.mark.parametrize("flag", ["--profile", "--directory", "--configfile"])
-def test_a_run_refuses_a_bad_path_too(bench, monkeypatch, capsys, flag):
-    monkeypatch.setattr("sys.argv", [])  # a run replaces it
+def test_a_run_refuses_a_bad_path_too(bench, capsys, flag):
     assert main(["run", flag, "x" * 300]) == 2
     assert "shorter name" in capsys.readouterr().err
 

@@ -12,9 +12,9 @@ import pytest
 import xarray as xr
 
 from memkern.io.artifacts import read_artifact
-from memkern.pipeline.runtime.bridge import job_variables
 from memkern.pipeline.runtime.forking import JobServer
 from memkern.pipeline.runtime.job_client import ADDRESS, KILLED
+from memkern.pipeline.runtime.job_shell import job_variables
 from project import ROOT, copy_project, workflow
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="jobs are forked only on Linux")

@@ -9,7 +9,7 @@ import pytest
 
 from memkern.errors import InputError
 from memkern.pipeline.layout import PROFILES
-from memkern.pipeline.runtime.launch import init_folder, snakemake_command
+from memkern.pipeline.runtime.launch import init_folder, snakemake_arguments
 from project import ROOT, copy_project, workflow, would_run
 
 PIP = [sys.executable, "-m", "pip", "--quiet"]
@@ -64,15 +64,15 @@ def test_init_never_replaces_a_config(tmp_path):
     ],
 )
 def test_all_cores_are_used_unless_cores_or_a_profile_are_given(arguments, all_cores):
-    assert ("all" in snakemake_command(arguments)) == all_cores
+    assert ("all" in snakemake_arguments(arguments)) == all_cores
 
 
 def test_a_bare_profile_name_finds_the_packaged_profile():
-    assert snakemake_command(["--profile", "slurm-gpu"])[-1] == str(PROFILES / "slurm-gpu")
+    assert snakemake_arguments(["--profile", "slurm-gpu"])[-1] == str(PROFILES / "slurm-gpu")
 
 
 def test_an_option_with_an_equals_sign_does_not_swallow_the_target():
-    assert snakemake_command(["--forcerun=table", "quick"])[-2:] == ["--forcerun=table", "quick"]
+    assert snakemake_arguments(["--forcerun=table", "quick"])[-2:] == ["--forcerun=table", "quick"]
 
 
 def test_the_run_script_never_empties_an_environment_that_it_cannot_use(tmp_path):

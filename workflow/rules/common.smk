@@ -9,11 +9,12 @@ sys.path.insert(0, str(SOURCE))
 
 from memkern.pipeline import layout
 from memkern.pipeline.plan.beyond import beyond_files
-from memkern.pipeline.runtime.bridge import Bridge, job_variables, refusing_bad_input
 from memkern.pipeline.plan.config import read_config
-from memkern.pipeline.runtime.forking import fork_jobs
-from memkern.pipeline.runtime.profiles import asks_for_gpu, keep_profile_resources
-from memkern.pipeline.runtime.slurm import watch_slurm_jobs
+from memkern.pipeline.runtime import snakemake_patches
+from memkern.pipeline.runtime.bridge import Bridge, refusing_bad_input
+from memkern.pipeline.runtime.forking import start_job_server
+from memkern.pipeline.runtime.job_shell import job_variables, shell_prefix
+from memkern.pipeline.runtime.profiles import asks_for_gpu
 
 with refusing_bad_input():
     for path in ["config.yaml", *workflow.overwrite_configfiles]:
@@ -23,19 +24,18 @@ with refusing_bad_input():
 configfile: "config.yaml"
 
 
-watch_slurm_jobs()
-keep_profile_resources(workflow)
+snakemake_patches.watch_slurm_jobs()
+snakemake_patches.keep_profile_resources(workflow)
 # A profile that asks the scheduler for a GPU also means training to use it.
 if asks_for_gpu(workflow.resource_settings.overwrite_resources.get("train", {})):
     config["device"] = "cuda"
 
 with refusing_bad_input():
-    # Snakemake reads its targets only after this file, so they come from the command line.
-    BRIDGE = Bridge(config, workflow.is_main_process, requested=sys.argv[1:])
+    BRIDGE = Bridge(config, workflow)
 SETTINGS = BRIDGE.config
 CONDA_ENVIRONMENT = str(HOME / "envs" / "memkern.yaml")
 RUN_STAGE = "stage {params.job:q} {log:q} {output.artifact:q} {input.artifacts:q}"
-shell.prefix(BRIDGE.shell_prefix(SOURCE, workflow.deployment_settings.deployment_method))
+shell.prefix(shell_prefix(SOURCE, deployed=bool(workflow.deployment_settings.deployment_method)))
 
 
 wildcard_constraints:
@@ -51,12 +51,12 @@ wildcard_constraints:
 
 
 onstart:
-    BRIDGE.show_progress()
+    snakemake_patches.show_progress()
     if workflow.local_exec:
-        # Its limit on submissions leaves a polling timer behind each job, and they add up.
-        workflow.scheduler.job_rate_limiter = None
+        snakemake_patches.lift_rate_limit(workflow)
         if not workflow.deployment_settings.deployment_method:
-            fork_jobs(job_variables(SOURCE))
+            if server := start_job_server(job_variables(SOURCE)):
+                snakemake_patches.measure_forked_jobs(server.usage)
 
 
 def target(name):

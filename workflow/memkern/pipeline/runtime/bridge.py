@@ -1,38 +1,26 @@
 """What the Snakefile needs of the plan."""
 
 import logging
-import os
-import shlex
 import sys
-import time
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
-
-from tqdm import tqdm
+from typing import Any
 
 from memkern.errors import InputError, MemkernError
 from memkern.formulas.pysr.environment import default_prefix
 from memkern.pipeline import layout
 from memkern.pipeline.plan import needs
 from memkern.pipeline.plan.config import checked
-from memkern.pipeline.plan.jobs import Job
+from memkern.pipeline.plan.jobs import Job, Plan
 from memkern.pipeline.plan.studies import check_study_data
 from memkern.pipeline.plan.targets import make_plan
 from memkern.pipeline.pysr_environment import noted_failure
-from memkern.pipeline.runtime.freshness import CLOCK, Freshness
-from memkern.pipeline.runtime.job_client import SHELL
+from memkern.pipeline.runtime.freshness import CLOCK, Freshness, wind_clock
 from memkern.pipeline.runtime.locks import announce_owner
 
-# glibc would hand each large array back to the system, which costs a third of a training step.
-ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": "268435456", "MALLOC_MMAP_THRESHOLD_": "33554432"}
-
-
-def job_variables(source: Path) -> dict[str, str]:
-    search_path = os.pathsep.join(filter(None, [str(source), os.environ.get("PYTHONPATH")]))
-    return {"PYTHONPATH": search_path} | ALLOCATOR
+logger = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -46,23 +34,42 @@ def refusing_bad_input() -> Iterator[None]:
 
 
 class Bridge:
-    """`leading` is false where Snakemake reads the Snakefile again to run a job on a node."""
+    """`workflow` is the object of that name in the Snakefile."""
 
     clock = str(CLOCK)
-    latest: ClassVar["Bridge | None"] = None  # for the launcher, in whose process Snakemake runs
 
-    def __init__(
-        self, config: Mapping[str, Any], leading: bool, requested: Collection[str] = ()
-    ) -> None:
-        needs_quick = any(name == "quick" or name.startswith(layout.QUICK) for name in requested)
-        self.config = checked(config, needs_quick)
-        self.plan = make_plan(self.config, requested)
-        self._freshness = Freshness(self.plan) if leading else None
-        if leading:
-            Bridge.latest = self
+    def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
+        self._given, self._workflow = config, workflow
+        self.config = checked(config, needs_quick=False)
+        self._outline = make_plan(self.config)
+        # False where Snakemake reads the Snakefile again to run a job on a node.
+        self._leading = workflow.is_main_process
+        if self._leading:
+            wind_clock()
             announce_owner()
-            for notice in [*self.plan.notices, *self._leftovers()]:
+            for notice in [*self._outline.notices, *self._leftovers()]:
                 print(f"memkern: {notice}", file=sys.stderr)
+
+    @property
+    def plan(self) -> Plan:
+        """Snakemake has no targets while it reads the rules, but has when it asks for inputs."""
+        return self._outline if self._workflow.dag_settings is None else self._plan_for_targets
+
+    @cached_property
+    def _plan_for_targets(self) -> Plan:
+        dag, scheduling = self._workflow.dag_settings, self._workflow.scheduling_settings
+        requested = {*dag.targets, *dag.forcerun, *dag.until}
+        requested.update(scheduling.prioritytargets if scheduling else ())
+        with refusing_bad_input():
+            if any(name == "quick" or name.startswith(layout.QUICK) for name in requested):
+                checked(self._given, needs_quick=True)
+            plan = make_plan(self.config, requested)
+        logger.info("Planned %d jobs.", len(plan.jobs), extra={"plan": plan})
+        return plan
+
+    @cached_property
+    def _freshness(self) -> Freshness:
+        return Freshness(self._plan_for_targets)
 
     def _leftovers(self) -> Iterator[str]:
         """Tables and figures that an earlier config made, and that now look current by mistake."""
@@ -79,7 +86,7 @@ class Bridge:
             if artifact not in self.plan.jobs:
                 raise InputError(f"The config plans no {artifact}. Add its settings there first.")
             job = self.plan.jobs[artifact]
-            if self._freshness is None:
+            if not self._leading:
                 return job, False
             stale = self._freshness.is_stale(artifact)
             if job.stage == "study_fit" and (stale or not Path(artifact).exists()):
@@ -116,30 +123,3 @@ class Bridge:
     def pysr_failed(self) -> bool:
         """Whether the last run could not build it, so that this one tries again."""
         return noted_failure(self.pysr_marker) is not None
-
-    @staticmethod
-    def shell_prefix(source: Path, deployment: Collection[Any]) -> str:
-        """Defines `stage` for the rules, which then hold no path that a reinstall could change."""
-        python = "python" if deployment else shlex.quote(sys.executable)
-        variables = shlex.join(f"{name}={value}" for name, value in job_variables(source).items())
-        prefix = (
-            f"set -euo pipefail; export {variables} {SHELL}=$$; "
-            f'module() {{ {python} -P -m "$@"; }}; stage() {{ module memkern.pipeline "$@"; }}; '
-        )
-        return prefix.replace("{", "{{").replace("}", "}}")
-
-    @staticmethod
-    def show_progress() -> None:
-        """Follow each of Snakemake's step counts with a bar and the time left."""
-        started = time.monotonic()
-
-        class Bar(logging.Handler):
-            def emit(self, record: logging.LogRecord) -> None:
-                if (done := getattr(record, "done", None)) and (
-                    total := getattr(record, "total", 0)
-                ):
-                    elapsed = time.monotonic() - started
-                    bar = tqdm.format_meter(done, total, elapsed, 80, unit="job", ascii=True)
-                    print(bar, file=sys.stderr)
-
-        logging.getLogger("snakemake.logging").addHandler(Bar())

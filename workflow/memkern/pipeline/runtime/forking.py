@@ -1,4 +1,4 @@
-"""Start a local run's job server, and keep Snakemake's benchmark files true of its jobs."""
+"""Start a local run's job server, and learn from it what each job used."""
 
 import atexit
 import json
@@ -8,9 +8,8 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from typing import Any
+from collections.abc import Mapping
+from contextlib import suppress
 
 from memkern.pipeline.runtime.job_client import ADDRESS, THREAD_VARIABLES
 
@@ -62,28 +61,14 @@ class JobServer:
             self.process.wait(5)
 
 
-def fork_jobs(variables: Mapping[str, str]) -> None:
+def start_job_server(variables: Mapping[str, str]) -> JobServer | None:
     """Where this is not possible or not wanted, each job starts a Python of its own."""
-    from snakemake import benchmark
-
     os.environ.pop(ADDRESS, None)
-    measured = getattr(benchmark, "benchmarked", None)
-    if sys.platform != "linux" or os.environ.get("MEMKERN_FORK_JOBS") == "0" or not measured:
-        return
+    if sys.platform != "linux" or os.environ.get("MEMKERN_FORK_JOBS") == "0":
+        return None
     try:
         server = JobServer(variables)
     except OSError:
-        return
+        return None
     atexit.register(server.stop)
-
-    # Snakemake measures a job's descendants, and a forked job is none of them.
-    @contextmanager
-    def measured_with_fork(pid: Any = None, *arguments: Any, **options: Any) -> Iterator[Any]:
-        with measured(pid, *arguments, **options) as record:
-            yield record
-        if used := server.usage(pid):
-            record.cpu_time, record.max_rss = used
-            record.cpu_usage, record.data_collected = 100 * record.cpu_time, True
-            record.max_vms = record.max_uss = record.max_pss = record.io_in = record.io_out = None
-
-    benchmark.benchmarked = measured_with_fork
+    return server

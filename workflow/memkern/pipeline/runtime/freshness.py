@@ -20,14 +20,19 @@ CLOCK = STATE / "clock"
 TIME_RESOLUTION = 2 * 10**9  # nanoseconds; some file systems round times this much
 
 
+def wind_clock() -> int:
+    """Make the clock if it is absent, and set it to the present, which it gives in nanoseconds."""
+    CLOCK.mkdir(parents=True, exist_ok=True)
+    _set_time(CLOCK, now := time.time_ns())
+    return now
+
+
 class Freshness:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._stale: dict[str, bool] = {}
         self._stamps: dict[str, Stamp | None] = {}
-        CLOCK.mkdir(parents=True, exist_ok=True)
-        self._now = time.time_ns()
-        _set_time(CLOCK, self._now)
+        self._now = wind_clock()
 
     def is_stale(self, artifact: str) -> bool:
         """False for a missing file, which Snakemake sees by itself."""

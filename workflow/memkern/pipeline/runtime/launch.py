@@ -46,7 +46,7 @@ def init_folder(path: Path) -> None:
         ) from error
 
 
-def snakemake_command(arguments: Sequence[str]) -> list[str]:
+def snakemake_arguments(arguments: Sequence[str]) -> list[str]:
     """The user's arguments, on all cores unless they choose cores or a profile."""
     given = list(arguments)
     flags = [argument.partition("=")[0] for argument in given]
@@ -63,22 +63,21 @@ def snakemake_command(arguments: Sequence[str]) -> list[str]:
     defaults = ["--scheduler", "greedy", "--rerun-incomplete"]
     cores = [] if chosen else ["--cores", "all"]
     snakefile = ["--snakefile", str(layout.HOME / "Snakefile")]
-    return [sys.executable, "-m", "snakemake", *snakefile, *cores, *defaults, *given]
+    return [*snakefile, *cores, *defaults, *given]
 
 
 def run_workflow(arguments: Sequence[str]) -> int:
     """Be Snakemake, so that a signal to this process reaches it and no kill can orphan it."""
-    import snakemake
     from snakemake import cli
     from snakemake.exceptions import print_exception
 
-    # As under `python -m snakemake`. The Snakefile reads them too.
-    sys.argv = [str(Path(snakemake.__file__).with_name("__main__.py"))]
-    sys.argv += snakemake_command(arguments)[3:]
+    from memkern.pipeline.runtime.snakemake_patches import command_line
+
+    given = snakemake_arguments(arguments)
     remarks = io.StringIO()  # the profiles in use, or what is wrong with the arguments
     try:
         with redirect_stderr(remarks):
-            parser, options = cli.parse_args(None)
+            parser, options = cli.parse_args(given)
     except (Exception, SystemExit) as error:
         sys.stderr.write(remarks.getvalue())
         if isinstance(error, SystemExit):
@@ -88,7 +87,8 @@ def run_workflow(arguments: Sequence[str]) -> int:
 
     def run_snakemake() -> int:
         try:
-            return 0 if cli.args_to_api(options, parser) else 1
+            with command_line(given):
+                return 0 if cli.args_to_api(options, parser) else 1
         except Exception as error:
             print_exception(error)
             return 1

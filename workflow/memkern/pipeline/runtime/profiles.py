@@ -1,27 +1,11 @@
-"""Keep what a profile asks for each rule when the command line asks for more."""
+"""The entries of --set-resources, which come from profiles and from the command line."""
 
-import io
-import sys
-from collections.abc import Mapping
-from contextlib import chdir, redirect_stderr
+from collections.abc import Mapping, MutableMapping
 from typing import Any
 
 
-def keep_profile_resources(workflow: Any) -> None:
-    """Snakemake lets --set-resources replace a profile's whole option. Let it replace entries.
-
-    Snakemake passes the merged entries on to the jobs on the nodes, which read no profile.
-    """
-    from snakemake.cli import parse_args
-
-    flags = {argument.partition("=")[0] for argument in sys.argv}
-    if not (workflow.is_main_process and "--set-resources" in flags):
-        return
-    # Snakemake's parser finds the profiles, and names them on stderr a second time.
-    with chdir(workflow.rundir), redirect_stderr(io.StringIO()):
-        parser, _ = parse_args(sys.argv[1:])
-        of_profiles = parser.parse_args([]).set_resources
-    given = workflow.resource_settings.overwrite_resources
+def add_profile_resources(given: MutableMapping[str, Any], of_profiles: Mapping[str, Any]) -> None:
+    """Add to each rule's `given` entries those of the profiles that they do not replace."""
     for rule, resources in of_profiles.items():
         own = given.setdefault(rule, resources)
         for name, resource in resources.items():

@@ -1,5 +1,6 @@
 """Run Snakemake with its output in its log, and close with a summary."""
 
+import logging
 import os
 import signal
 import sys
@@ -11,12 +12,11 @@ from os.path import relpath
 from pathlib import Path
 from typing import Any, TextIO
 
-from snakemake.logging import logger
-
 from memkern.pipeline.plan.products import products
-from memkern.pipeline.runtime.bridge import Bridge
+from memkern.pipeline.runtime import bridge
 from memkern.pipeline.runtime.run_console import Console
 from memkern.pipeline.runtime.run_events import RunEvents, count_jobs
+from memkern.pipeline.runtime.snakemake_patches import diverted_log
 
 END_OF_OUTPUT = "\0end of output"
 INTERRUPTED = 128 + signal.SIGINT  # as a shell reports it
@@ -27,17 +27,18 @@ def run_quietly(snakemake: Callable[[], int], options: Namespace) -> int:
     with _own_copy(sys.stderr) as terminal:
         console = Console(terminal)
         events = RunEvents(console, retries=options.retries + 1 - options.attempt)
-        logger.addFilter(events)
+        bridge.logger.setLevel(logging.INFO)
+        bridge.logger.addFilter(events.planned)
         _note_interrupts(events)
         console.start()
         try:
-            with _diverted_output(events.printed):
+            with diverted_log(events.logged), _diverted_output(events.printed):
                 code = snakemake()
         except KeyboardInterrupt:  # before jobs start, or a second one
             code = INTERRUPTED
         finally:
             console.close()
-            logger.removeFilter(events)
+            bridge.logger.removeFilter(events.planned)
     lines = _summary(events, options, console.elapsed) if code == 0 else _ending(events)
     with suppress(OSError):
         print(*lines, sep="\n", file=sys.stderr if code else sys.stdout, flush=True)
@@ -49,10 +50,10 @@ def _summary(events: RunEvents, options: Namespace, elapsed: str) -> list[str]:
     lines = [done if events.total else "Nothing to be done: the results are up to date."]
     lines += events.warnings
     # With these two flags, a target's report is missing or that of an earlier run.
-    if Bridge.latest and not (options.until or options.omit_from):
+    if not (options.until or options.omit_from):
         folder = options.directory or Path()
         with chdir(folder):
-            made = products(Bridge.latest.plan, options.targets)
+            made = products(events.plan, options.targets)
         lines += [f"Result: {folder / path}" for path in made]
     return lines + _log_line(events)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from snakemake_interface_logger_plugins.common import LogEvent
 
+from memkern.pipeline.plan.jobs import Plan
 from memkern.pipeline.runtime.run_console import Console
 from memkern.pipeline.runtime.run_failures import TAIL_LINES, Failure, cause_in, telling_logs
 
@@ -19,13 +20,14 @@ STOPPING = "Will exit after finishing currently running jobs"
 
 
 class RunEvents:
-    """The state of a run. As a filter of Snakemake's logger, it sees every record."""
+    """The state of a run."""
 
     def __init__(self, console: Console, retries: int) -> None:
         self.done = self.total = self.failed = 0
         self.interrupted = self.terminated = False
         self.warnings: list[str] = []
         self.log: Path | None = None
+        self.plan = Plan()
         self._console, self._retries = console, retries
         self._log_started = 0.0
         self._running: dict[int, str] = {}
@@ -35,14 +37,19 @@ class RunEvents:
         self._said: set[str] = set()
         self._unshown: deque[str] = deque(maxlen=TAIL_LINES)
 
-    def filter(self, record: logging.LogRecord) -> bool:
-        self._leave_only_the_log(logging.getLogger(record.name))
+    def planned(self, record: logging.LogRecord) -> bool:
+        """A filter for the bridge's logger, which keeps the plan and shows nothing."""
+        self.plan = getattr(record, "plan", self.plan)
+        return False
+
+    def logged(self, record: logging.LogRecord, log: Path | None) -> None:
+        if log and not self.log:
+            self.log, self._log_started = log, log.stat().st_mtime  # by the file server's clock
         if not self.interrupted:  # jobs then fail, which is no news
             self._follow(record)
         activity = ", ".join(sorted({*self._running.copy().values()}))
         stopping = self.interrupted or self.terminated
         self._console.show_progress(self.done, self.total, "stopping" if stopping else activity)
-        return True
 
     def printed(self, line: str) -> None:
         """Until jobs start, only the Snakefile prints, and its messages may have many lines."""
@@ -55,15 +62,6 @@ class RunEvents:
         if self.log:
             with suppress(OSError), self.log.open("a", encoding="utf-8") as file:
                 print(line, file=file)
-
-    def _leave_only_the_log(self, logger: logging.Logger) -> None:
-        """Snakemake and the Snakefile add their handlers at different times."""
-        for handler in list(logger.handlers):
-            if not isinstance(handler, logging.FileHandler):
-                logger.removeHandler(handler)
-            elif self.log is None:
-                self.log = Path(handler.baseFilename)
-                self._log_started = self.log.stat().st_mtime  # by the file server's clock
 
     def _follow(self, record: logging.LogRecord) -> None:
         fields, text = vars(record), record.getMessage()

@@ -13,7 +13,6 @@ from snakemake_executor_plugin_slurm.job_status_query import (
     query_job_status_squeue,
 )
 from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
-from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 
 from memkern.pipeline.runtime.freshness import CLOCK
 
@@ -89,11 +88,6 @@ class WatchfulExecutor(Executor):
         self._job_submission_executor.shutdown(cancel_futures=True)
         super().cancel_jobs(active_jobs)
         subprocess.run(["scancel", "--quiet", "--name", self.run_uuid], check=False)
-
-
-def watch_slurm_jobs() -> None:
-    """Call it before Snakemake makes its executor."""
-    ExecutorPluginRegistry().get_plugin("slurm").executor = WatchfulExecutor
 
 
 def _made_in_this_run(output: str) -> bool:
