@@ -104,7 +104,7 @@ def test_a_damaged_file_outdates_only_the_job_that_wrote_it(gel):
 @pytest.mark.parametrize(
     ("broken", "stale"),
     [
-        ("stages.fit_formula.find_formula", {"study_fit", "study_folder", "study_summary"}),
+        ("fitting.formula.find_formula", {"study_fit", "study_folder", "study_summary"}),
         ("report.fit_page.render", {"study_folder"}),
     ],
 )
