@@ -28,6 +28,7 @@ print("executor:", ExecutorPluginRegistry().get_plugin("slurm").executor.__name_
 
 rule probe:
     output: "probe{number}"
+    resources: apples=0
     shell: "echo apples={resources.apples} pears={resources.pears}; touch {output}"
 """
 
