@@ -9,7 +9,7 @@ import xarray as xr
 
 from memkern.equations.equation import Equation
 from memkern.errors import InputError, Notice
-from memkern.io.fields import Field, read_field
+from memkern.io.fields import Field, period_of, read_field
 from memkern.io.netcdf import as_dataset, is_netcdf, is_xarray, source_name
 from memkern.io.units import conversion_if_stated, tidy_unit
 
@@ -43,7 +43,7 @@ def read_fields(
             "Put them on one."
         ) from error
     if "u" not in found:
-        data = data.assign_coords(_wanted(source, axes))
+        data = data.assign_coords(_wanted(source, axes, periodic))
     return data, (*(notice for field in found.values() for notice in field.notices), *notices)
 
 
@@ -107,7 +107,7 @@ def _array(name: str, field: Field) -> xr.DataArray:
     )
 
 
-def _wanted(source: Any, axes: tuple[str, ...]) -> dict[str, tuple]:
+def _wanted(source: Any, axes: tuple[str, ...], periodic: tuple[str, ...]) -> dict[str, tuple]:
     """The times and positions that a file lists without values of u."""
     dataset, wanted = as_dataset(source), {}
     for axis in axes:
@@ -116,6 +116,9 @@ def _wanted(source: Any, axes: tuple[str, ...]) -> dict[str, tuple]:
             points = np.ravel(dataset[key].values)
             if points.dtype.kind not in "fiu" or not np.isfinite(points).all():
                 raise InputError(f"{source_name(source)}: '{key}' must hold finite numbers.")
-            unit = str(dataset[key].attrs.get("units", ""))
-            wanted[axis] = (axis, np.sort(points.astype(float)), {"units": unit})
+            points = np.sort(points.astype(float))
+            attributes: dict[str, Any] = {"units": str(dataset[key].attrs.get("units", ""))}
+            if axis in periodic and (period := period_of(points)):
+                attributes["period"] = period
+            wanted[axis] = (axis, points, attributes)
     return wanted

@@ -5,14 +5,12 @@ departures from its family that are too small for the data to show, so that a sh
 does not claim to know more than a network would.
 """
 
-from functools import reduce
-
 import numpy as np
 from scipy import optimize
 from scipy.special import stdtrit
 
+from memkern.inference.bumps import Bumps
 from memkern.inference.covariance import NoiseCovariance, estimate_noise
-from memkern.inference.parameters import Axis
 from memkern.inference.solution import Solution
 from memkern.result import Estimate
 
@@ -21,11 +19,7 @@ _MOST_FREEDOM = 3.0
 # The limits of `_hidden_sizes` in two lags: the degrees of freedom, the largest bump as a share of
 # the kernel, and the largest ln(bump / what the data notice).
 _HIDDEN_IN_TWO_LAGS = (5.0, 0.2, 3.0)
-_TAIL_IN_TWO_LAGS = (
-    0.01  # the share of K(0) below which the kernel's deviation stops shrinking with it
-)
 _NUMBER_PRIOR = 10.0
-_BUMP_SPACING = 0.6  # in log lag
 _DETERMINED = 0.5  # the share of a bump's own size that must remain possible at most
 
 
@@ -38,6 +32,7 @@ class Posterior:
     def __init__(self, solution: Solution, prior: float) -> None:
         problem = self.problem = solution.problem
         self.solution, self.kernel = solution, solution.kernel
+        self._bumps = Bumps(problem.axes, self.kernel)
         samples, tangents = self.kernel.slopes(problem.lags)
         bumps, size = self._bumps(problem.lags), tangents.shape[1]
         residuals, slopes = problem.linearise(
@@ -66,21 +61,6 @@ class Posterior:
         values, vectors = np.linalg.eigh(free.T @ free)
         self._free_root = vectors[: bumps.shape[1]] / np.sqrt(1 + values.clip(0) / variance)
 
-    def _shapes(self, lags: np.ndarray) -> np.ndarray:
-        points = lags.reshape(len(lags), -1).T
-        most = {1: 60, 2: 6, 3: 4}[len(points)]
-        factors = [_gaussians(*pair, most) for pair in zip(self.problem.axes, points, strict=True)]
-        return reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), factors)
-
-    def _bumps(self, lags: np.ndarray) -> np.ndarray:
-        return self._shapes(lags) * self._size(lags)[:, None]
-
-    def _size(self, lags: np.ndarray) -> np.ndarray:
-        size = self.kernel.envelope(lags)
-        if lags.ndim == 1:
-            return size
-        return size + _TAIL_IN_TWO_LAGS * self.kernel.envelope(0 * lags[:1])
-
     def _sampled(self, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The kernel (n,) and its slopes by weights, numbers and bumps."""
         values, slopes = self.kernel.slopes(lags)
@@ -98,7 +78,7 @@ class Posterior:
     def band(self, lags: np.ndarray, positive: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The lower and upper ends, and whether the data alone fix K there to about half of it."""
         values, slopes = self._sampled(lags)
-        size, shapes = self._size(lags), self._shapes(lags)
+        size, shapes = self._bumps.size(lags), self._bumps.shapes(lags)
         relative_sd = np.linalg.norm(shapes @ self._free_root, axis=1) / np.linalg.norm(
             shapes, axis=1
         )
@@ -170,16 +150,6 @@ def _error_root(
     inner = gains[:, None] * scatter * gains + np.diag(unseen**2) + np.outer(step, step)
     values, vectors = np.linalg.eigh(inner)
     return right.T @ vectors * np.sqrt(values.clip(0))
-
-
-def _gaussians(axis: Axis, lags: np.ndarray, most: int) -> np.ndarray:
-    """Overlapping bumps in log lag (n, bumps), which stay level past both ends of the range."""
-    ends = np.log([axis.smallest, axis.largest + axis.smallest])
-    count = int(np.clip(np.ptp(ends) / _BUMP_SPACING + 1, 3, most))
-    centres, spacing = np.linspace(ends[0], ends[1], count, retstep=True)
-    places = np.clip(np.log(lags + axis.smallest), *ends)
-    # Σ exp(−k²) over all whole k is 1.33², so the squares of the bumps sum to 1.
-    return np.exp(-(((places[:, None] - centres) / spacing) ** 2) / 2) / 1.33
 
 
 def _hidden_sizes(
