@@ -25,7 +25,7 @@ def summary_for(text, noise, fit_amplitude=False, units=(1.0, 1.0), axes=("x", "
 
     network = expansion(truth * (1 + 1e-3 * np.sin(NODES.sum(axis=1))))
     criterion = Criterion(network.loss, 12, observed @ observed, len(NODES))
-    search = CoupledSearch(nodes, lambda formula: expansion(formula(nodes)), criterion, axes)
+    search = CoupledSearch(nodes, lambda law: (law, expansion(law(nodes))), criterion, axes)
     return search.run(network, fit_amplitude).summary()
 
 
@@ -86,7 +86,7 @@ def test_data_that_see_only_the_shape_of_the_transform_still_give_the_plain_law(
 
     network = expansion(truth)
     criterion = Criterion(network.loss, 12, observed @ observed, len(observed))
-    search = CoupledSearch(NODES, lambda formula: expansion(formula(NODES)), criterion)
+    search = CoupledSearch(NODES, lambda law: (law, expansion(law(NODES))), criterion)
     verdict = search.run(network)
     assert verdict.summary()["law"] == "separable (x + y)"
     assert [notice.code for notice in verdict.notices] == ["coupling_not_detected"]

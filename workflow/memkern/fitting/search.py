@@ -47,7 +47,8 @@ def search(problem: Problem, choice: Choice, start: Solution | None = None) -> S
     status = final.status
     # Running out of steps while polishing what is already below the noise is no failure.
     settled = found.loss - final.loss < 3 * final.loss / problem.count
-    if status == Status.MAX_STEPS and (settled or final.loss < 25 * problem.least_loss):
+    polishing = not final.unverified and (settled or final.loss < 25 * problem.least_loss)
+    if status == Status.MAX_STEPS and polishing:
         status = Status.CONVERGED
     losses = [*found.losses, *final.losses[1:]]
     return replace(final, status=status, losses=losses, steps=found.steps + final.steps)

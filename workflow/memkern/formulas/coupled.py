@@ -21,7 +21,6 @@ from memkern.solvers.model import GradientAndGram
 
 MOST_TERMS = 5
 MOST_CONFIRMED = 6
-MOST_ROUNDS = 8
 TRIED_POWERS = (0.25, 0.5, 1.0, 2.0)
 
 
@@ -30,10 +29,10 @@ Structure = tuple[tuple[int, ...], ...]
 
 @dataclass(frozen=True)
 class CoupledSearch:
-    """`expand` takes the exact loss and gradient of a formula through the solver."""
+    """`through_solver` refits a formula to the observations, and expands the loss around it."""
 
     nodes: np.ndarray  # (n, 2)
-    expand: Callable[[Formula], Expansion]
+    through_solver: Callable[[Formula], tuple[Formula, Expansion]]
     criterion: Criterion
     axes: tuple[str, ...] = ("x", "y")
 
@@ -156,20 +155,13 @@ class CoupledSearch:
         return self._fit(plain, centre) if plain.terms else (powers, np.inf)
 
     def _confirm(self, powers: PowerSum) -> tuple[PowerSum, Expansion]:
-        """Refit through the solver. A round that raises the exact loss is undone and shortened."""
-        expansion, stiffness = self.expand(self._formula(powers)), 1.0
-        for _ in range(MOST_ROUNDS):
-            proposal, promised = self._fit(
-                powers, replace(expansion, gram=stiffness * expansion.gram)
-            )
-            if not expansion.loss - promised > 0.1 * self.criterion.share(expansion.loss):
-                break
-            reached = self.expand(self._formula(proposal))
-            if reached.loss < expansion.loss:
-                powers, expansion = proposal, reached
-            else:
-                stiffness *= 3
-        return powers, expansion
+        """Refit through the solver. The structure may lose factors."""
+        formula, expansion = self.through_solver(self._formula(powers))
+        fitted = powers.with_constants(formula)
+        plain = fitted.without_steps()
+        if plain.terms and plain.structure != fitted.structure:
+            return self._confirm(plain)
+        return fitted, expansion
 
     def _trial(self, powers: PowerSum, expansion: Expansion) -> Trial:
         formula = self._formula(powers)

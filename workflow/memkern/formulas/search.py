@@ -104,10 +104,10 @@ def _in_two_lags(
         samples[first], criterion.network_loss, residuals @ slopes, slopes.T @ slopes
     )
 
-    def expand(formula: Formula) -> Expansion:
+    def expand(formula: Formula) -> tuple[Formula, Expansion]:
         values = formula(nodes)
         loss, gradient = network.at(values)
-        return Expansion(values, max(loss, 0), gradient, network.gram)
+        return formula, Expansion(values, max(loss, 0), gradient, network.gram)
 
     axes = tuple(axis.name for axis in problem.axes)
     verdict = CoupledSearch(nodes, expand, criterion, axes).run(network)

@@ -63,10 +63,14 @@ class Relinearising:
 
     It stops when every surrogate has held, or when a round within a trust region gains less than
     loss/N. Only such rounds are checkpointed. `losses` has one entry for each round.
+
+    `negligible` is for surrogates made at the start itself. It replaces that rule, and saves the
+    last solve: a round that promises less than negligible(loss) is not tried.
     """
 
     inner: Optimiser
     max_rounds: int = MAX_ROUNDS
+    negligible: Callable[[float], float] | None = None
 
     def minimise(
         self, objective: Objective, point: np.ndarray, checkpoint: Checkpoint | None = None
@@ -74,12 +78,12 @@ class Relinearising:
         if not has_surrogate(objective.problem):
             return self.inner.minimise(objective, point, checkpoint)
         guarded = has_surrogate(objective.problem, TrustRegionSurrogate)
-        count = objective.problem.count
+        count, centred = objective.problem.count, self.negligible is not None
         if state := checkpoint.load() if checkpoint else None:
             point, losses, stiffness = state["point"], state["losses"], state["stiffness"]
             objective = _renewed(objective, point)[0]
         else:
-            first = objective.on(exact(objective.problem)) if guarded else objective
+            first = objective.on(exact(objective.problem)) if guarded and not centred else objective
             losses, stiffness = [first.loss(point)], 1.0
         status, steps = Status.MAX_STEPS, 0
         while status == Status.MAX_STEPS and len(losses) <= self.max_rounds:
@@ -87,6 +91,9 @@ class Relinearising:
             steps += proposal.steps
             if proposal.status == Status.FAILED:
                 status = Status.FAILED
+                break
+            if self.negligible and losses[-1] - proposal.losses[-1] <= self.negligible(losses[-1]):
+                status = Status.CONVERGED
                 break
             proposed = objective.point(proposal.kernel, proposal.numbers)
             reached, held = _renewed(objective, proposed)
@@ -96,19 +103,20 @@ class Relinearising:
                 losses.append(loss)
                 settled = guarded and gain_is_negligible(before, loss, count)
             else:
-                if len(losses) == 1:  # the first surrogate was made elsewhere
+                if len(losses) == 1 and not centred:  # the first surrogate was made elsewhere
                     objective = _renewed(objective, point)[0]
                 settled = len(losses) > 1 and gain_is_negligible(before, proposal.losses[-1], count)
                 losses.append(before)
                 stiffness *= 4
             if held:
                 return replace(objective.solution(point, losses, proposal.status), steps=steps)
-            if settled:
+            if settled and not centred:
                 status = Status.CONVERGED
             elif checkpoint and guarded:
                 checkpoint.offer({"point": point, "losses": losses, "stiffness": stiffness})
         status = status if isfinite(losses[-1]) else Status.FAILED
-        return replace(objective.solution(point, losses, status), steps=steps)
+        solution = objective.solution(point, losses, status)
+        return replace(solution, steps=steps, unverified=status == Status.MAX_STEPS)
 
 
 def _renewed(objective: Objective, point: np.ndarray) -> tuple[Objective, bool]:

@@ -24,6 +24,7 @@ class Solution:
     losses: list[float]
     steps: int = 0
     penalty: Penalty | None = None
+    unverified: bool = False  # whether rounds ran out before the surrogates agreed with the solver
     solver_error: float | None = None  # the change under halved steps, as a share of the signal
 
     @cached_property
