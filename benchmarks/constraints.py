@@ -22,10 +22,10 @@ from memkern.inference.levenberg import minimise
 from memkern.inference.outcome import Status
 from memkern.inference.surrogate import Anchor, QuadraticObjective, minimise_in_rounds
 from memkern.kernels.mc_kan import MCKAN
-from memkern.paper.scoring import kernel_error, summarise
 from memkern.paper.shape import shape_violation
 from memkern.paper.verdict.networks import VISIBLE_VIOLATION
 from memkern.pipeline.sampling import sample_kernel
+from memkern.report.experiments.scoring import kernel_error, summarise
 
 CASES = {
     "volterra": {

@@ -12,7 +12,7 @@ from measure import print_table
 
 from memkern.formulas.stretched import as_stretched
 from memkern.pipeline import layout
-from memkern.pipeline.stages.recover import MEAN
+from memkern.pipeline.runs import MEAN
 from memkern.pipeline.table_files import read_rows
 
 FORMULAS = layout.FORMULAS.format(root=layout.FULL, protocol="fast", experiment="rod")

@@ -12,10 +12,10 @@ from experiments import temporary_experiments
 from measure import print_table
 from protocols import published_error
 
-from memkern.paper.scoring import kernel_error
 from memkern.paper.shape import shape_violation
-from memkern.paper.tables import network_name
 from memkern.pipeline.runs import read_cells
+from memkern.report.experiments.scoring import kernel_error
+from memkern.report.experiments.tables import network_name
 
 NOISE, SEEDS = 0.15, 20
 PAPERS_WEIGHT = 0.01

@@ -18,10 +18,10 @@ import pandas as pd
 from experiments import Experiments
 from measure import print_table
 
-from memkern.paper.scoring import kernel_error
 from memkern.pipeline import layout
 from memkern.pipeline.plan.targets import PUBLISHED
 from memkern.pipeline.runs import read_cells
+from memkern.report.experiments.scoring import kernel_error
 
 NODES = 32
 REDUCED = {"problem": {"nodes": [NODES, NODES]}, "sweeps": {"allen_cahn_dense": None}}

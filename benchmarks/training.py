@@ -14,7 +14,7 @@ from baseline import adam_epoch, run_epoch_seconds
 from experiments import Experiments
 from measure import cpu_seconds, peak_megabytes, print_table
 
-from memkern.paper.tables import METHOD_NAMES
+from memkern.report.experiments.tables import METHOD_NAMES
 
 CASES = [
     ("I", "volterra", {"variant": "medium", "noise": 0.15}),

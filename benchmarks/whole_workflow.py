@@ -20,10 +20,10 @@ from measure import print_table
 
 from memkern.formulas.pysr.environment import build_environment
 from memkern.formulas.pysr.native import compiled_julia
-from memkern.paper.tables import CELL_KEYS
 from memkern.pipeline import layout
 from memkern.pipeline.plan.config import checked, read_config
 from memkern.pipeline.plan.targets import make_plan
+from memkern.report.experiments.tables import CELL_KEYS
 
 CORES = 2
 

@@ -16,11 +16,17 @@ from PIL import Image
 
 from browser import inspect_page
 from memkern.io.artifacts import read_artifact, write_artifact
-from memkern.paper.figures.groups import Condition, Group, best_networks, spread, two_noise_levels
 from memkern.pipeline.plan.config import checked, merged, read_config
 from memkern.pipeline.plan.targets import make_plan
 from memkern.pipeline.table_files import read_rows
 from memkern.pipeline.task import Task
+from memkern.report.experiments.groups import (
+    Condition,
+    Group,
+    best_networks,
+    spread,
+    two_noise_levels,
+)
 from project import ROOT, copy_project, workflow
 
 FEW_EPOCHS = {"adam_epochs": 2, "lbfgs_epochs": 1}

@@ -9,11 +9,11 @@ import pytest
 import xarray as xr
 
 from memkern.paper.shape import shape_violation
-from memkern.paper.tables import CaptionedTable, Mathematics, as_markdown
 from memkern.paper.verdict import formulas, grids, networks, slices, solvers
 from memkern.paper.verdict.claims import judge
 from memkern.paper.verdict.evidence import Evidence, Support
 from memkern.paper.verdict.forms import Form, slice_form
+from memkern.report.experiments.tables import CaptionedTable, Mathematics, as_markdown
 
 HARD, SOFT = ("mc-kan", "linear", "1"), ("cheb-kan", "linear", "1")
 POWER, LEARNED = ("mc-kan", "power", "0.75"), ("mc-kan", "learned", "learned")

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from memkern.io.artifacts import read_artifact, write_artifact
-from memkern.paper.scoring import solution_error
 from memkern.pipeline.plan.config import checked, merged, read_config
 from memkern.pipeline.plan.targets import PUBLISHED, make_plan
 from memkern.pipeline.task import Task
+from memkern.report.experiments.scoring import solution_error
 from project import ROOT
 
 REFERENCE = "results/data/volterra/reference.nc"

@@ -56,7 +56,7 @@ def test_nothing_reruns_after_a_readme_edit_a_reinstall_or_a_change_of_machine(p
 
 
 def test_table_code_reruns_only_tables_and_what_shows_them(project):
-    edit_code(project, "paper/tables.py")
+    edit_code(project, "report/experiments/tables.py")
     work, summaries = reruns(project)
     assert work == set()
     assert existing(project, "tables/*.nc") <= summaries

@@ -6,11 +6,16 @@ import pytest
 import xarray as xr
 
 from memkern.io.artifacts import write_artifact
-from memkern.paper.scoring import kernel_error, summarise
-from memkern.paper.tables import CaptionedTable, Mathematics, as_latex, mean_and_deviation
+from memkern.pipeline.runs import MEAN
 from memkern.pipeline.stages import formula_table
-from memkern.pipeline.stages.recover import MEAN
 from memkern.pipeline.task import Task
+from memkern.report.experiments.scoring import kernel_error, summarise
+from memkern.report.experiments.tables import (
+    CaptionedTable,
+    Mathematics,
+    as_latex,
+    mean_and_deviation,
+)
 
 
 @pytest.mark.parametrize("nodes", [(8, 6), (7, 5)])

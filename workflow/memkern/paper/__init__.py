@@ -1,1 +1,1 @@
-"""The experiments of Tleubek and Faroughi (2026): their scores, tables, figures and claims."""
+"""The experiments of Tleubek and Faroughi (2026): their setups, figures and claims."""

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from memkern.io.artifacts import read_artifact, settings_of
+
+MEAN = -1  # in place of a seed
 
 
 class Cell(NamedTuple):
@@ -48,3 +51,10 @@ def mean_kernel(runs: list[Run]) -> xr.DataArray | None:
     """The pointwise mean over the runs that did not fail, if there are any."""
     kernels = [run.data["kernel"] for run in runs if not run.failed]
     return xr.concat(kernels, "seed").mean("seed") if kernels else None
+
+
+def coupling_of(kernel: np.ndarray) -> np.ndarray:
+    """log K(x, 0) + log K(0, y) − log K(x, y); not finite where K is not positive."""
+    with np.errstate(all="ignore"):
+        logs = np.log(kernel)
+        return logs[:, :1] + logs[:1] - logs

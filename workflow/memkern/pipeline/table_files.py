@@ -7,7 +7,7 @@ import xarray as xr
 
 from memkern.io.artifacts import read_artifact
 from memkern.io.atomic import write_text
-from memkern.paper.tables import CaptionedTable, as_latex, as_markdown
+from memkern.report.experiments.tables import CaptionedTable, as_latex, as_markdown
 
 
 def write_table(artifact: Path, cells: pd.DataFrame, grids: list[CaptionedTable]) -> xr.Dataset:

@@ -5,9 +5,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from memkern.paper.figures.drawing import Drawn, Look, letter, logarithmic, note
-from memkern.paper.figures.groups import Results
 from memkern.report import style
+from memkern.report.experiments.drawing import Drawn, Look, letter, logarithmic, note
+from memkern.report.experiments.groups import Results
 
 
 def convergence(results: Results) -> Drawn:

@@ -8,11 +8,11 @@ import xarray as xr
 from matplotlib.colors import CenteredNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 
-from memkern.paper.figures import drawing
-from memkern.paper.figures.drawing import BANDS, TRUTH, Chosen, Drawn
-from memkern.paper.figures.groups import Group, Results, describe, two_noise_levels
-from memkern.paper.scoring import true_solution
 from memkern.report import style
+from memkern.report.experiments import drawing
+from memkern.report.experiments.drawing import BANDS, TRUTH, Chosen, Drawn
+from memkern.report.experiments.groups import Group, Results, describe, two_noise_levels
+from memkern.report.experiments.scoring import true_solution
 
 Sampling = Sequence[int]  # snapshots, and points on each axis
 

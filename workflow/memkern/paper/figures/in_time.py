@@ -11,12 +11,12 @@ from matplotlib.mathtext import MathTextParser
 
 from memkern.formulas.stretched import as_stretched
 from memkern.formulas.typeset import latex
-from memkern.paper.figures import drawing
-from memkern.paper.figures.drawing import BANDS, TRUTH, Drawn, band, left_out, look_of
-from memkern.paper.figures.groups import Group, Results, best_networks, describe, spread
-from memkern.paper.scoring import true_solution
-from memkern.paper.tables import METHOD_NAMES, mean_and_deviation
 from memkern.report import style
+from memkern.report.experiments import drawing
+from memkern.report.experiments.drawing import BANDS, TRUTH, Drawn, band, left_out, look_of
+from memkern.report.experiments.groups import Group, Results, best_networks, describe, spread
+from memkern.report.experiments.scoring import true_solution
+from memkern.report.experiments.tables import METHOD_NAMES, mean_and_deviation
 
 CHOICE = (
     " For each kind of data, both methods have the architecture with the lowest mean kernel error "

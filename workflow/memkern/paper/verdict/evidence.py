@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from memkern.paper.tables import network_name
+from memkern.report.experiments.tables import network_name
 
 CELL = ["sweep", "method", "variant", "noise", "snapshots", "points"]
 SCORES = ["kernel_error", "solution_error", "largest_miss"]

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from memkern.paper.tables import (
+from memkern.paper.verdict.claims import Judgement
+from memkern.paper.verdict.evidence import Evidence, count
+from memkern.report.experiments.tables import (
     CELL_KEYS,
     METHOD_NAMES,
     CaptionedTable,
@@ -16,8 +18,6 @@ from memkern.paper.tables import (
     cell_text,
     network_name,
 )
-from memkern.paper.verdict.claims import Judgement
-from memkern.paper.verdict.evidence import Evidence, count
 
 Row = dict[str, str | Mathematics]
 

@@ -4,8 +4,6 @@ from typing import Any
 
 import pandas as pd
 
-from memkern.paper.figures.groups import Condition, describe
-from memkern.paper.tables import METHOD_NAMES
 from memkern.paper.verdict.evidence import (
     LITTLE_EFFECT,
     Evidence,
@@ -15,6 +13,8 @@ from memkern.paper.verdict.evidence import (
     side_by_side,
     untested,
 )
+from memkern.report.experiments.groups import Condition, describe
+from memkern.report.experiments.tables import METHOD_NAMES
 
 DATA = ["noise", "snapshots", "points"]
 VISIBLE_VIOLATION = 0.1  # our reading of a fault in shape, in % of the kernel's peak

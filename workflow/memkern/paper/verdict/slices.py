@@ -7,7 +7,6 @@ import pandas as pd
 
 from memkern.formulas.algebra import symbolic
 from memkern.formulas.typeset import rounded
-from memkern.paper.tables import METHOD_NAMES
 from memkern.paper.verdict.evidence import (
     LITTLE_EFFECT,
     Evidence,
@@ -24,6 +23,7 @@ from memkern.paper.verdict.forms import (
     product_powers,
     slice_form,
 )
+from memkern.report.experiments.tables import METHOD_NAMES
 
 AXES = {"slice_x_error": "x", "slice_y_error": "y"}
 # The paper calls 0.481 a reproduction of 0.5.

@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from memkern.paper.pictures import small_png
-from memkern.paper.tables import CaptionedTable, Mathematics, as_markdown
 from memkern.paper.verdict import grids
 from memkern.paper.verdict.claims import Judgement
 from memkern.paper.verdict.evidence import RULE, Evidence, Support
+from memkern.report.experiments.tables import CaptionedTable, Mathematics, as_markdown
 from memkern.report.mathml import typeset
 from memkern.report.page import Html, document, join, picture, section, table, tag
+from memkern.report.pictures import small_png
 
 TITLE = "Kernels from sparse, noisy data: the paper's claims, tested"
 PAPER = (

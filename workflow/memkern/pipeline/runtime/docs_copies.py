@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 
 from memkern.io.atomic import replacing
-from memkern.paper.pictures import small_png
 from memkern.pipeline.runtime.bridge import refusing_bad_input
+from memkern.report.pictures import small_png
 
 PICTURE_PIXELS = 1400
 

@@ -10,11 +10,16 @@ import xarray as xr
 
 from memkern.formulas.expression import evaluate
 from memkern.io.artifacts import read_artifact, settings_of
-from memkern.paper.scoring import kernel_error, lag_counts, relative_error, summarise
-from memkern.paper.tables import CELL_COLUMNS, CaptionedTable, Mathematics, mean_and_deviation
 from memkern.pipeline.runs import Cell
 from memkern.pipeline.table_files import write_table
 from memkern.pipeline.task import Task
+from memkern.report.experiments.scoring import kernel_error, lag_counts, relative_error, summarise
+from memkern.report.experiments.tables import (
+    CELL_COLUMNS,
+    CaptionedTable,
+    Mathematics,
+    mean_and_deviation,
+)
 
 Row = dict[str, Any]
 

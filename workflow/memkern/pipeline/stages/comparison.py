@@ -6,9 +6,9 @@ import pandas as pd
 import xarray as xr
 
 from memkern.io.atomic import write_text
-from memkern.paper.tables import CELL_COLUMNS, CELL_KEYS
 from memkern.pipeline.table_files import read_rows
 from memkern.pipeline.task import Task
+from memkern.report.experiments.tables import CELL_COLUMNS, CELL_KEYS
 
 # The cells of the six tables of Tleubek and Faroughi (2026).
 PUBLISHED = Path(__file__).resolve().parents[2] / "paper" / "published.csv"

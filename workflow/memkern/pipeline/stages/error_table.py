@@ -4,11 +4,11 @@ import pandas as pd
 import xarray as xr
 
 from memkern.io.artifacts import read_artifact
-from memkern.paper.scoring import kernel_error, solution_error, summarise
-from memkern.paper.tables import CELL_COLUMNS, networks_side_by_side
 from memkern.pipeline.runs import read_cells
 from memkern.pipeline.table_files import write_table
 from memkern.pipeline.task import Task
+from memkern.report.experiments.scoring import kernel_error, solution_error, summarise
+from memkern.report.experiments.tables import CELL_COLUMNS, networks_side_by_side
 
 SCORES = {"solution_error": solution_error, "kernel_error": kernel_error}
 

@@ -13,15 +13,14 @@ import xarray as xr
 from memkern.io.artifacts import read_artifact, settings_of
 from memkern.paper.figures import in_space, in_time
 from memkern.paper.figures.convergence import convergence
-from memkern.paper.figures.drawing import Drawn
-from memkern.paper.figures.files import save
-from memkern.paper.figures.groups import Condition, Group, Results
-from memkern.paper.figures.losses import losses
-from memkern.paper.scoring import kernel_error, solution_error
 from memkern.paper.shape import shape_violation
-from memkern.pipeline.runs import Cell, Run
-from memkern.pipeline.stages.recover import MEAN
+from memkern.pipeline.runs import MEAN, Cell, Run
 from memkern.pipeline.task import Task
+from memkern.report.experiments.drawing import Drawn
+from memkern.report.experiments.files import save
+from memkern.report.experiments.groups import Condition, Group, Results
+from memkern.report.experiments.losses import losses
+from memkern.report.experiments.scoring import kernel_error, solution_error
 from memkern.report.style import styled
 
 DRAWINGS: dict[str, Callable[..., Drawn]] = {

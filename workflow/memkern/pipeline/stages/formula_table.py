@@ -10,18 +10,18 @@ from memkern.formulas.expression import evaluate
 from memkern.formulas.rewrite import substitute
 from memkern.formulas.stretched import Stretched, as_stretched
 from memkern.io.artifacts import read_artifact, settings_of
-from memkern.paper.scoring import relative_error, summarise
-from memkern.paper.tables import (
+from memkern.paper.verdict.forms import NEGLIGIBLE_IN_SLICES, Form, slice_form
+from memkern.pipeline.runs import MEAN, coupling_of
+from memkern.pipeline.table_files import write_table
+from memkern.pipeline.task import LACKING, Task
+from memkern.report.experiments.scoring import relative_error, summarise
+from memkern.report.experiments.tables import (
     CELL_COLUMNS,
     CaptionedTable,
     Mathematics,
     network_name,
     networks_side_by_side,
 )
-from memkern.paper.verdict.forms import NEGLIGIBLE_IN_SLICES, Form, slice_form
-from memkern.pipeline.stages.recover import MEAN, coupling_of
-from memkern.pipeline.table_files import write_table
-from memkern.pipeline.task import LACKING, Task
 
 SLICE_VARIABLES = {"slice_x": "x", "slice_y": "y"}
 COLUMNS = [*CELL_COLUMNS, "unreduced", "formula", "unsettled"]

@@ -3,7 +3,7 @@
 import torch
 import xarray as xr
 
-from memkern.pipeline.stages.observe import observe
+from memkern.pipeline.observing import observe
 from memkern.pipeline.task import Task
 
 

@@ -16,10 +16,8 @@ from memkern.formulas.pysr.search import Searcher, SearchRequest
 from memkern.formulas.pysr.settling import is_settled, settle
 from memkern.io.atomic import write_text
 from memkern.pipeline.pysr_environment import built_python
-from memkern.pipeline.runs import Cell, Run, mean_kernel, read_cells
+from memkern.pipeline.runs import MEAN, Cell, Run, coupling_of, mean_kernel, read_cells
 from memkern.pipeline.task import LACKING, Task
-
-MEAN = -1  # in place of a seed
 
 
 @dataclass(frozen=True)
@@ -119,13 +117,6 @@ def _curves(cell: Cell, runs: list[Run], settings: Mapping[str, Any]) -> Iterato
         defined = np.isfinite(residual)
         kept = residual[defined] if defined.any() else None
         yield Curve(cell, "coupling", MEAN, runs, points[defined], kept)
-
-
-def coupling_of(kernel: np.ndarray) -> np.ndarray:
-    """log K(x, 0) + log K(0, y) − log K(x, y); not finite where K is not positive."""
-    with np.errstate(all="ignore"):
-        logs = np.log(kernel)
-        return logs[:, :1] + logs[:1] - logs
 
 
 def _request(curve: Curve, settings: Mapping[str, Any]) -> SearchRequest:

@@ -11,8 +11,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from memkern.paper.figures.groups import Condition, Group, describe, grouped, spread
 from memkern.report import style
+from memkern.report.experiments.groups import Condition, Group, describe, grouped, spread
 
 Drawn = tuple[Figure, str]  # with its caption
 Look = dict[str, Any]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import xarray as xr
 
-from memkern.paper.tables import network_name
+from memkern.report.experiments.tables import network_name
 
 MOST_CONDITIONS = 5
 # Beside the cleanest data, the paper's 2D figures show this noise.

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from memkern.paper.figures.drawing import (
+from memkern.report import style
+from memkern.report.experiments.drawing import (
     Drawn,
     left_out,
     logarithmic,
@@ -14,8 +15,7 @@ from memkern.paper.figures.drawing import (
     mean_and_spread,
     network_grid,
 )
-from memkern.paper.figures.groups import Group, Results, best_networks, two_noise_levels
-from memkern.report import style
+from memkern.report.experiments.groups import Group, Results, best_networks, two_noise_levels
 
 MOST_POINTS = 600
 CAPTION = (
