@@ -16,7 +16,7 @@ include: "workflow/rules/studies.smk"
 
 
 rule all:
-    """Every table and figure of the paper."""
+    """Every table and figure of the experiments, and the report."""
     default_target: True
     input:
         target("all"),

@@ -152,6 +152,21 @@ experiments:
       fast: { iterations: 4, points: 32, max_starts: 12 }
       paper: { iterations: 200, points: 129 }
 
+  # Any other equation, built in or your own, with any kernels. `memkern init` copies these files.
+  #
+  # delay: # u' = u (1 - K*u)
+  #   equation: equations/delay.py:Delay
+  #   problem: { duration: 30, initial: 0.1 } # and the class's own settings
+  #   kernel: 4*t^2*exp(-2*t)
+  #   noise: [0.02]
+  #   seeds: [0, 1]
+  #   sweeps:
+  #     delay_errors:
+  #       snapshots: [151]
+  #       networks:
+  #         mc-kan: { small: { hidden: [4] } }
+  #         kernels/mine.py:Net: { wide: { width: 16 } }
+
 # The `quick` target: these changes to the experiments, with results in results/quick.
 # Lists replace lists, and null removes an entry.
 quick:

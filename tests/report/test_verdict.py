@@ -13,6 +13,7 @@ from memkern.paper.verdict import formulas, grids, networks, slices, solvers
 from memkern.paper.verdict.claims import judge
 from memkern.paper.verdict.evidence import Evidence, Support
 from memkern.paper.verdict.forms import Form, slice_form
+from memkern.report.experiments.grids import from_markdown
 from memkern.report.experiments.tables import CaptionedTable, Mathematics, as_markdown
 
 HARD, SOFT = ("mc-kan", "linear", "1"), ("cheb-kan", "linear", "1")
@@ -295,5 +296,5 @@ def test_tables_are_read_back_from_their_markdown():
         CaptionedTable("Empty", []),
         CaptionedTable("Last", rows[:1]),
     ]
-    read = grids.from_markdown("\n".join(map(as_markdown, written)))
+    read = from_markdown("\n".join(map(as_markdown, written)))
     assert [grid for grid in read if grid.rows] == [written[0], written[2]]

@@ -1,3 +1,4 @@
+from memkern.pipeline.plan.general import general_pattern
 from memkern.pipeline.plan.needs import training_priority
 
 
@@ -42,3 +43,31 @@ rule train:
         job=described(layout.RUN),
     shell:
         RUN_STAGE
+
+
+# A rule of its own, so that a profile's GPUs go only to the jobs that can use one.
+rule train_equation:
+    """One kernel family on one set of measurements of a general experiment."""
+    input:
+        planned_inputs(layout.RUN),
+    output:
+        artifact=layout.RUN,
+    log:
+        layout.log_of(layout.RUN),
+    benchmark:
+        layout.benchmark_of(layout.RUN)
+    wildcard_constraints:
+        experiment=general_pattern(SETTINGS),
+    priority: training_priority(BRIDGE.plan)
+    conda:
+        CONDA_ENVIRONMENT
+    threads: SETTINGS["threads"]
+    resources:
+        **BRIDGE.resources(layout.RUN),
+    params:
+        job=described(layout.RUN),
+    shell:
+        RUN_STAGE
+
+
+ruleorder: train_equation > train

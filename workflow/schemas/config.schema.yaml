@@ -37,7 +37,7 @@ properties:
       required: [sweep, method, variant]
       properties:
         sweep: { $ref: "#/$defs/name" }
-        method: { $ref: "#/$defs/method" }
+        method: { enum: [mc-kan, cheb-kan] } # the paper's networks
         variant: { $ref: "#/$defs/name" }
         noise: { $ref: "#/$defs/noise_levels" }
         snapshots: { $ref: "#/$defs/distinct", items: { $ref: "#/$defs/snapshots" } }
@@ -65,35 +65,42 @@ $defs:
   pair: { type: array, minItems: 2, maxItems: 2 }
   seeds: { $ref: "#/$defs/distinct", items: { $ref: "#/$defs/seed" } }
   noise_levels: { $ref: "#/$defs/distinct", items: { $ref: "#/$defs/not_negative" } }
-  method: { enum: [mc-kan, cheb-kan] }
+  # Refusing 1e-3, which PyYAML leaves as text, has it read again as a number.
+  no_number_as_text: { not: { type: string, pattern: '^[-+]?[0-9]*\.?[0-9]+([eE][-+]?[0-9]+)?$' } }
 
   experiment:
     type: object
     additionalProperties: false
-    required: [equation, problem, kernel, noise, seeds, penalty, sweeps, fast, paper]
+    required: [equation, problem, kernel, noise, seeds, sweeps]
     properties:
-      equation: { enum: [volterra, rod, allen-cahn] }
+      equation: { type: string } # a name of the registry, or FILE.py:NAME
       problem: { type: object }
       kernel: { type: string }
+      times:
+        type: object
+        additionalProperties: false
+        properties:
+          spacing: { enum: [even, log] }
+          first: { $ref: "#/$defs/positive" }
       lags:
         type: object
         additionalProperties: false
-        required: [first, points]
         properties:
           first: { $ref: "#/$defs/not_negative" }
           points: { $ref: "#/$defs/several", maximum: 100000 }
       points: { $ref: "#/$defs/several", maximum: 100000 }
       noise: { $ref: "#/$defs/noise_levels" }
       seeds: { $ref: "#/$defs/seeds" }
+      noise_kind: { enum: [absolute, relative] }
       noise_generator: { enum: [numpy, torch] }
       weight_seed: { $ref: "#/$defs/seed" }
       network:
         type: object
         additionalProperties: false
         properties:
-          smallest_lag: { $ref: "#/$defs/not_negative" }
-          normalised: { type: boolean }
-          amplitude: { $ref: "#/$defs/positive" }
+          smallest_lag: { $ref: "#/$defs/options/properties/smallest_lag" }
+          normalised: { $ref: "#/$defs/options/properties/normalised" }
+          amplitude: { $ref: "#/$defs/options/properties/amplitude" }
       penalty:
         type: object
         additionalProperties: false
@@ -109,26 +116,40 @@ $defs:
       fast: { type: object }
       paper: { $ref: "#/$defs/schedule" }
       formulas: { $ref: "#/$defs/formulas" }
-    allOf:
-      - if: { required: [equation], properties: { equation: { const: volterra } } }
-        then:
-          required: [lags]
-          properties:
-            problem: { $ref: "#/$defs/volterra" }
-            fast: { $ref: "#/$defs/steps" }
-      - if: { required: [equation], properties: { equation: { const: rod } } }
-        then:
-          required: [lags, points]
-          properties:
-            problem: { $ref: "#/$defs/rod" }
-            fast: { $ref: "#/$defs/steps" }
-      - if: { required: [equation], properties: { equation: { const: allen-cahn } } }
-        then:
-          required: [points]
-          properties:
-            problem: { $ref: "#/$defs/allen_cahn" }
-            fast: { $ref: "#/$defs/rounds" }
+    # With `steps`, one of the paper's equations is solved by its published scheme.
+    if:
+      required: [equation, problem]
+      properties:
+        equation: { enum: [volterra, rod, allen-cahn] }
+        problem: { type: object, required: [steps] }
+    then:
+      properties:
+        lags: { required: [first, points] }
+      allOf:
+        - if: { properties: { equation: { const: volterra } } }
+          then:
+            properties: { problem: { $ref: "#/$defs/volterra" }, fast: { $ref: "#/$defs/steps" } }
+        - if: { properties: { equation: { const: rod } } }
+          then:
+            properties: { problem: { $ref: "#/$defs/rod" }, fast: { $ref: "#/$defs/steps" } }
+        - if: { properties: { equation: { const: allen-cahn } } }
+          then:
+            properties:
+              problem: { $ref: "#/$defs/allen_cahn" }
+              fast: { $ref: "#/$defs/rounds" }
+    else:
+      properties:
+        problem: { $ref: "#/$defs/any_problem" }
 
+  any_problem: # pipeline/scenario.py knows the keys of each equation
+    properties:
+      duration: { $ref: "#/$defs/positive" }
+      frequencies: { $ref: "#/$defs/pair", items: { $ref: "#/$defs/positive" } }
+      lengths: { type: array, minItems: 1, maxItems: 2 }
+    additionalProperties:
+      type: [number, string]
+      $ref: "#/$defs/no_number_as_text"
+      description: a number or a formula
   volterra:
     additionalProperties: false
     required: [decay, strength, initial, duration, steps]
@@ -176,29 +197,29 @@ $defs:
       snapshots: { $ref: "#/$defs/distinct", items: { $ref: "#/$defs/snapshots" } }
       points: { $ref: "#/$defs/several", maximum: 100000 }
       noise: { $ref: "#/$defs/noise_levels" }
-      networks:
-        type: object
-        minProperties: 1
-        additionalProperties: false
-        properties:
-          mc-kan:
-            type: object
-            minProperties: 1
-            propertyNames: { $ref: "#/$defs/name" }
-            additionalProperties: { $ref: "#/$defs/mc_kan" }
-          cheb-kan:
-            type: object
-            minProperties: 1
-            propertyNames: { $ref: "#/$defs/name" }
-            additionalProperties: { $ref: "#/$defs/cheb_kan" }
-  widths: { type: array, maxItems: 20, items: { $ref: "#/$defs/count", maximum: 1000 } }
-  mc_kan:
+      networks: { $ref: "#/$defs/networks" }
+  networks: # pipeline/plan/schema.py adds a property for each family of the registry
     type: object
+    minProperties: 1
     additionalProperties: false
-    required: [hidden]
+    patternProperties:
+      # No character that a spreadsheet, Markdown or LaTeX would act on.
+      '^[\w./~][\w./~ -]*\.py:\w+$':
+        title: FILE.py:NAME, with only letters, digits, spaces and . / ~ _ - in the path
+        $ref: "#/$defs/variants"
+        additionalProperties: { additionalProperties: { $ref: "#/$defs/no_number_as_text" } }
+  variants:
+    type: object
+    minProperties: 1
+    propertyNames: { $ref: "#/$defs/name" }
+    additionalProperties: { type: object }
+  options: # of the built-in families; the registry says which each takes
     properties:
-      hidden: { $ref: "#/$defs/widths" }
+      hidden: { type: array, maxItems: 20, items: { $ref: "#/$defs/count", maximum: 1000 } }
       degree: { $ref: "#/$defs/count", maximum: 100 }
+      terms: { $ref: "#/$defs/count", maximum: 100 }
+      smallest_lag: { $ref: "#/$defs/not_negative" }
+      normalised: { type: boolean }
       amplitude: { $ref: "#/$defs/positive" }
       exponent:
         type: [number, string]
@@ -206,14 +227,6 @@ $defs:
         maximum: 1
         pattern: ^learned$
         description: a number in (0, 1], or `learned`
-  cheb_kan:
-    type: object
-    additionalProperties: false
-    required: [hidden]
-    properties:
-      hidden: { $ref: "#/$defs/widths" }
-      degree: { $ref: "#/$defs/count", maximum: 100 }
-      amplitude: { $ref: "#/$defs/positive" }
 
   steps:
     additionalProperties: false
@@ -243,11 +256,7 @@ $defs:
       adam_rate:
         type: [number, object]
         exclusiveMinimum: 0
-        additionalProperties: false
-        required: [mc-kan, cheb-kan]
-        properties:
-          mc-kan: { $ref: "#/$defs/positive" }
-          cheb-kan: { $ref: "#/$defs/positive" }
+        additionalProperties: { $ref: "#/$defs/positive" }
       decay_every: { $ref: "#/$defs/count", maximum: 10000000 }
       decay_factor: { $ref: "#/$defs/positive" }
       lbfgs_epochs: { $ref: "#/$defs/epochs" }
@@ -266,7 +275,7 @@ $defs:
         required: [sweep, method, noise]
         properties:
           sweep: { $ref: "#/$defs/name" }
-          method: { $ref: "#/$defs/method" }
+          method: { type: string }
           noise: { $ref: "#/$defs/not_negative" }
       binary: { $ref: "#/$defs/distinct", items: { enum: ["+", "-", "*", "/", "^"] } }
       unary: { type: array, uniqueItems: true, items: { enum: [exp, log, sqrt, sin, cos, tanh] } }
@@ -309,7 +318,7 @@ $defs:
     properties:
       equation: { type: string }
       data: { type: [string, array], minItems: 1, items: { $ref: "#/$defs/data_file" } }
-      kernels: { $ref: "#/$defs/distinct", items: { enum: [mc-kan, cheb-kan, prony, oscillatory] } }
+      kernels: { $ref: "#/$defs/distinct", items: { type: string } }
       seeds: { $ref: "#/$defs/seeds" }
       terms: { $ref: "#/$defs/count", maximum: 100 }
       settings: { $ref: "#/$defs/settings" }

@@ -16,6 +16,7 @@ PYSR_CACHE = "results/pysr-cache"
 
 # Patterns for both the rules and the plan. `root` is FULL or QUICK.
 REFERENCE = "{root}/data/{experiment}/reference.nc"
+SAMPLED = "{root}/data/{experiment}/sampled/{sample}.nc"
 OBSERVED = "{root}/data/{experiment}/observed/{sample}.nc"
 PILOT = "{root}/fast/{experiment}/pilot.nc"
 RUN = "{root}/{protocol}/{experiment}/{sweep}/{network}/{sample}.nc"

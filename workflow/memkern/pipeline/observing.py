@@ -19,14 +19,16 @@ def spread(axis: xr.DataArray, count: int) -> np.ndarray:
 def observe(task: Task, standard_normal: Callable[[tuple[int, ...]], np.ndarray]) -> xr.Dataset:
     settings = task.settings
     with open_artifact(task.inputs[0]) as reference:
-        places = {
-            axis: spread(reference[axis], settings["snapshots" if axis == "t" else "points"])
-            for axis in reference["u"].dims
-        }
-        observed = reference.drop_vars(["kernel", "lag", "lag_x", "lag_y"], errors="ignore")
+        first, *others = reference["u"].dims  # time or frequency; then space, or the quantities
+        counts = {first: settings["snapshots"]}
+        counts |= {axis: settings.get("points") or reference.sizes[axis] for axis in others}
+        places = {axis: spread(reference[axis], count) for axis, count in counts.items()}
+        observed = reference.drop_vars(["kernel", *reference["kernel"].dims])
         # NetCDF reads scattered nodes slowly, so it picks only the times.
-        observed = observed.isel(t=places["t"]).load().isel(places | {"t": slice(None)})
-    observed["u"].values += settings["noise"] * standard_normal(observed["u"].shape)
+        observed = observed.isel({first: places[first]}).load().isel(places | {first: slice(None)})
+    u = observed["u"].values
+    size = np.abs(u) if settings.get("noise_kind") == "relative" else 1
+    u += settings["noise"] * size * standard_normal(u.shape)
     return observed.drop_encoding().assign_coords(
         {f"{axis}_index": (axis, numbers, {"units": "1"}) for axis, numbers in places.items()}
     )

@@ -1,16 +1,14 @@
 """Figures of the experiments whose kernel is a function of two lags in space."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
-from matplotlib.colors import CenteredNorm, Normalize, PowerNorm
-from matplotlib.figure import Figure
+from matplotlib.colors import CenteredNorm, Normalize
 
 from memkern.report import style
 from memkern.report.experiments import drawing
-from memkern.report.experiments.drawing import BANDS, TRUTH, Chosen, Drawn
+from memkern.report.experiments.drawing import BANDS, TRUTH, Drawn
 from memkern.report.experiments.groups import Group, Results, describe, two_noise_levels
 from memkern.report.experiments.scoring import true_solution
 
@@ -19,9 +17,9 @@ Sampling = Sequence[int]  # snapshots, and points on each axis
 
 def kernel_errors(results: Results, sweeps: Sequence[str], sampling: Sampling) -> Drawn:
     truth = results.reference["kernel"]
-    figure = _truth_and_errors(
+    figure = drawing.truth_and_errors(
         two_noise_levels(results.select(sweeps, sampling)),
-        truth.rename("$K(x, y)$"),
+        lambda group: truth.rename("$K(x, y)$"),
         (style.SEQUENTIAL, Normalize()),
         lambda group: group.stack("kernel"),
         ("lag $x$", "lag $y$"),
@@ -40,9 +38,9 @@ def final_fields(results: Results, sweeps: Sequence[str], sampling: Sampling) ->
         truth = finished[0]["prediction"][-1].copy(
             data=true_solution(finished[0], results.reference)[-1]
         )
-    figure = _truth_and_errors(
+    figure = drawing.truth_and_errors(
         two_noise_levels(groups),
-        truth.rename(f"$u$ at $t$ = {float(truth['t']):g}"),
+        lambda group: truth.rename(f"$u$ at $t$ = {float(truth['t']):g}"),
         (style.DIVERGING, CenteredNorm()),
         lambda group: group.stack("prediction")[:, -1],
         ("$x$", "$y$"),
@@ -52,27 +50,6 @@ def final_fields(results: Results, sweeps: Sequence[str], sampling: Sampling) ->
         f"fitted ones as a mean over the seeds, from {_data(sampling)}. The errors share one "
         "square-root colour scale."
     )
-
-
-def _truth_and_errors(
-    chosen: Chosen,
-    truth: xr.DataArray,
-    scale: tuple[str, Normalize],
-    found: Callable[[Group], np.ndarray],
-    labels: tuple[str, str],
-) -> Figure:
-    def errors(group: Group) -> xr.DataArray:
-        return truth.copy(data=abs(found(group) - truth.values).mean(axis=0))
-
-    columns = 1 + len(drawing.networks_in(chosen))
-    figure, axes = style.panels(len(chosen), columns, (3.3, 3.0), sharex=True, sharey=True)
-    for panel in axes[:, 0]:
-        mesh = drawing.heat_map(panel, truth, *scale)
-        panel.set_title("true")
-    drawing.colour_bar(figure, mesh, axes[:, :1], str(truth.name))
-    drawing.error_maps(figure, axes[:, 1:], chosen, errors, PowerNorm(0.5), "mean absolute error")
-    drawing.label_edges(axes, *labels)
-    return figure
 
 
 def slices(results: Results, sweeps: Sequence[str], sampling: Sampling) -> Drawn:

@@ -6,23 +6,18 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Normalize
-from matplotlib.font_manager import FontProperties
-from matplotlib.mathtext import MathTextParser
 
-from memkern.formulas.stretched import as_stretched
-from memkern.formulas.typeset import latex
 from memkern.report import style
 from memkern.report.experiments import drawing
 from memkern.report.experiments.drawing import BANDS, TRUTH, Drawn, band, left_out, look_of
 from memkern.report.experiments.groups import Group, Results, best_networks, describe, spread
 from memkern.report.experiments.scoring import true_solution
-from memkern.report.experiments.tables import METHOD_NAMES, mean_and_deviation
+from memkern.report.experiments.tables import method_name
 
 CHOICE = (
     " For each kind of data, both methods have the architecture with the lowest mean kernel error "
     "of all. That choice uses the truth, so it flatters the winner."
 )
-FORMULA_WIDTH, FORMULA_SIZE, SMALLEST_SIZE = 140, 10, 6.5  # in points
 
 
 def noise(results: Results, sweeps: Sequence[str]) -> Drawn:
@@ -32,7 +27,7 @@ def noise(results: Results, sweeps: Sequence[str]) -> Drawn:
     shown = spread(noisy, 2)
     figure, (axes,) = style.panels(1, 1 + len(shown), (3.8, 3.1))
     best = [group for networks in chosen.values() for group in networks.values()]
-    drawing.errors_against(axes[0], best, lambda group: METHOD_NAMES[group.method])
+    drawing.errors_against(axes[0], best, lambda group: style.plain(method_name(group.method)))
     for panel, condition in zip(axes[1:], shown, strict=True):
         _one_data_set(panel, results.reference, chosen[condition])
         panel.set_title(describe(condition, chosen))
@@ -46,8 +41,9 @@ def noise(results: Results, sweeps: Sequence[str]) -> Drawn:
 def _one_data_set(axes: Axes, reference: xr.Dataset, networks: Mapping[str, Group]) -> None:
     _observations(axes, next(iter(networks.values())))
     axes.plot(reference["t"], reference["u"], color=style.BLACK, linestyle="-", label="true")
+    looks = drawing.looks_by(networks.values(), lambda group: group.name)
     for group in networks.values():
-        look, name = drawing.line_of(look_of(group.method)), style.plain(group.name, 28)
+        look, name = drawing.line_of(looks[group.name]), style.plain(group.name, 28)
         if group.runs and group.runs[0].attrs["seed"] == group.settings["seed"]:
             axes.plot(group.runs[0]["t"], group.runs[0]["prediction"], **look, label=name)
         else:
@@ -69,7 +65,7 @@ def kernels(results: Results, sweeps: Sequence[str]) -> Drawn:
     def draw(axes: Axes, group: Group) -> None:
         axes.plot(truth["lag"], truth, **TRUTH)
         band(axes, truth["lag"], group.stack("kernel"), look_of(group.method), "learned")
-        _annotate(axes, group)
+        drawing.annotate_kernel(axes, group)
 
     chosen = best_networks(groups)
     figure = drawing.network_grid(chosen, draw, ("lag $t$", "$K(t)$"), sharex=True, sharey=True)
@@ -77,30 +73,6 @@ def kernels(results: Results, sweeps: Sequence[str]) -> Drawn:
     if any(group.formula for group in groups):
         caption += " PySR found each formula for the mean kernel; its constants are polished."
     return figure, caption + _choice(groups) + left_out(chosen)
-
-
-def _annotate(axes: Axes, group: Group) -> None:
-    deviation = np.std(group.errors, ddof=1) if len(group.errors) > 1 else np.nan
-    lines = [(f"network error {mean_and_deviation(group.error, float(deviation))}%", 8.0)]
-    if group.formula:
-        lines.append(_fitted(f"$K = {latex(group.formula)}$"))
-        if (law := as_stretched(group.formula)) and law.beta != 1:
-            amplitude = f"{law.amplitude}*" * (law.amplitude != 1)
-            lines.append(_fitted(f"$= {latex(f'{amplitude}exp(-(t/{law.tau0})^{law.beta})')}$"))
-    corner: drawing.Look = {"xycoords": "axes fraction", "ha": "right", "va": "baseline"}
-    for number, (text, size) in enumerate(lines):
-        drop = (0, -10 - 17 * number)
-        words = axes.annotate(
-            text, (0.99, 1), drop, textcoords="offset points", size=size, **corner
-        )
-        words.set_in_layout(False)
-
-
-def _fitted(formula: str) -> tuple[str, float]:
-    """The text and the size at which it fits beside a falling curve."""
-    width = MathTextParser("path").parse(formula, 72, FontProperties(size=FORMULA_SIZE)).width
-    size = FORMULA_SIZE * min(1, FORMULA_WIDTH / width)
-    return (formula, size) if size >= SMALLEST_SIZE else ("long formula: see its table", 8)
 
 
 def trajectories(results: Results, sweeps: Sequence[str]) -> Drawn:

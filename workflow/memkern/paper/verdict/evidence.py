@@ -1,15 +1,15 @@
 """What a claim is judged on, and how its cases add up to a verdict."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from memkern.report.experiments.tables import network_name
+from memkern.report.experiments.record import ExperimentRecord
+from memkern.report.experiments.tables import METHOD_NAMES, network_name
 
 CELL = ["sweep", "method", "variant", "noise", "snapshots", "points"]
 SCORES = ["kernel_error", "solution_error", "largest_miss"]
@@ -46,13 +46,19 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """One experiment: its settings, the scores of each run, and the cells of each table."""
+class Evidence(ExperimentRecord):
+    """An experiment on a published scheme."""
 
-    settings: Mapping[str, Any]
-    runs: pd.DataFrame
-    tables: Mapping[str, pd.DataFrame]
     convergence: xr.Dataset
+
+    def of_papers_networks(self) -> "Evidence":
+        """The paper claims nothing of other families."""
+
+        def kept(rows: pd.DataFrame) -> pd.DataFrame:
+            return rows[rows["method"].isin(list(METHOD_NAMES))]
+
+        tables = {name: kept(cells) for name, cells in self.tables.items()}
+        return replace(self, runs=kept(self.runs), tables=tables)
 
     def cells(self, tabled_only: bool = True) -> pd.DataFrame:
         """Mean scores over the seeds that finished; NaN where none did."""

@@ -1,7 +1,5 @@
 """The tables of the report, apart from any markup."""
 
-import json
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,16 +8,14 @@ import pandas as pd
 
 from memkern.paper.verdict.claims import Judgement
 from memkern.paper.verdict.evidence import Evidence, count
+from memkern.report.experiments.grids import Row
 from memkern.report.experiments.tables import (
     CELL_KEYS,
     METHOD_NAMES,
     CaptionedTable,
-    Mathematics,
     cell_text,
-    network_name,
+    method_name,
 )
-
-Row = dict[str, str | Mathematics]
 
 
 def verdict(judgement: Judgement) -> CaptionedTable:
@@ -50,8 +46,9 @@ def beside_published(cells: pd.DataFrame) -> CaptionedTable:
     for _, own in cells.groupby("quantity", sort=False):
         for cell in own.to_dict("records"):
             row = rows.setdefault(cell["case"], {"case": cell["case"]})
-            row[f"{METHOD_NAMES[cell['method']]}, ours"] = cell_text(cell)
-            row[f"{METHOD_NAMES[cell['method']]}, paper"] = _as_published(cell)
+            row[f"{method_name(cell['method'])}, ours"] = cell_text(cell)
+            if cell["method"] in METHOD_NAMES:
+                row[f"{METHOD_NAMES[cell['method']]}, paper"] = _as_published(cell)
     first = cells.iloc[0]
     title = ", ".join([first["table"], f"protocol {first['protocol']}", *words.iloc[0][shared]])
     notes = ["mean ± sample deviation over the seeds"] if cells["sd"].notna().any() else []
@@ -103,96 +100,3 @@ def kernel_error_ratios(comparison: pd.DataFrame) -> CaptionedTable:
     return CaptionedTable(
         "Kernel errors: the geometric mean of ours over the published, and cell counts.", rows
     )
-
-
-def from_markdown(text: str) -> list[CaptionedTable]:
-    """The grids that `as_markdown` wrote."""
-
-    def entries(line: str) -> list[Any]:
-        parts = line[2:-2].split(" | ")
-        return [Mathematics(part[1:-1]) if part.startswith("`") else part for part in parts]
-
-    grids = []
-    for caption, table in re.findall(r"^(.+)\n\n((?:\|.*\n)+)", text, re.MULTILINE):
-        headings, _, *lines = map(entries, table.splitlines())
-        grids.append(
-            CaptionedTable(caption, [dict(zip(headings, line, strict=True)) for line in lines])
-        )
-    return grids
-
-
-def endings(experiments: Sequence[Evidence]) -> CaptionedTable:
-    names = {"converged": "converged", "max_steps": "used every step", "failed": "failed"}
-    rows: list[dict[str, Any]] = [
-        {"sweep": str(sweep), "network": METHOD_NAMES[str(method)], "runs": str(len(runs))}
-        | {name: str((runs["status"] == status).sum()) for status, name in names.items()}
-        for evidence in experiments
-        for (sweep, method), runs in evidence.runs.groupby(["sweep", "method"], sort=False)
-    ]
-    return CaptionedTable("How the runs ended. The paper's protocol always uses every step.", rows)
-
-
-def failures(experiments: Sequence[Evidence]) -> CaptionedTable:
-    rows: list[Row] = [
-        {
-            "network": network_name(run["method"], run["variant"]),
-            "noise": f"{run['noise']:g}",
-            **{key: str(run[key]) for key in ("snapshots", "seed")},
-            "file": run["path"],
-        }
-        for evidence in experiments
-        for run in evidence.runs[evidence.runs["status"] == "failed"].to_dict("records")
-    ]
-    return CaptionedTable(
-        "These runs diverged. Means and figures leave them out, and count them.", rows
-    )
-
-
-def run_times(measured: Mapping[tuple[str, str], pd.DataFrame]) -> CaptionedTable:
-    """For each experiment and stage, a row for each job: `s` and `max_rss`, NaN if unknown."""
-    rows: list[Row] = []
-    for (experiment, stage), jobs in measured.items():
-        seconds, megabytes = jobs["s"].dropna(), jobs["max_rss"].max()
-        if not seconds.empty:
-            rows.append(
-                {
-                    "experiment": experiment,
-                    "stage": stage,
-                    "jobs timed": f"{len(seconds)} of {len(jobs)}",
-                    "total [s]": f"{seconds.sum():.0f}",
-                    "median [s]": f"{seconds.median():.1f}",
-                    "longest [s]": f"{seconds.max():.1f}",
-                    "memory [MB]": f"{megabytes:.0f}" if np.isfinite(megabytes) else "–",
-                }
-            )
-    return CaptionedTable(
-        "Wall time and peak memory of each job. Local training jobs share their imports, which "
-        "in a process of their own add about two seconds and 150 MB. Other work on the machine "
-        "lengthens these times. The jobs that make observations, tables and figures, and those "
-        "of the beyond target, are not counted.",
-        rows,
-    )
-
-
-def settings(experiments: Sequence[Evidence]) -> CaptionedTable:
-    rows: list[Row] = [
-        {
-            "experiment": each.settings["name"],
-            "true kernel": Mathematics(each.settings["kernel"]),
-            "seeds": ", ".join(map(str, each.settings["seeds"])),
-            "problem": json.dumps(each.settings["problem"])[1:-1].replace('"', ""),
-        }
-        for each in experiments
-    ]
-    return CaptionedTable(
-        "The experiments as they were run. Each artifact holds all its settings.", rows
-    )
-
-
-def versions(experiments: Sequence[Evidence]) -> CaptionedTable:
-    runs = pd.concat([evidence.runs for evidence in experiments])
-    rows: list[Row] = [
-        {"runs": str(len(own)), "device": str(device), **json.loads(str(packages))}
-        for (device, packages), own in runs.groupby(["device", "versions"])
-    ]
-    return CaptionedTable("Where and with what the networks were trained.", rows)

@@ -1,10 +1,8 @@
-"""The workflow's report as one self-contained page, and its verdict as Markdown."""
+"""The verdict on the paper, as sections of the workflow's report and as Markdown."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,10 +10,10 @@ import pandas as pd
 from memkern.paper.verdict import grids
 from memkern.paper.verdict.claims import Judgement
 from memkern.paper.verdict.evidence import RULE, Evidence, Support
-from memkern.report.experiments.tables import CaptionedTable, Mathematics, as_markdown
-from memkern.report.mathml import typeset
-from memkern.report.page import Html, document, join, picture, section, table, tag
-from memkern.report.pictures import small_png
+from memkern.report.experiments.grids import from_markdown
+from memkern.report.experiments.page import Contents, as_page, folded, table_of
+from memkern.report.experiments.tables import CaptionedTable, as_markdown
+from memkern.report.page import Html, join, tag
 
 TITLE = "Kernels from sparse, noisy data: the paper's claims, tested"
 PAPER = (
@@ -38,89 +36,66 @@ COMPARING = (
     "apply to it. A dash marks a cell that the paper does not have."
 )
 BOXES = {Support.HOLDS: "good", Support.IN_PART: "warning", Support.FAILS: "warning"}
-LONGEST_PHRASE = 24
-PICTURE_PIXELS = 1600
-# CSS pixels for each stored pixel: text stays legible at the least, and does not shout at the most.
-LEAST_SCALE, MOST_SCALE = 0.3, 0.5
 
 
 @dataclass(frozen=True)
-class Contents:
-    """`listings` and `beyond` hold tables as Markdown, `figures` each PNG file's caption.
+class Review:
+    """`experiments` are those on a published scheme. `listings` and `beyond` are Markdown.
 
     `lacking` says why PySR is missing, if it is.
     """
 
     settings: Mapping[str, Any]
-    fingerprint: str
     experiments: Sequence[Evidence]
     judgements: Sequence[Judgement]
     comparison: pd.DataFrame
     listings: Mapping[str, str]
     beyond: Sequence[str]
-    figures: Mapping[str, Mapping[Path, str]]
-    times: Mapping[tuple[str, str], pd.DataFrame]
     lacking: str = ""
 
 
-def as_page(contents: Contents) -> str:
-    sections = {
-        "Verdict": _verdict(contents),
-        "Tables": _tables(contents),
-        "Figures": [
-            (tag("h3", experiment), [_figure(*each) for each in figures.items()])
-            for experiment, figures in contents.figures.items()
-        ],
-        "Beyond the paper": _beyond(contents.beyond),
-        "Failed runs": _failures(contents.experiments),
-        "Run times": _grid(grids.run_times(contents.times))
-        or tag("p", "The benchmark files of these jobs are absent."),
-        "Provenance": _provenance(contents),
-    }
-    places = {title: title.lower().replace(" ", "-") for title in sections}
-    links = (
-        (tag("a", title, href=f"#{place}"), "\N{EM SPACE} ") for title, place in places.items()
-    )
-    return document(
+def page_with_verdict(review: Review, contents: Contents) -> str:
+    return as_page(
+        contents,
         TITLE,
         tag("p", f"The paper: {PAPER}.", class_="aside"),
-        tag("nav", links),
-        (tag("div", section(title, sections[title]), id=place) for title, place in places.items()),
+        {"Verdict": _verdict(review), "Tables": _tables(review)},
+        {"Beyond the paper": _beyond(review.beyond)},
     )
 
 
-def as_text(contents: Contents) -> str:
+def as_text(review: Review) -> str:
     """The verdict, and our cells beside the published ones."""
-    parts = ["# Verdict\n", *(f"{warning}\n" for warning in _warnings(contents))]
-    parts += [f"{_tally(contents)} {RULE}\n"]
-    parts += [f"## {as_markdown(grids.verdict(each))}" for each in contents.judgements]
-    if compared := _compared(contents):
+    parts = ["# Verdict\n", *(f"{warning}\n" for warning in _warnings(review))]
+    parts += [f"{_tally(review)} {RULE}\n"]
+    parts += [f"## {as_markdown(grids.verdict(each))}" for each in review.judgements]
+    if compared := _compared(review):
         parts += ["## Ours beside the published\n", f"{COMPARING}\n", *map(as_markdown, compared)]
     return "\n".join(parts)
 
 
-def _warnings(contents: Contents) -> list[str]:
+def _warnings(review: Review) -> list[str]:
     missing = (
         "PySR was missing, so there are no tables of its formulas, the figures show none, and the "
-        f"claims about them are not tested. {contents.lacking}"
+        f"claims about them are not tested. {review.lacking}"
     )
-    return [QUICK] * contents.settings["quick"] + [missing] * bool(contents.lacking)
+    return [QUICK] * review.settings["quick"] + [missing] * bool(review.lacking)
 
 
-def _tally(contents: Contents) -> str:
-    found = Counter(f.status for each in contents.judgements for f in each.findings.values())
+def _tally(review: Review) -> str:
+    found = Counter(f.status for each in review.judgements for f in each.findings.values())
     counts = "; ".join(f"{status}: {found[status]}" for status in Support if found[status])
-    runs = pd.concat([evidence.runs["status"] for evidence in contents.experiments])
+    runs = pd.concat([each.of_papers_networks().runs["status"] for each in review.experiments])
     return (
         f"{found.total()} claims ({counts}), judged on {len(runs)} training runs, of which "
-        f"{(runs == 'failed').sum()} failed. {PROTOCOLS[contents.settings['protocol']]}"
+        f"{(runs == 'failed').sum()} failed. {PROTOCOLS[review.settings['protocol']]}"
     )
 
 
-def _verdict(contents: Contents) -> Html:
-    parts = [tag("p", warning, class_="warning") for warning in _warnings(contents)]
-    parts += [tag("p", _tally(contents)), tag("p", RULE, class_="aside")]
-    for judgement in contents.judgements:
+def _verdict(review: Review) -> Html:
+    parts = [tag("p", warning, class_="warning") for warning in _warnings(review)]
+    parts += [tag("p", _tally(review)), tag("p", RULE, class_="aside")]
+    for judgement in review.judgements:
         parts.append(tag("h3", judgement.title))
         for claim, finding in judgement.findings.items():
             status = finding.status
@@ -133,58 +108,26 @@ def _verdict(contents: Contents) -> Html:
     return join(parts)
 
 
-def _compared(contents: Contents) -> list[CaptionedTable]:
-    if contents.comparison.empty:
+def _compared(review: Review) -> list[CaptionedTable]:
+    if review.comparison.empty:
         return []
-    comparison = grids.with_marks(contents.comparison, contents.experiments)
+    comparison = grids.with_marks(review.comparison, review.experiments)
     tables = [grids.beside_published(cells) for _, cells in comparison.groupby("table", sort=False)]
     return [grid for grid in (grids.kernel_error_ratios(comparison), *tables) if grid.rows]
 
 
-def _tables(contents: Contents) -> Html:
-    compared = _compared(contents)
-    if not compared and not contents.listings:
+def _tables(review: Review) -> Html:
+    compared = _compared(review)
+    if not compared and not review.listings:
         return tag("p", "The config asks for no table.")
     return join(
         tag("p", "Ours beside the published. ", COMPARING),
-        map(_grid, compared),
+        map(table_of, compared),
         (
-            _folded(f"Every formula of {name}", grids.from_markdown(text)[-1:])
-            for name, text in contents.listings.items()
+            folded(f"Every formula of {name}", from_markdown(text)[-1:])
+            for name, text in review.listings.items()
         ),
     )
-
-
-def _grid(grid: CaptionedTable) -> Html:
-    def entry(value: str | Mathematics) -> Html:
-        if isinstance(value, Mathematics):
-            return tag("div", typeset(value.text), style="min-width: 15rem")
-        # On a phone a line breaks between phrases, and never inside a number or "σ = 0.1".
-        phrases = re.split(r"(?<=,) | (?=\()", value)
-        if max(map(len, phrases)) > LONGEST_PHRASE:
-            return join(value)
-        return join((tag("span", phrase, class_="whole"), " ") for phrase in phrases)
-
-    if not grid.rows:
-        return Html()
-    rows = ([entry(row.get(heading, "")) for heading in grid.headings] for row in grid.rows)
-    return join(
-        tag("p", grid.caption, class_="aside", style="margin: 1.6rem 0 0"),
-        table(grid.headings, rows),
-    )
-
-
-def _folded(title: str, tables: Sequence[CaptionedTable]) -> Html:
-    return tag("details", tag("summary", title), map(_grid, tables))
-
-
-def _figure(path: Path, caption: str) -> Html:
-    """On a phone a wide figure scrolls, where shrinking would make it unreadable."""
-    image, width = small_png(path, PICTURE_PIXELS)
-    widths = f"min-width: {LEAST_SCALE * width:.0f}px; max-width: {MOST_SCALE * width:.0f}px"
-    framed = tag("div", picture(image, path.stem.replace("_", " ")), style=widths)
-    text = tag("p", tag("code", path.stem), ": ", caption, class_="aside")
-    return tag("div", tag("div", framed, class_="scroll"), text, style="margin-bottom: 2rem")
 
 
 def _beyond(texts: Sequence[str]) -> Html:
@@ -200,27 +143,7 @@ def _beyond(texts: Sequence[str]) -> Html:
             "p", "Whole formulas, refitted to the observations through the solver and ranked there."
         ),
         (
-            (_grid(overview), _folded("Constants and formulas", details))
-            for overview, *details in map(grids.from_markdown, texts)
+            (table_of(overview), folded("Constants and formulas", details))
+            for overview, *details in map(from_markdown, texts)
         ),
-    )
-
-
-def _failures(experiments: Sequence[Evidence]) -> Html:
-    failed = _grid(grids.failures(experiments)) or tag("p", "No run failed.")
-    return join(failed, _grid(grids.endings(experiments)))
-
-
-def _provenance(contents: Contents) -> Html:
-    protocol, precision = contents.settings["protocol"], contents.settings["precision"]
-    return join(
-        tag(
-            "p",
-            f"Protocol {protocol}, trained in {precision}. The hash of all the code and settings "
-            "behind this page is ",
-            tag("code", contents.fingerprint),
-            ". The published values are from the paper's tables.",
-        ),
-        _grid(grids.settings(contents.experiments)),
-        _grid(grids.versions(contents.experiments)),
     )

@@ -5,13 +5,15 @@ from typing import Any
 
 from memkern.errors import InputError
 from memkern.pipeline import layout
-from memkern.pipeline.plan.experiments import Experiment
 from memkern.pipeline.plan.jobs import Job, Plan
+from memkern.pipeline.plan.published import PublishedExperiment
 
 VERDICTS = "{root}/beyond/{protocol}/{table}/{sample}.nc"
 
 
-def add_beyond(plan: Plan, config: Mapping[str, Any], experiment: Experiment, target: str) -> None:
+def add_beyond(
+    plan: Plan, config: Mapping[str, Any], experiment: PublishedExperiment, target: str
+) -> None:
     """Add the entries of `beyond` that choose runs of this experiment."""
     for name, entry in config.get("beyond", {}).items():
         cells: dict[str, list[Job]] = {}
@@ -40,8 +42,8 @@ def beyond_files(plan: Plan, config: Mapping[str, Any]) -> list[str]:
     for name in config.get("beyond", {}):
         if _table(name, layout.FULL) not in plan.jobs:
             raise InputError(
-                f"config: beyond.{name} matches no run of the experiments. Check its sweep, "
-                "method, variant, noise and snapshots, or remove it."
+                f"config: beyond.{name} matches no run of the experiments on a published scheme. "
+                "Check its sweep, method, variant, noise and snapshots, or remove it."
             )
     return plan.files("beyond")
 
@@ -60,7 +62,7 @@ def _chosen(run: Mapping[str, Any], entry: Mapping[str, Any], root: str) -> bool
     )
 
 
-def _verdicts(experiment: Experiment, artifact: str, runs: list[Job]) -> Job:
+def _verdicts(experiment: PublishedExperiment, artifact: str, runs: list[Job]) -> Job:
     planar = experiment.entry["equation"] == "allen-cahn"
     shared = experiment.add_pilot() if planar else experiment.formulas
     inputs = [path for run in runs for path in (run.artifact, run.inputs[0])]

@@ -1,21 +1,23 @@
 """The workflow's config, checked before any job starts."""
 
 import math
+import re
 import sys
 from collections.abc import Mapping
 from difflib import get_close_matches
-from functools import cache, reduce
+from functools import reduce
 from operator import getitem
 from pathlib import Path
 from typing import Any
 
 import yaml
-from jsonschema import Draft202012Validator, ValidationError
+from jsonschema import ValidationError
 
 from memkern.errors import InputError
 from memkern.io.paths import AbsentError, program, readable_file, shown
-from memkern.pipeline.layout import SCHEMA
 from memkern.pipeline.plan.consistency import check_experiments
+from memkern.pipeline.plan.published import is_published, with_defaults
+from memkern.pipeline.plan.schema import validator
 from memkern.pipeline.plan.sizes import LONGEST_FILE, check_lengths, check_sizes
 
 Config = dict[str, Any]
@@ -91,7 +93,7 @@ def _quick_experiments(config: Mapping[str, Any], full: Config) -> Config:
     small = {}
     for name in full["quick"]:
         if name in full["experiments"]:
-            small[name] = merged(full["experiments"][name], config["quick"][name])
+            small[name] = merged(config["experiments"][name], config["quick"][name])
         elif name not in config["experiments"]:
             raise InputError(f"config: quick.{name} is not one of the experiments. Rename it.")
     return _validated(full | {"experiments": small}, "quick")["experiments"]
@@ -103,20 +105,19 @@ def merged(base: Any, changes: Any) -> Any:
     return {**base, **{key: merged(base.get(key), value) for key, value in changes.items()}}
 
 
-@cache
-def _validator() -> Draft202012Validator:
-    return Draft202012Validator(yaml.safe_load(SCHEMA.read_bytes()))
-
-
 def _validated(config: Mapping[str, Any], section: str) -> Config:
     clean = _canonical(config, "")
-    if errors := list(_validator().iter_errors(clean)):
+    if errors := list(validator().iter_errors(clean)):
         for error in errors:
             _read_text_as_value(clean, error)
-        if messages := [_explain(error, section) for error in _validator().iter_errors(clean)]:
+        if messages := [_explain(error, section) for error in validator().iter_errors(clean)]:
             raise InputError("\n".join(messages[:10]))
+    clean["experiments"] = {
+        name: with_defaults(entry) if is_published(entry) else entry
+        for name, entry in clean["experiments"].items()
+    }
     check_sizes(clean, section)
-    check_experiments(clean["experiments"], section)
+    check_experiments(clean["experiments"], section, clean["protocol"])
     return clean
 
 
@@ -159,9 +160,12 @@ def _explain(error: ValidationError, section: str) -> str:
     schema = error.schema if isinstance(error.schema, Mapping) else {}
     if error.validator == "additionalProperties" and isinstance(error.instance, Mapping):
         known = list(schema["properties"])
-        unknown = next(str(key) for key in error.instance if key not in known)
+        patterns = schema.get("patternProperties", {})
+        others = (str(key) for key in error.instance if key not in known)
+        unknown = next(key for key in others if not any(re.search(each, key) for each in patterns))
         close = get_close_matches(unknown, known, 1)
-        remedy = f"Did you mean `{close[0]}`?" if close else f"Use one of: {', '.join(known)}."
+        choices = ", ".join([*known, *(each["title"] for each in patterns.values())])
+        remedy = f"Did you mean `{close[0]}`?" if close else f"Use one of: {choices}."
         return f"config: {'.'.join([*path, unknown])} is not a known key. {remedy}"
     if error.validator in ("maximum", "maxItems", "maxLength") and "description" not in schema:
         unit = {"maximum": "", "maxItems": " entries", "maxLength": " characters"}

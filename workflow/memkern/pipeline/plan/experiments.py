@@ -1,39 +1,47 @@
-"""The jobs of one simulated experiment: simulate, observe, train, recover and tabulate."""
+"""The jobs that every simulated experiment has: observe, train, recover and tabulate."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
 from memkern.pipeline import layout
-from memkern.pipeline.named import NETWORKS, setup_module
+from memkern.pipeline.plan.families import folder_of, options_of
 from memkern.pipeline.plan.jobs import Job, Plan
 
 MAX_STARTS = 12  # of PySR on one curve under the fast protocol, unless the config says otherwise
 
 
-class Experiment:
+class Experiment(ABC):
     """Adds its jobs to the plan. `runs` holds the artifacts of each sweep, `tables` its tables."""
+
+    pilot: str | None = None
 
     def __init__(
         self, plan: Plan, config: Mapping[str, Any], root: str, name: str, entry: Mapping[str, Any]
     ) -> None:
         self.plan, self.config, self.root, self.name, self.entry = plan, config, root, name, entry
         self.protocol = config["protocol"]
-        self._solver = [setup_module(entry["equation"])]
-        settings = self.settings("equation", "problem", "kernel", "lags")
-        self.reference = plan.add(
-            Job("simulate", self.path(layout.REFERENCE), settings, modules=self._solver)
-        )
-        self.pilot = (
-            self.add_pilot() if self.protocol == "fast" and "pilot" in entry["fast"] else None
-        )
+        self.reference = self._prepare()
         self.runs = {sweep: self._sweep(sweep) for sweep in entry["sweeps"]}
         tabled = [sweep for sweep, options in entry["sweeps"].items() if options.get("table", True)]
-        self.tables = [self._table("error_table", sweep, self.runs[sweep]) for sweep in tabled]
+        self.tables = [self._error_table(sweep) for sweep in tabled]
         self.formulas = self._recover(tabled) if "formulas" in entry else None
         if self.formulas:
             self.tables.append(self._table("formula_table", f"{name}_formulas", [self.formulas]))
         self.results = [*self.tables, *(run for runs in self.runs.values() for run in runs)]
+
+    @abstractmethod
+    def _prepare(self) -> str:
+        """Add the jobs that all runs share, and return the reference solution."""
+
+    @abstractmethod
+    def _observe(self, snapshots: int, points: int | None, noise: float, seed: int) -> str:
+        """Add the job that makes these observations."""
+
+    @abstractmethod
+    def _train(self, artifact: str, settings: dict[str, Any], data: str) -> Job:
+        """`settings` holds the run's cell, seeds and network."""
 
     def path(self, pattern: str, **parts: Any) -> str:
         return pattern.format(root=self.root, protocol=self.protocol, experiment=self.name, **parts)
@@ -41,29 +49,20 @@ class Experiment:
     def settings(self, *keys: str) -> dict[str, Any]:
         return {key: self.entry[key] for key in keys if key in self.entry}
 
-    def _observe(self, snapshots: int, points: int | None, noise: float, seed: int) -> str:
-        settings = {"snapshots": snapshots, "points": points, "noise": noise}
-        settings["seed"] = seed if noise else 0
-        sample = "_".join(f"{key}{value}" for key, value in settings.items() if value is not None)
-        by_torch = noise and self.entry.get("noise_generator") == "torch"
-        return self._add_observation(sample, settings, "observe_torch" if by_torch else "observe")
+    def sampled(self, sweep: str) -> list[str]:
+        """The solutions, other than the reference, that this sweep's observations come from."""
+        jobs = self.plan.jobs
+        sources = dict.fromkeys(jobs[jobs[run].inputs[0]].inputs[0] for run in self.runs[sweep])
+        return [path for path in sources if path != self.reference]
 
     def _add_observation(
-        self, sample: str, settings: dict[str, Any], stage: str = "observe"
+        self, solution: str, sampling: Mapping[str, Any], noise: float, seed: int, **options: Any
     ) -> str:
-        artifact = self.path(layout.OBSERVED, sample=sample)
-        return self.plan.add(Job(stage, artifact, settings, [self.reference]))
-
-    def add_pilot(self) -> str:
-        pilot = self.entry["fast"]["pilot"]
-        sampling = {"snapshots": pilot["snapshots"], "noise": pilot["noise"]}
-        data = self._add_observation(
-            "pilot", self.settings("points") | sampling | {"seed": 0, "stream": 1}
-        )
-        settings = self.settings("equation", "problem") | {"nodes": pilot["nodes"]}
-        return self.plan.add(
-            Job("pilot", self.path(layout.PILOT), settings, [data], modules=self._solver)
-        )
+        settings = {**sampling, "noise": noise, "seed": seed if noise else 0}
+        by_torch = noise and self.entry.get("noise_generator") == "torch"
+        artifact = self.path(layout.OBSERVED, sample=sample_name(settings))
+        stage = "observe_torch" if by_torch else "observe"
+        return self.plan.add(Job(stage, artifact, settings | options, [solution]))
 
     def _sweep(self, name: str) -> list[str]:
         sweep = {**self.entry, **self.entry["sweeps"][name]}
@@ -76,45 +75,16 @@ class Experiment:
         ):
             cell = {"sweep": name, "method": method, "variant": variant}
             cell |= {"noise": noise, "snapshots": snapshots}
+            cell["network"] = options_of(method, network, sweep.get("network", {}))
+            folders = {"sweep": name, "network": f"{folder_of(method)}_{variant}"}
             # With fixed weights and no noise, all seeds would give the same run.
             for seed in sweep["seeds"] if noise or "weight_seed" not in sweep else [0]:
                 data = self._observe(snapshots, sweep.get("points"), noise, seed)
-                artifacts.append(self._train(cell, network, seed, data))
+                sample = sample_name({"snapshots": snapshots, "noise": noise, "seed": seed})
+                artifact = self.path(layout.RUN, sample=sample, **folders)
+                seeds = {"seed": seed, "weight_seed": sweep.get("weight_seed", seed)}
+                artifacts.append(self.plan.add(self._train(artifact, cell | seeds, data)))
         return artifacts
-
-    def _train(self, cell: dict[str, Any], network: dict[str, Any], seed: int, data: str) -> str:
-        method = cell["method"]
-        settings = cell | self.settings("equation", "problem", "lags")
-        settings |= {
-            "protocol": self.protocol,
-            "precision": self.config["precision"],
-            "seed": seed,
-            "weight_seed": self.entry.get("weight_seed", seed),
-            "network": self.entry.get("network", {}) | network,
-            "optimiser": self._optimiser(method, cell["noise"]),
-        }
-        if method == "cheb-kan":
-            settings["penalty"] = self.entry["penalty"]
-        artifact = self.path(
-            layout.RUN,
-            sweep=cell["sweep"],
-            network=f"{method}_{cell['variant']}",
-            sample=f"snapshots{cell['snapshots']}_noise{cell['noise']}_seed{seed}",
-        )
-        stage = "train_paper" if self.protocol == "paper" else "train_steps"
-        stage, inputs = ("train_rounds", [data, self.pilot]) if self.pilot else (stage, [data])
-        modules = [*self._solver, NETWORKS[method][0]]
-        return self.plan.add(Job(stage, artifact, settings, inputs, modules=modules))
-
-    def _optimiser(self, method: str, noise: float) -> dict[str, Any]:
-        options = dict(self.entry[self.protocol])
-        options.pop("pilot", None)
-        clean_epochs = options.pop("adam_epochs_without_noise", None)
-        if clean_epochs is not None and not noise:
-            options["adam_epochs"] = clean_epochs
-        if isinstance(options.get("adam_rate"), dict):
-            options["adam_rate"] = options["adam_rate"][method]
-        return options
 
     def _recover(self, sweeps: list[str]) -> str | None:
         formulas = self.entry["formulas"]
@@ -148,8 +118,17 @@ class Experiment:
         )
         return self.plan.add(job)
 
-    def _table(self, stage: str, table: str, sources: list[str]) -> str:
+    def _error_table(self, sweep: str) -> str:
+        sampled = self.sampled(sweep)
+        counted = {"samplings": len(sampled)} if sampled else {}
+        return self._table("error_table", sweep, [*sampled, *self.runs[sweep]], **counted)
+
+    def _table(self, stage: str, table: str, sources: list[str], **options: Any) -> str:
         artifact = self.path(layout.TABLE, table=table)
-        settings = {"table": table, "protocol": self.protocol}
+        settings = {"table": table, "protocol": self.protocol, **options}
         texts = layout.siblings(artifact, *layout.TABLE_FORMATS)
         return self.plan.add(Job(stage, artifact, settings, [self.reference, *sources], texts))
+
+
+def sample_name(parts: Mapping[str, Any]) -> str:
+    return "_".join(f"{key}{value}" for key, value in parts.items() if value is not None)

@@ -8,6 +8,7 @@ from memkern.pipeline.fingerprint import stored_fingerprint
 from memkern.pipeline.named import convergence_module
 from memkern.pipeline.plan.experiments import Experiment
 from memkern.pipeline.plan.jobs import Job, Plan
+from memkern.pipeline.plan.published import is_published
 
 Sampling = tuple[int, int]  # snapshots, and points on each axis
 Figures = dict[str, tuple[str, dict[str, Any]]]  # the end of a name -> a drawing and its options
@@ -17,24 +18,25 @@ HEADLINE_FIGURES = ("kernels", "kernel_errors", "normalisations")
 
 def add_figures(plan: Plan, experiment: Experiment) -> str:
     """One job draws them all, since starting Matplotlib costs more than a figure."""
-    equation = experiment.entry["equation"]
-    settings = experiment.settings("equation", "problem", "kernel")
-    path, modules = experiment.path(layout.CONVERGENCE), [convergence_module(equation)]
-    inputs = [experiment.reference, plan.add(Job("convergence", path, settings, modules=modules))]
+    entry, inputs = experiment.entry, [experiment.reference]
+    if not is_published(entry):
+        figures = _general(entry)
+    else:
+        figures = _in_space(entry) if entry["equation"] == "allen-cahn" else _in_time(entry)
+        figures["convergence"] = "convergence", {}
+        settings = experiment.settings("equation", "problem", "kernel")
+        path, modules = experiment.path(layout.CONVERGENCE), [convergence_module(entry["equation"])]
+        inputs.append(plan.add(Job("convergence", path, settings, modules=modules)))
     runs = [plan.jobs[run] for sweep in experiment.runs.values() for run in sweep]
     inputs += [run.artifact for run in runs]
-    if equation == "allen-cahn":
-        figures = _in_space(experiment.entry)
-    else:
-        figures = _in_time(experiment.entry)
-        first_seed = experiment.entry["seeds"][0]
+    if "kernels" in figures:
         inputs += dict.fromkeys(
             run.inputs[0]
             for run in runs
-            if run.settings["seed"] == first_seed or not run.settings["noise"]
+            if run.settings["seed"] == entry["seeds"][0] or not run.settings["noise"]
         )
         inputs += [experiment.formulas] if experiment.formulas else []
-    figures["convergence"] = "convergence", {}
+    inputs += dict.fromkeys(path for sweep in experiment.runs for path in experiment.sampled(sweep))
     named = [[f"{experiment.name}_{ending}", *figure] for ending, figure in figures.items()]
     files = [
         layout.FIGURE.format(root=experiment.root, figure=name, format=kind)
@@ -48,6 +50,11 @@ def add_figures(plan: Plan, experiment: Experiment) -> str:
 def _shown_sweeps(entry: Mapping[str, Any]) -> list[str]:
     tabled = [name for name, sweep in entry["sweeps"].items() if sweep.get("table", True)]
     return tabled or list(entry["sweeps"])
+
+
+def _general(entry: Mapping[str, Any]) -> Figures:
+    options = {"sweeps": _shown_sweeps(entry)}
+    return {name: (f"any_{name}", options) for name in ("kernels", "errors", "solutions", "losses")}
 
 
 def _in_time(entry: Mapping[str, Any]) -> Figures:
@@ -104,8 +111,9 @@ def add_report(plan: Plan, experiments: Sequence[Experiment], coming: Collection
     inputs = [*{layout.COMPARISON.format(root=root)} & plan.jobs.keys(), *beyond]
     described = []
     for experiment in experiments:
-        figures, studies = map(experiment.path, (layout.FIGURES, layout.CONVERGENCE))
-        inputs += [figures, studies, *experiment.tables]
+        figures = experiment.path(layout.FIGURES)
+        studies = experiment.path(layout.CONVERGENCE) if is_published(experiment.entry) else None
+        inputs += filter(None, [figures, studies, *experiment.tables])
         timed = {
             "simulation": experiment.reference,
             "pilot": experiment.pilot,

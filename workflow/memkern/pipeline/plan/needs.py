@@ -7,6 +7,7 @@ from memkern.pipeline import layout
 from memkern.pipeline.plan.jobs import Job, Plan
 
 BASE_MEGABYTES = {"recover": 2500, "observe": 500, "figures": 2000, "study_fit": 2500}
+BASE_MEGABYTES["train_equation"] = BASE_MEGABYTES["study_fit"]  # the same fit
 TORCH_MEGABYTES = 1000
 # Host memory, not measured by us. In github.com/pytorch/pytorch/issues/12873, CUDA's context and
 # one convolution took 1,720 MiB. This is twice that, for the further libraries of a 2D step.
@@ -14,7 +15,7 @@ CUDA_MEGABYTES = 3600
 # The profiles retry twice. Further retries, as under a time limit, must still fit on a node.
 MOST_DOUBLINGS = 2
 # The first PySR job on a kind of processor compiles for it.
-BASE_MINUTES = {"observe": 2, "recover": 15, "study_fit": 30}
+BASE_MINUTES = {"observe": 2, "recover": 15, "study_fit": 30, "train_equation": 30}
 # Processor seconds for one node and time step of a solve with its gradient, with room to spare.
 SECONDS_PER_NODE_STEP = {"volterra": 2e-5, "rod": 2e-5, "allen-cahn": 6e-8}
 LBFGS_SOLVES_PER_EPOCH = 25
@@ -32,7 +33,7 @@ def minutes(job: Job, attempt: int) -> int:
     settings, seconds = job.settings, 0.0
     if job.stage == "recover":
         seconds = _search_seconds(job)
-    elif "problem" in settings:
+    elif _node_steps(job):
         optimiser = settings.get("optimiser", {})
         solves = optimiser.get("adam_epochs", 300)
         solves += LBFGS_SOLVES_PER_EPOCH * optimiser.get("lbfgs_epochs", 0)
@@ -63,6 +64,7 @@ def _search_seconds(job: Job) -> float:
 
 
 def _node_steps(job: Job) -> int:
-    problem = job.settings.get("problem", {})
+    """Of a published scheme. Other solvers choose their own grids, at a bounded cost."""
+    problem = {} if job.stage == "simulate_equation" else job.settings.get("problem", {})
     planar = job.settings.get("equation") == "allen-cahn" and problem
     return problem.get("steps", 0) * (prod(problem["nodes"]) if planar else 1)

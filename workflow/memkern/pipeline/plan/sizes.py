@@ -6,6 +6,7 @@ from math import prod
 from typing import Any
 
 from memkern.errors import InputError
+from memkern.pipeline.plan.published import is_published
 
 LONGEST_FILE = 200_000  # bytes: 25 times the shipped config, and about 2 s for PyYAML
 LONGEST_LIST = 1000  # of seeds, 200 times the paper's
@@ -63,16 +64,19 @@ def _too_large(key: str, what: str, limit: int) -> InputError:
 def _products(experiment: Mapping[str, Any]) -> Iterator[tuple[str, str, int, int]]:
     """Each key, what is counted there, its size and its limit."""
     problem, planar = experiment["problem"], experiment["equation"] == "allen-cahn"
-    nodes, steps = problem.get("nodes", 1), problem["steps"]
-    size = steps * (prod(nodes) if planar else nodes)
-    yield "problem", f"nodes {nodes} × steps {steps}", size, MOST_NODE_STEPS
-    if planar:
+    if is_published(experiment):
+        nodes, steps = problem.get("nodes", 1), problem["steps"]
+        size = steps * (prod(nodes) if planar else nodes)
+        yield "problem", f"nodes {nodes} × steps {steps}", size, MOST_NODE_STEPS
+    if is_published(experiment) and planar:
         pilot, points = experiment["fast"]["pilot"]["nodes"], experiment["penalty"]["points"]
         yield "fast.pilot.nodes", f"{pilot}⁴ × steps {steps}", pilot**4 * steps, MOST_GRAM_VALUES
         yield "penalty.points", f"{points}²", points**2, MOST_PENALTY_POINTS
     for name, sweep in experiment["sweeps"].items():
         for method, variants in sweep["networks"].items():
             for variant, network in variants.items():
+                if method not in _DEFAULT_DEGREES or "hidden" not in network:
+                    continue
                 edges = sum(map(prod, pairwise([1 + planar, *network["hidden"], 1])))
                 degree = network.get("degree", _DEFAULT_DEGREES[method])
                 what = f"{edges:,} edges of hidden {network['hidden']} × (degree {degree} + 1)"

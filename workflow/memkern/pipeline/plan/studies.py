@@ -11,7 +11,9 @@ from memkern.equations.registry import find_equation, module_of
 from memkern.errors import InputError
 from memkern.io.paths import AbsentError, readable_file, shown
 from memkern.io.user_code import own_file
+from memkern.kernels.registry import FAMILIES, family_module
 from memkern.pipeline import layout
+from memkern.pipeline.plan.families import check_family, family_files, folder_of
 from memkern.pipeline.plan.jobs import Job, Plan
 
 
@@ -32,11 +34,17 @@ def _add_study(plan: Plan, name: str, study: Mapping[str, Any], python: str | No
         modules.append("memkern.formulas.pysr.pysr_worker")
         options["pysr_python"] = python
         files += [] if python else layout.PYSR_FILES
+    for kernel in study.get("kernels", []):
+        check_family(kernel)
     fits, folders = [], []
     for kernel, seed in product(study.get("kernels", [None]), study.get("seeds", [0])):
-        parts = {"root": layout.FULL, "study": name, "fit": f"{kernel or 'default'}_seed{seed}"}
+        label = f"{folder_of(kernel or 'default')}_seed{seed}"
+        parts = {"root": layout.FULL, "study": name, "fit": label}
         settings = options | {"kernel": kernel, "seed": seed}
-        fit = Job("study_fit", layout.STUDY_FIT.format(**parts), settings, (), (), modules, files)
+        # Which family is the default shows only once the equation is loaded.
+        code = [*modules, *map(family_module, [kernel] if kernel else FAMILIES)]
+        read = [*files, *family_files(kernel or "")]
+        fit = Job("study_fit", layout.STUDY_FIT.format(**parts), settings, (), (), code, read)
         fits.append(plan.add(fit))
         saved = layout.STUDY_FOLDER.format(**parts)
         page = ["memkern.report.fit_page"]

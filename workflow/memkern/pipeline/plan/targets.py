@@ -7,7 +7,9 @@ from memkern.pipeline import layout
 from memkern.pipeline.plan.beyond import add_beyond
 from memkern.pipeline.plan.experiments import Experiment
 from memkern.pipeline.plan.figures import add_figures, add_report
+from memkern.pipeline.plan.general import GeneralExperiment
 from memkern.pipeline.plan.jobs import Job, Plan
+from memkern.pipeline.plan.published import PublishedExperiment, is_published
 from memkern.pipeline.plan.studies import add_studies
 
 PUBLISHED = layout.PACKAGE / "paper" / "published.csv"
@@ -39,12 +41,16 @@ def _suite(
     plan: Plan, config: Mapping[str, Any], root: str, section: str, target: str
 ) -> list[Experiment]:
     """The experiments of one section of the config, and what sums them up."""
-    experiments = [
-        Experiment(plan, config, root, name, entry) for name, entry in config[section].items()
+    experiments: list[Experiment] = [
+        (PublishedExperiment if is_published(entry) else GeneralExperiment)(
+            plan, config, root, name, entry
+        )
+        for name, entry in config[section].items()
     ]
     plan.ask(target, *(result for experiment in experiments for result in experiment.results))
     for experiment in experiments:
-        add_beyond(plan, config, experiment, "beyond" if root == layout.FULL else target)
+        if isinstance(experiment, PublishedExperiment):
+            add_beyond(plan, config, experiment, "beyond" if root == layout.FULL else target)
     if tables := [table for experiment in experiments for table in experiment.tables]:
         artifact = layout.COMPARISON.format(root=root)
         csv = layout.siblings(artifact, ".csv")

@@ -27,7 +27,7 @@ OWN_OUTPUT = """
 
 
 def init_folder(path: Path) -> None:
-    """Make a study folder with the default config, the profiles and the example equations."""
+    """Make a study folder with the default config, the profiles, and example classes."""
     if os.path.lexists(path / "config.yaml"):
         raise InputError(f"{path} already has a config.yaml. Keep it, or choose another folder.")
     sources = {Path("config.yaml"): layout.HOME / "config.yaml"}
@@ -35,6 +35,8 @@ def init_folder(path: Path) -> None:
         sources[Path("profiles", source.parent.name, source.name)] = source
     for source in EXAMPLES.glob("[!_]*.py"):
         sources[Path("equations", source.name)] = source
+    for source in EXAMPLES.with_name("kernels").glob("[!_]*.py"):
+        sources[Path("kernels", source.name)] = source
     try:
         for name, source in reversed(sources.items()):
             (path / name).parent.mkdir(parents=True, exist_ok=True)

@@ -7,15 +7,18 @@ from memkern.io.artifacts import read_artifact
 from memkern.pipeline.runs import read_cells
 from memkern.pipeline.table_files import write_table
 from memkern.pipeline.task import Task
-from memkern.report.experiments.scoring import kernel_error, solution_error, summarise
+from memkern.report.experiments.scoring import kernel_error, solution_error, solution_of, summarise
 from memkern.report.experiments.tables import CELL_COLUMNS, networks_side_by_side
 
 SCORES = {"solution_error": solution_error, "kernel_error": kernel_error}
 
 
 def run(task: Task) -> xr.Dataset:
-    reference, rows = read_artifact(task.inputs[0]), []
-    for cell, runs in read_cells(task.inputs[1:]).items():
+    """The inputs are the reference, any solutions at the sweep's samplings, and the runs."""
+    count, rows = 1 + task.settings.get("samplings", 0), []
+    references = [read_artifact(path) for path in task.inputs[:count]]
+    for cell, runs in read_cells(task.inputs[count:]).items():
+        reference = solution_of(runs[0].data, references)
         for quantity, score in SCORES.items():
             errors = [score(run.data, reference) for run in runs if not run.failed]
             labels = {**task.settings, **cell._asdict(), "quantity": quantity}

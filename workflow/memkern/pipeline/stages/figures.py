@@ -13,14 +13,15 @@ import xarray as xr
 from memkern.io.artifacts import read_artifact, settings_of
 from memkern.paper.figures import in_space, in_time
 from memkern.paper.figures.convergence import convergence
+from memkern.paper.figures.losses import losses
 from memkern.paper.shape import shape_violation
 from memkern.pipeline.runs import MEAN, Cell, Run
 from memkern.pipeline.task import Task
+from memkern.report.experiments import figures as general
 from memkern.report.experiments.drawing import Drawn
 from memkern.report.experiments.files import save
 from memkern.report.experiments.groups import Condition, Group, Results
-from memkern.report.experiments.losses import losses
-from memkern.report.experiments.scoring import kernel_error, solution_error
+from memkern.report.experiments.scoring import kernel_error, solution_error, solution_of
 from memkern.report.style import styled
 
 DRAWINGS: dict[str, Callable[..., Drawn]] = {
@@ -34,18 +35,23 @@ DRAWINGS: dict[str, Callable[..., Drawn]] = {
     "final_fields": in_space.final_fields,
     "losses": losses,
     "convergence": convergence,
+    "any_kernels": general.kernels,
+    "any_errors": general.errors,
+    "any_solutions": general.solutions,
+    "any_losses": general.losses,
 }
 
 
 def run(task: Task) -> xr.Dataset:
-    """The inputs, in any order: reference, convergence, runs, some observations, any formulas."""
+    """The reference; then, in any order, the runs and whatever else the figures show."""
     stored: dict[str, dict[Path, xr.Dataset]] = {}
     for path in task.inputs:
         artifact = read_artifact(path)
         stored.setdefault(artifact.attrs["stage"].split("_")[0], {})[path] = artifact
-    (reference,), (studies,) = stored["simulate"].values(), stored["convergence"].values()
+    references = [*stored["simulate"].values()]
+    (studies,) = stored.get("convergence", {}).values() or [xr.Dataset()]
     runs = {path: Run(settings_of(data), data) for path, data in stored["train"].items()}
-    results = Results(reference, studies, _groups([*runs.values()], reference, stored))
+    results = Results(references[0], studies, _groups([*runs.values()], references, stored))
 
     captions = {}
     with styled():
@@ -53,7 +59,7 @@ def run(task: Task) -> xr.Dataset:
             figure, captions[name] = DRAWINGS[drawing](results, **options)
             save(figure, task.output.with_name(name))
     _remove_earlier_figures(task.output, set(captions))
-    scores = pd.DataFrame([{"path": str(path), **_scores(runs[path], reference)} for path in runs])
+    scores = pd.DataFrame([{"path": str(path), **_scores(runs[path], references)} for path in runs])
     dataset = xr.Dataset.from_dataframe(scores.rename_axis("run"))
     return dataset.assign_attrs(captions=json.dumps(captions))
 
@@ -67,7 +73,7 @@ def _condition(settings: dict[str, Any], field: xr.DataArray) -> Condition:
 
 
 def _groups(
-    runs: list[Run], reference: xr.Dataset, stored: dict[str, dict[Path, xr.Dataset]]
+    runs: list[Run], references: list[xr.Dataset], stored: dict[str, dict[Path, xr.Dataset]]
 ) -> list[Group]:
     observed = {
         _condition(settings_of(data), data["u"]): data
@@ -86,19 +92,21 @@ def _groups(
     for cell, own in cells.items():
         condition = _condition(own[0].settings, own[0].data["prediction"])
         finished = [one.data for one in own if not one.failed]
+        reference = solution_of(own[0].data, references)
         errors = [kernel_error(data, reference) for data in finished]
-        extras = observed.get(condition), formulas.get(cell, "")
+        extras = observed.get(condition), formulas.get(cell, ""), reference
         groups.append(
             Group(own[0].settings, condition, finished, errors, len(own) - len(finished), *extras)
         )
     return groups
 
 
-def _scores(one: Run, reference: xr.Dataset) -> dict[str, Any]:
-    data = one.data
+def _scores(one: Run, references: list[xr.Dataset]) -> dict[str, Any]:
+    data, reference = one.data, solution_of(one.data, references)
     row = _cell(one.settings)._asdict() | _condition(one.settings, data["prediction"])._asdict()
     row |= {"seed": one.seed, "exponent": str(one.settings["network"].get("exponent", 1))}
     row |= {key: data.attrs[key] for key in ("status", "device", "versions")}
+    row["cause"] = data.attrs.get("cause", "")
     names = ("kernel_error", "solution_error", "shape_violation", "largest_miss")
     if one.failed:
         return row | dict.fromkeys(names, np.nan)

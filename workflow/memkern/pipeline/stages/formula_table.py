@@ -23,7 +23,7 @@ from memkern.report.experiments.tables import (
     networks_side_by_side,
 )
 
-SLICE_VARIABLES = {"slice_x": "x", "slice_y": "y"}
+SLICE_VARIABLES = {"slice_t": "t", "slice_x": "x", "slice_y": "y"}
 COLUMNS = [*CELL_COLUMNS, "unreduced", "formula", "unsettled"]
 # For formulas that were stored without these.
 SEARCHED_ONCE: dict[Any, Any] = {"starts": 1, "unsettled": 0, "distance": np.nan}
@@ -39,10 +39,11 @@ def run(task: Task) -> xr.Dataset:
         return empty.assign_attrs({LACKING: cause})
     fits = stored.to_dataframe().assign(**task.settings)
     records: list[Any] = [SEARCHED_ONCE | fit for fit in fits.to_dict("records")]
+    lone_lag = "x" if reference["kernel"].attrs.get("lags") == "x" else "t"
     for fit in records:
         fit["error"] = _error(fit, reference["kernel"]) if fit["formula"] else np.nan
         fit["stretched"] = _reduce(fit)
-        fit["variable"] = SLICE_VARIABLES.get(fit["part"], "t")
+        fit["variable"] = SLICE_VARIABLES.get(fit["part"], lone_lag)
         if fit["formula"]:
             fit["formula"] = substitute(fit["formula"], {"t": fit["variable"]})
     listing = CaptionedTable(
@@ -71,7 +72,11 @@ def _error(fit: Fit, truth: xr.DataArray) -> float:
         # A separable kernel's coupling is rounding error, and no error is relative to that.
         return relative_error(found, true) if np.abs(true).max() > 1e-9 else np.nan
     if fit["part"] != "kernel":
-        truth = truth[1:, 0] if fit["part"] == "slice_x" else truth[0, 1:]
+        truth = (
+            truth[1:, 0] if truth.dims[0] == fit["part"].replace("slice", "lag") else truth[0, 1:]
+        )
+        if not truth.any():  # no error is relative to zero
+            return np.nan
     return relative_error(evaluate(fit["formula"], truth[truth.dims[0]].values), truth.values)
 
 

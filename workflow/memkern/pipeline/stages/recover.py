@@ -22,7 +22,7 @@ from memkern.pipeline.task import LACKING, Task
 
 @dataclass(frozen=True)
 class Curve:
-    """What to fit: `part` is kernel, slice_x, slice_y or coupling. Failed runs have no values."""
+    """What to fit: `part` is kernel, coupling, or a slice such as slice_x. Failures lack values."""
 
     cell: Cell
     part: str
@@ -108,8 +108,9 @@ def _curves(cell: Cell, runs: list[Run], settings: Mapping[str, Any]) -> Iterato
             own = None if run.failed else run.data["kernel"].values
             yield Curve(cell, "kernel", run.seed, [run], axes[0], own)
         return
-    yield Curve(cell, "slice_x", MEAN, runs, axes[0], None if values is None else values[:, 0])
-    yield Curve(cell, "slice_y", MEAN, runs, axes[1], None if values is None else values[0])
+    first, second = (str(axis).replace("lag", "slice") for axis in grid.dims)
+    yield Curve(cell, first, MEAN, runs, axes[0], None if values is None else values[:, 0])
+    yield Curve(cell, second, MEAN, runs, axes[1], None if values is None else values[0])
     wanted = settings.get("coupling")
     if wanted and values is not None and wanted.items() <= cell._asdict().items():
         points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)

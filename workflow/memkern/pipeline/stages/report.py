@@ -13,51 +13,76 @@ from memkern.io.artifacts import read_artifact
 from memkern.io.atomic import write_text
 from memkern.paper.verdict.claims import judge
 from memkern.paper.verdict.evidence import Evidence
-from memkern.paper.verdict.study_page import Contents, as_page, as_text
+from memkern.paper.verdict.study_page import Review, as_text, page_with_verdict
 from memkern.pipeline import layout
 from memkern.pipeline.table_files import read_rows
 from memkern.pipeline.task import LACKING, Task
+from memkern.report.experiments.page import Contents, as_page, own_tables_as_text
+from memkern.report.experiments.record import ExperimentRecord
 
 MEASURES = ["s", "max_rss"]
+CLAIM = ["equation", "experiment", "statement", "verdict", "evidence"]
 
 
 def run(task: Task) -> xr.Dataset:
-    described, root = task.settings["experiments"], task.output.parent.as_posix()
-    experiments = [_evidence(entry) for entry in described]
-    comparison = Path(layout.COMPARISON.format(root=root))
-    formula_tables = {
-        entry["name"]: layout.TABLE.format(root=root, table=f"{entry['name']}_formulas")
-        for entry in described
-    }
-    listed = {name: path for name, path in formula_tables.items() if Path(path) in task.inputs}
-    lacking = {name: read_artifact(Path(path)).attrs.get(LACKING) for name, path in listed.items()}
+    root = task.output.parent.as_posix()
+    experiments = [_record(entry) for entry in task.settings["experiments"]]
+    published = [each for each in experiments if isinstance(each, Evidence)]
+    own = [each.settings for each in experiments if not isinstance(each, Evidence)]
     contents = Contents(
         task.settings,
         task.fingerprint,
         experiments,
-        judge(experiments),
-        read_rows(comparison) if comparison in task.inputs else pd.DataFrame(),
-        {name: _markdown(path) for name, path in listed.items() if not lacking[name]},
-        [_markdown(path) for path in task.settings["beyond"]],
-        {entry["name"]: _captions(Path(entry["figures"])) for entry in described},
-        {key: jobs for evidence in experiments for key, jobs in _times(evidence).items()},
-        next(filter(None, lacking.values()), ""),
+        {entry["name"]: [*map(_markdown, entry["tables"])] for entry in own},
+        {
+            entry["name"]: _captions(Path(entry["figures"]))
+            for entry in task.settings["experiments"]
+        },
+        {key: jobs for record in experiments for key, jobs in _times(record).items()},
     )
+    review = _review(task, root, published) if published else None
+    texts = [as_text(review) if review else "", own_tables_as_text(contents)]
     page, text = layout.report_files(root)
-    write_text(Path(page), as_page(contents))
-    write_text(Path(text), as_text(contents))
+    write_text(Path(page), page_with_verdict(review, contents) if review else as_page(contents))
+    write_text(Path(text), "\n".join(filter(None, texts)))
     rows = [
-        {"equation": judgement.equation, "experiment": judgement.experiment, "statement": claim}
-        | {"verdict": str(finding.status), "evidence": finding.evidence}
-        for judgement in contents.judgements
+        (judgement.equation, judgement.experiment, claim, str(finding.status), finding.evidence)
+        for judgement in (review.judgements if review else ())
         for claim, finding in judgement.findings.items()
     ]
-    return xr.Dataset.from_dataframe(pd.DataFrame(rows).rename_axis("claim"))
+    return xr.Dataset.from_dataframe(pd.DataFrame(rows, columns=CLAIM).rename_axis("claim"))
 
 
-def _evidence(entry: Mapping[str, Any]) -> Evidence:
+def _record(entry: Mapping[str, Any]) -> ExperimentRecord:
     tables = {path.stem: read_rows(path) for path in map(Path, entry["tables"])}
-    return Evidence(entry, read_rows(entry["figures"]), tables, read_artifact(entry["convergence"]))
+    parts = entry, read_rows(entry["figures"]), tables
+    studies = entry["convergence"]  # which only a published scheme has
+    return Evidence(*parts, read_artifact(studies)) if studies else ExperimentRecord(*parts)
+
+
+def _review(task: Task, root: str, experiments: list[Evidence]) -> Review:
+    formula_tables = {
+        name: layout.TABLE.format(root=root, table=f"{name}_formulas")
+        for name in (each.settings["name"] for each in experiments)
+    }
+    listed = {name: path for name, path in formula_tables.items() if Path(path) in task.inputs}
+    lacking = {name: read_artifact(Path(path)).attrs.get(LACKING) for name, path in listed.items()}
+    comparison = pd.DataFrame()
+    if (compared := Path(layout.COMPARISON.format(root=root))) in task.inputs:
+        cells = read_rows(compared)
+        comparison = cells[
+            cells["table"].isin([name for each in experiments for name in each.tables])
+        ]
+    judged = [each.of_papers_networks() for each in experiments]
+    return Review(
+        task.settings,
+        experiments,
+        judge([each for each in judged if len(each.runs)]),
+        comparison,
+        {name: _markdown(path) for name, path in listed.items() if not lacking[name]},
+        [_markdown(path) for path in task.settings["beyond"]],
+        next(filter(None, lacking.values()), ""),
+    )
 
 
 def _markdown(table: str) -> str:
@@ -69,13 +94,13 @@ def _captions(figures: Path) -> dict[Path, str]:
     return {figures.with_name(f"{name}.png"): caption for name, caption in captions.items()}
 
 
-def _times(evidence: Evidence) -> dict[tuple[str, str], pd.DataFrame]:
+def _times(record: ExperimentRecord) -> dict[tuple[str, str], pd.DataFrame]:
     stages: dict[str, Iterable[str]] = {
-        stage: [path] for stage, path in evidence.settings["timed"].items()
+        stage: [path] for stage, path in record.settings["timed"].items()
     }
-    stages["training"] = evidence.runs["path"]
+    stages["training"] = record.runs["path"]
     return {
-        (evidence.settings["name"], stage): pd.DataFrame(map(_benchmark, paths), columns=MEASURES)
+        (record.settings["name"], stage): pd.DataFrame(map(_benchmark, paths), columns=MEASURES)
         for stage, paths in stages.items()
     }
 

@@ -7,18 +7,27 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from memkern.formulas.rewrite import substitute
+from memkern.formulas.stretched import as_stretched
+from memkern.formulas.typeset import latex
 from memkern.report import style
 from memkern.report.experiments.groups import Condition, Group, describe, grouped, spread
+from memkern.report.experiments.tables import mean_and_deviation
 
 Drawn = tuple[Figure, str]  # with its caption
 Look = dict[str, Any]
+Painter = Callable[[Axes, Group], None]
 Chosen = Mapping[Condition, Mapping[str, Group]]
 
+MOST_STEPS = 600  # drawn of a history
 SMALL_PANEL = (2.9, 2.4)
+FORMULA_WIDTH, FORMULA_SIZE, SMALLEST_SIZE = 140, 10, 6.5  # in points
 # Paler than every colour that is drawn over it, so that a close fit still shows, even in grey.
 TRUTH: Look = {"color": "#cccccc", "linestyle": "-", "linewidth": 4.0, "label": "true"}
 BANDS = "Lines are means over the seeds, and bands one standard deviation to each side."
@@ -34,13 +43,25 @@ _LOOKS: dict[str, list[tuple[str, Any, str]]] = {
         (style.SKY, style.DASHES[4], "P"),
         (style.BLACK, style.DASHES[6], "X"),
     ],
+    "other": [
+        (style.PURPLE, "-", "p"),
+        (style.GREEN, "--", "*"),
+        (style.ORANGE, "-.", "h"),
+        (style.SKY, ":", "<"),
+        (style.BLACK, "--", ">"),
+    ],
 }
 
 
 def look_of(method: str, number: int = 0) -> Look:
     """A method keeps its colour in every figure; `number` tells its further curves apart."""
-    colour, dashes, marker = _LOOKS[method][number % len(_LOOKS[method])]
+    looks = _LOOKS[_palette(method)]
+    colour, dashes, marker = looks[number % len(looks)]
     return {"color": colour, "linestyle": dashes, "marker": marker}
+
+
+def _palette(method: str) -> str:
+    return method if method in _LOOKS else "other"
 
 
 def line_of(look: Look) -> Look:
@@ -50,7 +71,7 @@ def line_of(look: Look) -> Look:
 def looks_by(groups: Iterable[Group], name: Callable[[Group], str]) -> dict[str, Look]:
     return {
         label: look_of(method, number)
-        for method, own in grouped(groups, lambda group: group.method).items()
+        for method, own in grouped(groups, lambda group: _palette(group.method)).items()
         for number, label in enumerate(dict.fromkeys(map(name, own)))
     }
 
@@ -119,7 +140,7 @@ def errors_against(axes: Axes, groups: Sequence[Group], name: Callable[[Group], 
 
 def network_grid(
     chosen: Chosen,
-    draw: Callable[[Axes, Group], None],
+    draw: Painter,
     labels: tuple[str, str],
     by_rows: bool = True,
     **sharing: Any,
@@ -202,3 +223,68 @@ def networks_in(chosen: Chosen) -> list[str]:
 def colour_bar(figure: Figure, marks: Any, axes: np.ndarray, label: str) -> None:
     """Equally thin, however many rows it stands beside."""
     figure.colorbar(marks, ax=axes, label=label, aspect=16 * len(axes), pad=0.12 / axes.shape[1])
+
+
+def truth_and_errors(
+    chosen: Chosen,
+    truth_of: Callable[[Group], xr.DataArray],
+    scale: tuple[str, Normalize],
+    found: Callable[[Group], np.ndarray],
+    labels: tuple[str, str],
+) -> Figure:
+    """A row of maps for each condition: the truth, then each network's mean absolute error."""
+
+    def errors(group: Group) -> xr.DataArray:
+        truth = truth_of(group)
+        return truth.copy(data=abs(found(group) - truth.values).mean(axis=0))
+
+    columns = 1 + len(networks_in(chosen))
+    figure, axes = style.panels(len(chosen), columns, (3.3, 3.0), sharex=True, sharey=True)
+    for panel, networks in zip(axes[:, 0], chosen.values(), strict=True):
+        truth = truth_of(next(iter(networks.values())))
+        mesh = heat_map(panel, truth, *scale)
+        panel.set_title("true")
+    colour_bar(figure, mesh, axes[:, :1], str(truth.name))
+    error_maps(figure, axes[:, 1:], chosen, errors, PowerNorm(0.5), "mean absolute error")
+    label_edges(axes, *labels)
+    return figure
+
+
+def annotate_kernel(axes: Axes, group: Group, lag: str = "t") -> None:
+    """The error and any formula, in the upper right corner."""
+    deviation = np.std(group.errors, ddof=1) if len(group.errors) > 1 else np.nan
+    lines = [(f"network error {mean_and_deviation(group.error, float(deviation))}%", 8.0)]
+    if group.formula:
+        formula = group.formula if lag == "t" else substitute(group.formula, {"t": lag})
+        lines.append(_fitted(f"$K = {latex(formula)}$"))
+        if (law := as_stretched(group.formula)) and law.beta != 1:
+            amplitude = f"{law.amplitude}*" * (law.amplitude != 1)
+            lines.append(_fitted(f"$= {latex(f'{amplitude}exp(-({lag}/{law.tau0})^{law.beta})')}$"))
+    corner: Look = {"xycoords": "axes fraction", "ha": "right", "va": "baseline"}
+    for number, (text, size) in enumerate(lines):
+        drop = (0, -10 - 17 * number)
+        words = axes.annotate(
+            text, (0.99, 1), drop, textcoords="offset points", size=size, **corner
+        )
+        words.set_in_layout(False)
+
+
+def _fitted(formula: str) -> tuple[str, float]:
+    """The text and the size at which it fits beside a falling curve."""
+    width = MathTextParser("path").parse(formula, 72, FontProperties(size=FORMULA_SIZE)).width
+    size = FORMULA_SIZE * min(1, FORMULA_WIDTH / width)
+    return (formula, size) if size >= SMALLEST_SIZE else ("long formula: see its table", 8)
+
+
+def loss_history(axes: Axes, group: Group) -> None:
+    histories = [run["loss"].values for run in group.runs]
+    last = max(map(len, histories)) - 1
+    steps = np.unique(np.linspace(0, last, MOST_STEPS).round().astype(int))
+    held = np.array([history[np.minimum(steps, len(history) - 1)] for history in histories])
+    mean, deviation = mean_and_spread(np.log(np.maximum(held, np.finfo(float).tiny)))
+    colour = look_of(group.method)["color"]
+    low, high = np.exp(mean - deviation), np.exp(mean + deviation)
+    axes.fill_between(steps, low, high, color=colour, alpha=0.2, lw=0)
+    axes.plot(steps, np.exp(mean), color=colour, linestyle="-")
+    logarithmic(axes)
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))

@@ -28,7 +28,8 @@ class Condition(NamedTuple):
 class Group:
     """Runs that differ only in their seed. `runs` and their kernel `errors` leave out the failed.
 
-    `observed` is the data of the first seed, and `formula` PySR's fit to the mean kernel.
+    `observed` is the data of the first seed, `formula` PySR's fit to the mean kernel, and `clean`
+    the solution that the data were taken from.
     """
 
     settings: Mapping[str, Any]
@@ -38,6 +39,7 @@ class Group:
     failed: int
     observed: xr.Dataset | None = None
     formula: str = ""
+    clean: xr.Dataset | None = None
 
     @property
     def method(self) -> str:
@@ -63,7 +65,7 @@ class Group:
 @dataclass(frozen=True)
 class Results:
     reference: xr.Dataset
-    convergence: xr.Dataset
+    convergence: xr.Dataset  # empty without a published scheme
     groups: list[Group]
 
     def select(self, sweeps: Sequence[str], sampling: Sequence[int] = ()) -> list[Group]:

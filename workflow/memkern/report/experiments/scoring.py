@@ -15,7 +15,8 @@ def relative_error(found: ArrayLike, true: ArrayLike, counts: ArrayLike = 1) -> 
 
 def lag_counts(reference: xr.Dataset) -> np.ndarray | int:
     """How often each stored lag occurs: a periodic grid holds most in four mirror images."""
-    if "lag" in reference.dims:
+    # Only the published scheme in space keeps a kernel on its own grid. Others name their lags.
+    if "lag" in reference.dims or "lags" in reference["kernel"].attrs:
         return 1
     nodes = [np.arange(reference.sizes[axis]) for axis in ("x", "y")]
     return np.outer(*(np.bincount(np.minimum(axis, len(axis) - axis)) for axis in nodes))
@@ -32,7 +33,15 @@ def true_solution(run: xr.Dataset, reference: xr.Dataset) -> np.ndarray:
 
 
 def solution_error(run: xr.Dataset, reference: xr.Dataset) -> float:
-    return relative_error(run["prediction"].values, true_solution(run, reference))
+    """Without any point that the fit left out."""
+    found = run["prediction"].values
+    return relative_error(np.nan_to_num(found), true_solution(run, reference), ~np.isnan(found))
+
+
+def solution_of(run: xr.Dataset, references: Sequence[xr.Dataset]) -> xr.Dataset:
+    """The reference that was solved for this run's sampling, or else the first."""
+    shape = run["prediction"].shape
+    return next((each for each in references[1:] if each["u"].shape == shape), references[0])
 
 
 def summarise(values: Sequence[float], runs: int) -> dict[str, float]:

@@ -11,8 +11,8 @@ from memkern.formulas.typeset import latex, rounded
 
 CELL_KEYS = ["table", "method", "variant", "noise", "snapshots", "quantity"]
 CELL_COLUMNS = [*CELL_KEYS, "protocol", "mean", "sd", "runs", "failed"]
-METHOD_NAMES = {"mc-kan": "MC-KAN", "cheb-kan": "Cheb-KAN"}
-LATEX_SYMBOLS = {"±": r"$\pm$", "%": r"\%", "_": r"\_", "–": "--"}
+METHOD_NAMES = {"mc-kan": "MC-KAN", "cheb-kan": "Cheb-KAN"}  # the paper's networks
+LATEX_SYMBOLS = {"±": r"$\pm$", "%": r"\%", "_": r"\_", "–": "--", "~": r"\~{}"}
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,12 @@ class CaptionedTable:
         return list(dict.fromkeys(heading for row in self.rows for heading in row))
 
 
+def method_name(method: str) -> str:
+    return METHOD_NAMES.get(method, method)
+
+
 def network_name(method: str, variant: str) -> str:
-    return f"{METHOD_NAMES[method]} {variant}"
+    return f"{method_name(method)} {variant}"
 
 
 def mean_and_deviation(mean: float, sd: float) -> str:

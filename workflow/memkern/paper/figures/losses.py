@@ -2,22 +2,17 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from memkern.report import style
 from memkern.report.experiments.drawing import (
     Drawn,
     left_out,
-    logarithmic,
-    look_of,
-    mean_and_spread,
+    loss_history,
     network_grid,
 )
 from memkern.report.experiments.groups import Group, Results, best_networks, two_noise_levels
 
-MOST_POINTS = 600
 CAPTION = (
     "Total loss in training, penalties included. Lines are geometric means over the seeds, and "
     "bands one standard deviation of the logarithm. A run that has stopped keeps its last loss."
@@ -31,7 +26,7 @@ def losses(results: Results, sweeps: Sequence[str], sampling: Sequence[int] = ()
     optimiser = groups[0].settings["optimiser"]
     unit = "round" if "max_rounds" in optimiser else "step" if "max_steps" in optimiser else "epoch"
     figure = network_grid(
-        chosen, _history, (unit, "loss"), not planar, sharey="row" if planar else "col"
+        chosen, _published_history, (unit, "loss"), not planar, sharey="row" if planar else "col"
     )
     caption = CAPTION + left_out(chosen)
     if any(condition.noise for condition in chosen):
@@ -41,20 +36,10 @@ def losses(results: Results, sweeps: Sequence[str], sampling: Sequence[int] = ()
     return figure, caption + (f" The data are {sampling[0]} snapshots." if sampling else "")
 
 
-def _history(axes: Axes, group: Group) -> None:
-    histories = [run["loss"].values for run in group.runs]
-    last = max(map(len, histories)) - 1
-    steps = np.unique(np.linspace(0, last, MOST_POINTS).round().astype(int))
-    held = np.array([history[np.minimum(steps, len(history) - 1)] for history in histories])
-    mean, deviation = mean_and_spread(np.log(np.maximum(held, np.finfo(float).tiny)))
-    colour = look_of(group.method)["color"]
-    low, high = np.exp(mean - deviation), np.exp(mean + deviation)
-    axes.fill_between(steps, low, high, color=colour, alpha=0.2, lw=0)
-    axes.plot(steps, np.exp(mean), color=colour, linestyle="-")
+def _published_history(axes: Axes, group: Group) -> None:
+    loss_history(axes, group)
     if noise := group.condition.noise:
         axes.axhline(noise**2, color=style.BLACK, linestyle=":", linewidth=1)
     optimiser = group.settings["optimiser"]
     if optimiser.get("lbfgs_epochs"):
         axes.axvline(optimiser["adam_epochs"], color=style.GREY, linewidth=0.8)
-    logarithmic(axes)
-    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))

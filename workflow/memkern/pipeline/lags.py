@@ -1,0 +1,31 @@
+"""The lags on which a general experiment stores and scores its kernels."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from memkern.equations.problem import KernelFunction
+
+# For each lag its `name`, `first`, `last` and `points`, and whether they are `logarithmic`.
+LagAxes = Sequence[Mapping[str, Any]]
+
+
+def tabulate_kernel(kernel: KernelFunction, axes: LagAxes) -> xr.DataArray:
+    """`kernel` takes lags (n,), or (n, 2). The attribute `lags` names its variables."""
+    names = [axis["name"] for axis in axes]
+    nodes = [
+        (np.geomspace if axis["logarithmic"] else np.linspace)(
+            axis["first"], axis["last"], axis["points"]
+        )
+        for axis in axes
+    ]
+    mesh = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1)
+    values = kernel(nodes[0] if len(axes) == 1 else mesh.reshape(-1, len(axes)))
+    dimensions = ["lag"] if len(axes) == 1 else [f"lag_{name}" for name in names]
+    return xr.DataArray(
+        np.reshape(values, mesh.shape[:-1]),
+        [(name, each, {"units": "1"}) for name, each in zip(dimensions, nodes, strict=True)],
+        attrs={"units": "1", "lags": ", ".join(names)},
+    )

@@ -1,0 +1,27 @@
+"""The config's schema, with the kernel families and their options from the registry."""
+
+from functools import cache
+
+import yaml
+from jsonschema import Draft202012Validator
+
+from memkern.kernels.registry import OPTIONS
+from memkern.pipeline.layout import SCHEMA
+
+
+@cache
+def validator() -> Draft202012Validator:
+    schema = yaml.safe_load(SCHEMA.read_bytes())
+    definitions = schema["$defs"]
+    known = definitions["options"]["properties"]
+    definitions["networks"]["properties"] = {
+        family: {
+            "$ref": "#/$defs/variants",
+            "additionalProperties": {
+                "additionalProperties": False,
+                "properties": {name: known.get(name, {}) for name in options},
+            },
+        }
+        for family, options in OPTIONS.items()
+    }
+    return Draft202012Validator(schema)

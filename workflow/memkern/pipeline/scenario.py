@@ -1,0 +1,204 @@
+"""An experiment's `problem`, read for any equation: what drives it, and what a fit is told."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from memkern.equations.problem import Equation
+from memkern.equations.registry import find_equation
+from memkern.equations.table import FITTED
+from memkern.errors import InputError
+from memkern.formulas.expression import interpret, syntax_tree
+from memkern.pipeline.traits import Traits, traits_of
+
+# A material's decay is recorded over about this many decades, unless `times.first` is given.
+DECADES = 4
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`truth` holds every setting as it is simulated, and `told` as a fit is given it."""
+
+    equation: Equation
+    traits: Traits
+    axis: str  # of the snapshots: "time" or "frequency"
+    start: float  # of the memory
+    first: float  # snapshot
+    last: float
+    logarithmic: bool
+    lengths: dict[str, float]  # of the domain, by axis
+    formulas: dict[str, str]  # a table's loadings in t, or a field's initial state in x and y
+    truth: dict[str, Any]
+    told: dict[str, Any]
+
+    @property
+    def is_step_test(self) -> bool:
+        return _is_step_test(self.equation, self.axis, self.formulas)
+
+    def snapshots(self, count: int) -> np.ndarray:
+        """A step test leaves out the step itself, where a modulus may be infinite."""
+        if self.logarithmic:
+            # Any other record begins with its initial state, or with the start of its loading.
+            origin = [] if self.is_step_test or self.axis == "frequency" else [0.0]
+            ends = self.first - self.start, self.last - self.start
+            return self.start + np.r_[origin, np.geomspace(*ends, count - len(origin))]
+        if self.is_step_test:
+            return np.linspace(self.first, self.last, count + 1)[1:]
+        return np.linspace(self.first, self.last, count)
+
+    def positions(self, axis: str, count: int) -> np.ndarray:
+        return np.linspace(0, self.lengths[axis], count, endpoint=not self.equation.periodic)
+
+
+def values_of(formula: str, variables: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Unlike `evaluate`, this refuses a variable that is not among those given."""
+    return interpret(syntax_tree(formula), variables) + np.zeros(
+        np.broadcast_shapes(*map(np.shape, variables.values()))
+    )
+
+
+@contextmanager
+def blaming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from error
+
+
+def read_scenario(entry: Mapping[str, Any]) -> Scenario:
+    """Runs a user's equation file. The message of a refusal begins with the key at fault."""
+    with blaming("equation"):
+        equation, traits = find_equation(entry["equation"]), traits_of(entry["equation"])
+    problem = dict(entry["problem"])
+    axis = equation.layouts[0][0] if equation.layouts else "time"
+    extent = "frequencies" if axis == "frequency" else "duration"
+    given_as_formulas = traits.states if equation.space else _loadings(equation, axis)
+    known = [extent, *given_as_formulas, *equation.settings, *["lengths"] * bool(equation.space)]
+    _refuse_unknown(problem, known, equation.name)
+    if extent not in problem:
+        example = "[0.01, 100], in rad/s" if axis == "frequency" else "10"
+        raise InputError(f"problem.{extent}: it is required. Add it, as in {extent}: {example}.")
+
+    lengths = _take_lengths(problem, equation.space)
+    formulas = _take_formulas(problem, equation, given_as_formulas, traits.stated)
+    given = {key: _setting(key, problem[key]) for key in equation.settings if key in problem}
+    truth = {
+        key: _true_value(key, value, traits)
+        for key, value in {**equation.settings, **given}.items()
+    }
+    told = {key: given[key] for key in given if key not in traits.fitted}
+
+    start = float(truth.get("start") or 0)
+    usual = "log" if axis == "frequency" or _is_step_test(equation, axis, formulas) else "even"
+    record = _record(problem[extent], start, {"spacing": usual, **entry.get("times", {})})
+    return Scenario(equation, traits, axis, start, *record, lengths, formulas, truth, told)
+
+
+def _record(extent: Any, start: float, times: Mapping[str, Any]) -> tuple[float, float, bool]:
+    """From a duration or a pair of frequencies: the ends, and whether the spacing is geometric."""
+    logarithmic = times["spacing"] == "log"
+    if isinstance(extent, list):
+        if extent[0] >= extent[1]:
+            raise InputError("problem.frequencies: give the lowest first, as in [0.01, 100].")
+        if "first" in times:
+            raise InputError("times.first: the frequencies give the range. Remove it.")
+        return extent[0], extent[1], logarithmic
+    if "first" in times and (not logarithmic or times["first"] >= extent):
+        raise InputError(
+            "times.first: it needs `spacing: log`, and must be under the duration. Correct it or "
+            "remove it."
+        )
+    first = times.get("first", extent / 10**DECADES) if logarithmic else 0.0
+    return start + first, start + extent, logarithmic
+
+
+def _loadings(equation: Equation, axis: str) -> tuple[str, ...]:
+    """The columns of the input from which `solve` gives what `build` fits."""
+    measured = {layout[1] for layout in equation.layouts}
+    return next(
+        layout[1:]
+        for layout in equation.input_layouts
+        if layout[0] == axis and not measured & set(layout)
+    )
+
+
+def _is_step_test(equation: Equation, axis: str, formulas: Mapping[str, str]) -> bool:
+    """A constant load on a linear material, which is an equation that also takes frequencies."""
+    if axis != "time" or ("frequency",) not in equation.input_layouts:
+        return False
+    return all(map(_is_constant, formulas.values()))
+
+
+def _is_constant(formula: str) -> bool:
+    try:
+        values_of(formula, {})
+    except InputError:
+        return False
+    return True
+
+
+def _refuse_unknown(problem: Mapping[str, Any], known: list[str], name: str) -> None:
+    for key in problem:
+        if key not in known:
+            close = get_close_matches(str(key), known, 1)
+            raise InputError(
+                f"problem.{key}: {name} has no such setting."
+                + (f" Did you mean `{close[0]}`?" if close else "")
+                + f" It takes {', '.join(dict.fromkeys(known))}."
+            )
+
+
+def _take_lengths(problem: dict[str, Any], space: tuple[str, ...]) -> dict[str, float]:
+    """Leaves them in `problem` as the settings `length` and `length_y`."""
+    keys = ("length", "length_y")[: len(space)]
+    if listed := problem.pop("lengths", None):
+        if len(listed) != len(keys) or problem.keys() & keys:
+            raise InputError(
+                f"problem.lengths: give one for each of {', '.join(space)}, and no `length`."
+            )
+        problem |= zip(keys, listed, strict=True)
+    for key in keys:
+        problem[key] = _setting(key, problem.get(key, problem.get("length", 1)))
+        if isinstance(problem[key], str) or problem[key] <= 0:
+            raise InputError(f"problem.{key}: {problem[key]} is no length. Give a positive number.")
+    return {axis: problem[key] for axis, key in zip(space, keys, strict=True)}
+
+
+def _take_formulas(
+    problem: dict[str, Any], equation: Equation, names: tuple[str, ...], stated: tuple[str, ...]
+) -> dict[str, str]:
+    """Leaves in `problem` only a loading that a fit takes as a setting, as creep's stress."""
+    if not equation.space:
+        formulas = {name: str(problem.pop(name, 1)) for name in names}  # by default a unit step
+        columns = {role for layout in equation.layouts for role in layout}
+        problem |= {name: formulas[name] for name in formulas.keys() - columns}
+        return formulas
+    formulas = {name: str(problem.pop(name)) for name in names if name in problem}
+    if not formulas and not stated:
+        raise InputError(
+            f"problem: nothing gives the initial state. Add {' or '.join(names)}, as a formula in "
+            f"{' and '.join(equation.space)}."
+        )
+    return formulas if "initial" in stated else {"initial": "0"} | formulas
+
+
+def _setting(key: str, value: Any) -> float | str:
+    """A number, which may be written as a formula such as 2*pi, or the word `fitted`."""
+    if value == FITTED:
+        return value
+    try:
+        number = float(values_of("0" if value == "zero" else str(value), {}))
+    except InputError:
+        number = np.nan
+    if not np.isfinite(number):
+        raise InputError(f"problem.{key}: {value} is not a constant. Give a number.")
+    return number
+
+
+def _true_value(key: str, value: Any, traits: Traits) -> Any:
+    """What a fit would find is the class's own value, or else 1 for `initial` and 0 for others."""
+    return traits.values.get(key, float(key == "initial")) if value == FITTED else value

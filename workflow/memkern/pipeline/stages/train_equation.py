@@ -1,0 +1,70 @@
+"""One run of a general experiment, fitted as `memkern fit` would. It sees observations only."""
+
+import logging
+
+import numpy as np
+import xarray as xr
+
+from memkern.equations.registry import find_equation
+from memkern.errors import InputError, MemkernError
+from memkern.fitting.search import fit_measurements
+from memkern.io.artifacts import read_artifact
+from memkern.pipeline.lags import tabulate_kernel
+from memkern.pipeline.measured import as_given, as_stored
+from memkern.pipeline.task import Task
+
+log = logging.getLogger(__name__)
+PLAIN = {"units": "1"}
+
+
+def run(task: Task) -> xr.Dataset:
+    """A fit that fails is stored like any other. A mistake in the user's input stops the job."""
+    observed = read_artifact(task.inputs[0])
+    try:
+        return _fitted(task, observed)
+    except InputError:
+        raise
+    except (MemkernError, ArithmeticError, np.linalg.LinAlgError) as error:
+        log.warning("The fit failed: %s", error)
+        kernel = tabulate_kernel(lambda lags: np.full(len(lags), np.nan), task.settings["lags"])
+        prediction = observed["u"].copy(data=np.full(observed["u"].shape, np.nan))
+        return _stored("failed", kernel, prediction, [], [np.nan]).assign_attrs(cause=str(error))
+
+
+def _fitted(task: Task, observed: xr.Dataset) -> xr.Dataset:
+    settings = task.settings
+    equation = find_equation(settings["equation"])
+    solution = fit_measurements(
+        equation,
+        [as_given(observed, equation)],
+        {**equation.settings, **settings["told"]},
+        settings["method"],
+        settings["weight_seed"],
+        settings["network"],
+        weights=settings["weights"],
+    )
+    if solution.status == "failed":
+        raise MemkernError("The optimiser diverged.")
+    kernel, predictions = tabulate_kernel(solution.kernel, settings["lags"]), solution.predictions()
+    if not (np.isfinite(kernel).all() and np.isfinite(predictions[0]).all()):
+        raise MemkernError("Its kernel or its solution is not finite.")
+    log.info("%s, with the numbers %s", solution.status, solution.numbers)
+    prediction = as_stored(predictions[0], solution.problem.measurements[0].observed, observed["u"])
+    stored = _stored(solution.status, kernel, prediction, solution.kernel.weights, solution.losses)
+    numbers = {f"fitted_{name}": ((), value, PLAIN) for name, value in solution.numbers.items()}
+    return stored.assign(numbers)
+
+
+def _stored(
+    status: str, kernel: xr.DataArray, prediction: xr.DataArray, weights: object, losses: object
+) -> xr.Dataset:
+    history = np.asarray(losses, dtype=float)
+    return xr.Dataset(
+        {
+            "weights": ("weight", np.asarray(weights, dtype=float), PLAIN),
+            "kernel": kernel,
+            "prediction": prediction,
+            "loss": xr.DataArray(history, [("step", np.arange(len(history)), PLAIN)], attrs=PLAIN),
+        },
+        attrs={"status": str(status), "device": "cpu"},
+    )
