@@ -3,16 +3,16 @@ from contextlib import suppress
 import numpy as np
 import pytest
 import torch
+from memkern.inference.outcome import Status
+from memkern.inference.surrogate import NodeBasis, Pilot, minimise_in_rounds
 from scipy.linalg import expm
 
-from memkern.inference.adam_lbfgs import Schedule, follow_schedule
 from memkern.inference.levenberg import minimise
 from memkern.inference.objective import KernelObjective
-from memkern.inference.outcome import Status
-from memkern.inference.pilot import fit_pilot, node_jacobian
-from memkern.inference.surrogate import NodeBasis, Pilot, minimise_in_rounds
 from memkern.kernels.cheb_kan import ChebKAN, ShapePenalty
 from memkern.kernels.mc_kan import MCKAN
+from memkern.paper.adam_lbfgs import Schedule, follow_schedule
+from memkern.paper.pilot import fit_pilot, node_jacobian
 from memkern.paper.setups.allen_cahn import smooth_noise
 from memkern.pipeline.checkpoints import FileCheckpoint
 from memkern.solvers.published.allen_cahn import AllenCahn

@@ -6,18 +6,18 @@ import numpy as np
 import pytest
 import torch
 import xarray as xr
+from memkern.fitting.driver import Choice, search
+from memkern.inference.target import Target
+from memkern.kernels.formula import FormulaKernel
 from scipy.signal import lfilter
 
-from memkern.equations.problem import Request
+from memkern.equations.equation import Request
 from memkern.equations.registry import find_equation
-from memkern.fitting.driver import Choice, search
 from memkern.formulas.expression import evaluate
 from memkern.formulas.formula import Constant, Formula
 from memkern.formulas.pysr import candidates
 from memkern.formulas.pysr.front import Candidate, Front
 from memkern.formulas.search import find_formula
-from memkern.inference.target import Target
-from memkern.kernels.formula import FormulaKernel
 
 DECADES = np.geomspace(0.01, 30, 120)
 EVEN = np.linspace(0.05, 6, 120)

@@ -2,16 +2,16 @@
 
 import numpy as np
 import pytest
+from memkern.inference.condensed import condensed
+from memkern.inference.target import Target
 
 from memkern.equations.allen_cahn import NonlocalAllenCahn
+from memkern.equations.equation import Request
 from memkern.equations.own import anchored
 from memkern.equations.own.definition import describe
-from memkern.equations.problem import Request
 from memkern.equations.rod import EQUATION as ROD
 from memkern.examples import simulate
 from memkern.fitting.field_reading import read_fields
-from memkern.inference.condensed import condensed
-from memkern.inference.target import Target
 from memkern.solvers.allen_cahn_split import SplitAllenCahn
 from memkern.solvers.rod_modes import RodModes
 from memkern.solvers.simulation import Resolution

@@ -5,11 +5,11 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from memkern.inference.target import Target
 
 import known_kernels as known
-from memkern.equations.problem import Request
+from memkern.equations.equation import Request
 from memkern.equations.registry import find_equation
-from memkern.inference.target import Target
 from memkern.solvers.inversion import Inversion
 from memkern.solvers.lag_grid import LagGrid
 

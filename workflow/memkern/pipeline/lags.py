@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from memkern.equations.problem import KernelFunction
+from memkern.solvers.model import KernelFunction
 
 # For each lag its `name`, `first`, `last` and `points`, and whether they are `logarithmic`.
 LagAxes = Sequence[Mapping[str, Any]]

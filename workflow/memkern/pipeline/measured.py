@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from memkern.equations.problem import Equation, Observations
+from memkern.equations.equation import Equation
+from memkern.inference.measurement import Observations
 
 
 def as_given(observed: xr.Dataset, equation: Equation) -> xr.Dataset:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from memkern.equations.problem import Equation
+from memkern.equations.equation import Equation
 from memkern.equations.registry import find_equation
 from memkern.equations.table import FITTED
 from memkern.errors import InputError

@@ -6,10 +6,10 @@ from math import ceil
 import numpy as np
 import xarray as xr
 
-from memkern.equations.problem import KernelFunction
 from memkern.errors import MemkernError
 from memkern.formulas.expression import evaluate
 from memkern.pipeline.scenario import Scenario, values_of
+from memkern.solvers.model import KernelFunction
 
 # A loading is straight between rows. With this many, ten periods of a sine are off by 3e-5.
 LOADING_ROWS = 4000

@@ -46,8 +46,12 @@ def _mistakes(experiment: Mapping[str, Any], tables: set[str], protocol: str) ->
             yield f"sweeps.{name}", "another table has this name. Rename the sweep."
         tables.add(name)
         for method, variants in sweep["networks"].items():
+            key = f"sweeps.{name}.networks.{method}"
             for complaint in _family_mistakes(method, variants, lags):
-                yield f"sweeps.{name}.networks.{method}", complaint
+                yield key, complaint
+            terms = method == "mc-kan" and any("terms" in each for each in variants.values())
+            if terms and is_published(experiment):
+                yield key, "the paper's MC-KAN has one time scale. Remove `terms`, or use prony."
             rates = experiment.get("paper", {}).get("adam_rate")
             by_adam = protocol == "paper" and is_published(experiment) and method not in MODES
             if by_adam and isinstance(rates, Mapping) and method not in rates:

@@ -4,9 +4,10 @@ import logging
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from memkern.equations.registry import find_equation
-from memkern.errors import InputError, MemkernError
+from memkern.errors import InputError, MemkernError, Status
 from memkern.fitting.search import fit_measurements
 from memkern.io.artifacts import read_artifact
 from memkern.pipeline.lags import tabulate_kernel
@@ -28,7 +29,9 @@ def run(task: Task) -> xr.Dataset:
         log.warning("The fit failed: %s", error)
         kernel = tabulate_kernel(lambda lags: np.full(len(lags), np.nan), task.settings["lags"])
         prediction = observed["u"].copy(data=np.full(observed["u"].shape, np.nan))
-        return _stored("failed", kernel, prediction, [], [np.nan]).assign_attrs(cause=str(error))
+        return _stored(Status.FAILED, kernel, prediction, [], [np.nan]).assign_attrs(
+            cause=str(error)
+        )
 
 
 def _fitted(task: Task, observed: xr.Dataset) -> xr.Dataset:
@@ -37,26 +40,30 @@ def _fitted(task: Task, observed: xr.Dataset) -> xr.Dataset:
     solution = fit_measurements(
         equation,
         [as_given(observed, equation)],
-        {**equation.settings, **settings["told"]},
+        settings["told"],
         settings["method"],
         settings["weight_seed"],
         settings["network"],
         weights=settings["weights"],
     )
-    if solution.status == "failed":
+    if solution.status == Status.FAILED:
         raise MemkernError("The optimiser diverged.")
     kernel, predictions = tabulate_kernel(solution.kernel, settings["lags"]), solution.predictions()
     if not (np.isfinite(kernel).all() and np.isfinite(predictions[0]).all()):
         raise MemkernError("Its kernel or its solution is not finite.")
-    log.info("%s, with the numbers %s", solution.status, solution.numbers)
+    log.info("%s after %d steps, loss %.6g", solution.status, solution.steps, solution.loss)
     prediction = as_stored(predictions[0], solution.problem.measurements[0].observed, observed["u"])
     stored = _stored(solution.status, kernel, prediction, solution.kernel.weights, solution.losses)
-    numbers = {f"fitted_{name}": ((), value, PLAIN) for name, value in solution.numbers.items()}
-    return stored.assign(numbers)
+    numbers = zip(solution.problem.parameters, solution.numbers, strict=True)
+    return stored.assign({f"fitted_{each.name}": ((), value, PLAIN) for each, value in numbers})
 
 
 def _stored(
-    status: str, kernel: xr.DataArray, prediction: xr.DataArray, weights: object, losses: object
+    status: Status,
+    kernel: xr.DataArray,
+    prediction: xr.DataArray,
+    weights: ArrayLike,
+    losses: ArrayLike,
 ) -> xr.Dataset:
     history = np.asarray(losses, dtype=float)
     return xr.Dataset(
