@@ -54,9 +54,7 @@ class Misfit:
         jacobian = self._model.linearise(values, tangents)
         slopes = jacobian.by_kernel
         if values.numbers:
-            slopes = np.column_stack(
-                [slopes, *(jacobian.by_number[name] for name in values.numbers)]
-            )
+            slopes = np.column_stack([slopes, *(jacobian.by_number[name] for name in values.numbers)])
         residuals, gains = self._noise.residuals(self._binned(jacobian.predicted), self._observed)
         slopes = self._binned(slopes) * np.reshape(self._gain * gains, (-1, 1))
         return self._whitened(self._gain * residuals), self._whitened(slopes)

@@ -93,7 +93,7 @@ def _quick_experiments(config: Mapping[str, Any], full: Config) -> Config:
     small = {}
     for name in full["quick"]:
         if name in full["experiments"]:
-            small[name] = merged(config["experiments"][name], config["quick"][name])
+            small[name] = merged(full["experiments"][name], config["quick"][name])
         elif name not in config["experiments"]:
             raise InputError(f"config: quick.{name} is not one of the experiments. Rename it.")
     return _validated(full | {"experiments": small}, "quick")["experiments"]

@@ -82,7 +82,9 @@ def solutions(results: Results, sweeps: Sequence[str]) -> Drawn:
 
 def losses(results: Results, sweeps: Sequence[str]) -> Drawn:
     chosen, remarks = _choose(results, sweeps)
-    figure = drawing.network_grid(chosen, drawing.loss_history, ("step", "loss"), by_rows=False)
+    figure = drawing.network_grid(
+        chosen, drawing.loss_history, ("step", "loss"), by_rows=False, sharey="row"
+    )
     return figure, (
         "The loss of each fit's last descent, penalties included; the search for its start comes "
         "before. Lines are geometric means over the seeds. A run that has stopped keeps its last "
