@@ -1,4 +1,5 @@
 import csv
+import inspect
 import re
 from collections import Counter
 
@@ -179,6 +180,16 @@ def test_every_size_of_the_shipped_config_has_a_limit():
         if not quantities.match(name):
             with pytest.raises(InputError, match=f"{name}.*over the limit of"):
                 plan_with(key, [10**10] * len(value) if isinstance(value, list) else 10**10)
+
+
+def test_the_limit_on_weights_counts_the_degrees_that_the_networks_default_to():
+    from memkern.kernels.cheb_kan import ChebKAN
+    from memkern.kernels.mc_kan import MCKAN
+
+    for method, network in {"mc-kan": MCKAN, "cheb-kan": ChebKAN}.items():
+        degree = inspect.signature(network).parameters["degree"].default
+        with pytest.raises(InputError, match=f"degree {degree} "):
+            plan_with(NETWORK.replace("mc-kan", method), {"hidden": [500, 500]})
 
 
 def test_a_thousand_seeds_pass_in_every_experiment():

@@ -47,7 +47,7 @@ SPACE_TIME = {
 
 
 def alone(**experiments):
-    return SHIPPED | {"experiments": experiments, "quick": None, "beyond": None}
+    return {"experiments": experiments}
 
 
 def networks(families):

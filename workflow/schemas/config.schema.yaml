@@ -4,13 +4,17 @@ description: The workflow's config. `quick` is checked after it is merged into `
 # pipeline/plan/sizes.py limits the lengths of lists, and the products that decide memory.
 type: object
 additionalProperties: false
-required: [protocol, precision, device, threads, checkpoint_seconds, experiments]
+required: [experiments]
 properties:
-  protocol: { enum: [fast, paper] }
-  precision: { enum: [float64, float32] }
-  device: { type: string, pattern: "^(cpu|cuda(:[0-9]+)?)$", description: "cpu, cuda or cuda:N" }
-  threads: { $ref: "#/$defs/count", maximum: 1024 }
-  checkpoint_seconds: { $ref: "#/$defs/not_negative" }
+  protocol: { enum: [fast, paper], default: fast }
+  precision: { enum: [float64, float32], default: float64 }
+  device:
+    type: string
+    pattern: "^(cpu|cuda(:[0-9]+)?)$"
+    description: cpu, cuda or cuda:N
+    default: cpu
+  threads: { $ref: "#/$defs/count", maximum: 1024, default: 1 }
+  checkpoint_seconds: { $ref: "#/$defs/not_negative", default: 60 }
   slurm:
     type: object
     additionalProperties: false

@@ -17,7 +17,7 @@ from memkern.errors import InputError
 from memkern.io.paths import AbsentError, program, readable_file, shown
 from memkern.pipeline.plan.consistency import check_experiments
 from memkern.pipeline.plan.published import is_published, with_defaults
-from memkern.pipeline.plan.schema import validator
+from memkern.pipeline.plan.schema import defaults, validator
 from memkern.pipeline.plan.sizes import LONGEST_FILE, check_lengths, check_sizes
 
 Config = dict[str, Any]
@@ -106,7 +106,7 @@ def merged(base: Any, changes: Any) -> Any:
 
 
 def _validated(config: Mapping[str, Any], section: str) -> Config:
-    clean = _canonical(config, "")
+    clean = defaults() | _canonical(config, "")
     if errors := list(validator().iter_errors(clean)):
         for error in errors:
             _read_text_as_value(clean, error)

@@ -1,6 +1,7 @@
 """The config's schema, with the kernel families and their options from the registry."""
 
 from functools import cache
+from typing import Any
 
 import yaml
 from jsonschema import Draft202012Validator
@@ -11,6 +12,18 @@ from memkern.pipeline.layout import SCHEMA
 
 @cache
 def validator() -> Draft202012Validator:
+    return Draft202012Validator(_schema())
+
+
+def defaults() -> dict[str, Any]:
+    """Of the keys at the top level."""
+    return {
+        key: each["default"] for key, each in _schema()["properties"].items() if "default" in each
+    }
+
+
+@cache
+def _schema() -> dict[str, Any]:
     schema = yaml.safe_load(SCHEMA.read_bytes())
     definitions = schema["$defs"]
     known = definitions["options"]["properties"]
@@ -24,4 +37,4 @@ def validator() -> Draft202012Validator:
         }
         for family, options in OPTIONS.items()
     }
-    return Draft202012Validator(schema)
+    return schema
