@@ -9,9 +9,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
 
+from memkern.equations.registry import EQUATIONS
 from memkern.errors import MemkernError
 from memkern.examples.catalogue import NAMES
-from memkern.io.export_formats import FORMATS
+from memkern.exports.registry import FORMATS
+from memkern.kernels.registry import FAMILIES
 from memkern.limits import MOST_GIVEN_TERMS
 
 _EXAMPLES = """examples:
@@ -23,16 +25,11 @@ _EXAMPLES = """examples:
 Exit codes: 0 done, even with warnings; 1 failed; 2 bad input.
 `memkern COMMAND --help` tells more."""
 
-_FIT = """equations, their data, and their settings:
-  volterra      time, u                               decay, strength, initial
-  relaxation    time, modulus | time, stress, strain  plateau
-  creep         time, compliance | time, strain       stress, plateau
-  sweep         frequency, storage, loss              frequency_unit, plateau
-  gle           time, correlation                     dt
-  response      time, output, input                   input, dt, background, shift
-  rod           NetCDF u(t, x), initial_velocity      density
-  allen-cahn    NetCDF u(t, x, y), initial            diffusion, strength
-  FILE.py:NAME  your own
+_EQUATION_LINES = "".join(
+    f"  {name:<13} {data:<37} {settings}\n" for name, (_, data, settings) in EQUATIONS.items()
+)
+_FIT = f"""equations, their data, and their settings:
+{_EQUATION_LINES}  FILE.py:NAME  your own
 A sweep may also have tan_delta, magnitude, phase or viscosity for storage or loss.
 Settings of the reader: dt, step, sheet, decimal, strain_unit, frequency_unit, phase_unit,
 clock, dates.
@@ -94,9 +91,11 @@ def _add_fit_options(fit: argparse.ArgumentParser) -> None:
     add("--out", required=True, metavar="DIR", help="replaces only an earlier fit")
     add(
         "--kernel",
-        choices=("mc-kan", "cheb-kan", "prony", "oscillatory"),
-        help="each equation has a default",
+        metavar="NAME",
+        help=f"{', '.join(FAMILIES)}, or FILE.py:NAME for your own torch module; each equation has "
+        "a default",
     )
+    _add_pairs(fit, "--kernel-option", "KEY=VALUE", "such as hidden=[4,4], or your module's own")
     add(
         "--terms",
         type=int,
@@ -145,7 +144,7 @@ def build_parser() -> argparse.ArgumentParser:
     predict.add_argument("--equation", metavar="FILE.py:NAME", help="for a fit of your own")
     _add_reading(predict)
 
-    formats = "".join(f"  {name:<11} {text}\n" for name, text in FORMATS.items())
+    formats = "".join(f"  {name:<11} {each.help}\n" for name, each in FORMATS.items())
     example = "example:\n  memkern export fit --format moduli --out moduli.csv"
     export = command(
         "export", "write the kernel for another program", f"formats:\n{formats}\n{example}"

@@ -1,7 +1,5 @@
 """The formula of a user's fit."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -14,14 +12,15 @@ from memkern.formulas.verdict import Criterion, Verdict
 from memkern.inference.solution import Solution
 from memkern.kernels.family import Choice
 from memkern.kernels.lags import mesh
+from memkern.result import FormulaDetails
 
 _FEWEST_VALUES = 8
 
 
 def add_formula(
     solution: Solution, choice: Choice, result: xr.Dataset, pysr: bool
-) -> tuple[dict[str, Any], tuple[Notice, ...]]:
-    """The formula's keys of the summary, and its warnings. Its curve is added to `result`."""
+) -> tuple[FormulaDetails, tuple[Notice, ...]]:
+    """The formula and its warnings. Its curve is added to `result`."""
     problem = solution.problem
     if problem.count < _FEWEST_VALUES:
         reason = "There are too few values to tell one formula from another."
@@ -30,13 +29,12 @@ def add_formula(
         verdict = find_formula(solution, pysr, choice.seed)
         if "terms" in choice.options and choice.family.positive and "term" in result.dims:
             verdict = _within_terms(verdict, solution, result)
-    described = {"formula": verdict.text, "formula_details": verdict.summary()}
     if verdict.winner:
         kernel = result["kernel"]
         with np.errstate(all="ignore"):
             curve = verdict.winner.formula(mesh([result[name].values for name in kernel.dims]))
         result["formula"] = kernel.copy(data=np.reshape(curve, kernel.shape))
-    return described, verdict.notices
+    return FormulaDetails.from_json(verdict.summary()), verdict.notices
 
 
 def _within_terms(verdict: Verdict, solution: Solution, result: xr.Dataset) -> Verdict:

@@ -119,7 +119,7 @@ def _as_number(key: str, value: Any) -> Any:
         return value
 
 
-def read_experiment(
+def read_data_file(
     source: Source, equation: Equation, units: dict[str, str], observed: bool = True
 ) -> DataFile:
     """`units` holds the unit of each quantity so far: this file is converted to it, or sets it."""

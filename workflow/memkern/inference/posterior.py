@@ -5,7 +5,6 @@ departures from its family that are too small for the data to show, so that a sh
 does not claim to know more than a network would.
 """
 
-from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
@@ -15,6 +14,7 @@ from scipy.special import stdtrit
 from memkern.inference.covariance import NoiseCovariance, estimate_noise
 from memkern.inference.parameters import Axis
 from memkern.inference.solution import Solution
+from memkern.result import Estimate
 
 _FREEDOM_PER_TERM = 0.1  # the degrees of freedom that the bumps add to a single term
 _MOST_FREEDOM = 3.0
@@ -27,13 +27,6 @@ _TAIL_IN_TWO_LAGS = (
 _NUMBER_PRIOR = 10.0
 _BUMP_SPACING = 0.6  # in log lag
 _DETERMINED = 0.5  # the share of a bump's own size that must remain possible at most
-
-
-@dataclass(frozen=True)
-class Estimate:
-    value: float
-    lower: float
-    upper: float
 
 
 class Posterior:

@@ -1,0 +1,91 @@
+"""From a solution to its arrays and its summary, still without a formula or a held-out check."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from memkern.fitting.arrays import kernel_arrays, observation_arrays, relative_residual
+from memkern.fitting.diagnosis import diagnose
+from memkern.fitting.reading import DataFile, mixed_moduli
+from memkern.inference.posterior import Posterior
+from memkern.inference.solution import Solution
+from memkern.io.units import unit_product
+from memkern.kernels.family import Family
+from memkern.result import DataEntry, Estimate, FitUnits, SolverCheck, Summary
+
+
+def summarise(
+    solution: Solution,
+    family: Family,
+    posterior: Posterior | None,
+    files: Sequence[DataFile],
+    provenance: Mapping[str, Any],
+) -> tuple[xr.Dataset, Summary]:
+    """`provenance` has the summary's fields that say how the fit was asked for."""
+    problem, first = solution.problem, solution.problem.measurements[0]
+    curves = kernel_arrays(solution, posterior, family.positive)
+    observations, quantities = observation_arrays(solution)
+    residual, numbers = relative_residual(observations), solution.named_numbers
+    units = FitUnits(problem.axes[0].unit, first.kernel_unit, first.observed.units.get("value", ""))
+    intervals = posterior.numbers() if posterior else {n: Estimate(v) for n, v in numbers.items()}
+    values_per_row = max(len(quantities), 1) if "frequency" in observations else 1
+    summary = Summary(
+        status=solution.status,
+        relative_residual=residual,
+        units=units,
+        warnings=(
+            *(notice for each in files for notice in each.notices),
+            *mixed_moduli(files),
+            *(notice for each in problem.measurements for notice in each.notices),
+            *diagnose(solution, family, residual, curves["determined"].values),
+        ),
+        terms=curves.sizes.get("term"),
+        plateau=solution.kernel.plateau,
+        instantaneous=numbers.get("instantaneous", first.held.get("instantaneous", 0.0)),
+        extras={
+            each.name: replace(intervals[each.name], unit=each.unit) for each in problem.parameters
+        },
+        derived=_derived(posterior, curves, units) if posterior and len(problem.axes) == 1 else {},
+        lag_range={
+            axis.name: (float(curves[name][0]), float(curves[name][-1]))
+            for axis, name in zip(problem.axes, curves["kernel"].dims, strict=True)
+        },
+        weights=first.noise.scheme,
+        steps=solution.steps,
+        solver=SolverCheck(problem.refinement, solution.solver_error),
+        quantities=tuple(quantities),
+        coordinates=tuple(first.observed.coordinates),
+        data=tuple(
+            _entry(file, len(each.observed.values) // values_per_row, observations, index)
+            for index, (file, each) in enumerate(zip(files, problem.measurements, strict=True))
+        ),
+        notes=tuple(note for each in files for note in each.notes),
+        settings=files[0].settings,
+        **provenance,
+    )
+    if posterior:
+        freedom = max(observations.sizes["observation"] - posterior.noise.parameters, 1)
+        per_freedom = float(np.sum(observations["residual"].values ** 2)) / freedom
+        summary = replace(
+            summary,
+            rows_per_independent_row=posterior.noise.inflation,
+            deviance_per_dof=per_freedom if summary.weights == "poisson" else None,
+            chi_squared_per_dof=per_freedom if summary.weights == "sd" else None,
+        )
+    return curves.merge(observations), summary
+
+
+def _derived(posterior: Posterior, curves: xr.Dataset, units: FitUnits) -> dict[str, Estimate]:
+    integral = unit_product(units.kernel, units.lag)
+    named = {"plateau": units.kernel, "integral": integral, "mean_lag": units.lag}
+    estimates = posterior.derived(curves["lag"].values)
+    return {name: replace(estimate, unit=named[name]) for name, estimate in estimates.items()}
+
+
+def _entry(file: DataFile, rows: int, observations: xr.Dataset, index: int) -> DataEntry:
+    own = {"name": file.name, "rows": rows, "window": file.window}
+    own["relative_residual"] = relative_residual(observations, index)
+    return DataEntry.from_json(file.account | own)
