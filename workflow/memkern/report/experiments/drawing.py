@@ -44,8 +44,8 @@ _LOOKS: dict[str, list[tuple[str, Any, str]]] = {
         (style.BLACK, style.DASHES[6], "X"),
     ],
     "other": [
-        (style.PURPLE, "-", "p"),
-        (style.GREEN, "--", "*"),
+        (style.PURPLE, "--", "p"),
+        (style.GREEN, ":", "*"),
         (style.ORANGE, "-.", "h"),
         (style.SKY, ":", "<"),
         (style.BLACK, "--", ">"),
