@@ -117,3 +117,16 @@ class AnchoredModel(AffineModel, Surrogate):
                 allowed = max(promised * max(0.01, len(solved) ** -0.5), 1e-5 * anchor.signal)
                 return AnchoredModel(moved), share == 1 and surprise <= allowed
         return self, False
+
+    def corrected(
+        self, values: Values, directions: np.ndarray, shares: np.ndarray
+    ) -> "AnchoredModel":
+        """With the exact model's slopes at `values` along the rows of `directions`.
+
+        `shares` (directions, unknowns) says how much of each direction a change is made of.
+        """
+        anchor = copy.copy(self._anchor)
+        errors = self.exact.slopes(values.point, directions) - anchor.jacobian @ directions.T
+        if np.isfinite(errors).all():
+            anchor.jacobian = anchor.jacobian + errors @ shares
+        return AnchoredModel(anchor)
