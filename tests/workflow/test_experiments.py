@@ -15,10 +15,10 @@ import yaml
 from browser import inspect_page
 from memkern.errors import InputError, MemkernError
 from memkern.io.artifacts import read_artifact
-from memkern.pipeline.__main__ import run_job
 from memkern.pipeline.plan import needs
 from memkern.pipeline.plan.config import checked, merged, read_config
 from memkern.pipeline.plan.targets import make_plan
+from memkern.pipeline.runtime.job_runner import run_job
 from memkern.pipeline.runtime.launch import init_folder
 from memkern.pipeline.stages import train_equation
 from memkern.report.experiments.tables import CELL_COLUMNS
