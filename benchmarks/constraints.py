@@ -27,11 +27,11 @@ from memkern.inference.solve import solve
 from memkern.kernels.mc_kan import MCKAN
 from memkern.kernels.network import Network
 from memkern.paper.problems import published_model
-from memkern.paper.scoring import kernel_error, summarise
 from memkern.paper.shape import shape_violation
 from memkern.paper.verdict.networks import VISIBLE_VIOLATION
 from memkern.pipeline.sampling import sample_kernel
 from memkern.pipeline.shared_pilot import with_pilot
+from memkern.report.experiments.scoring import kernel_error, summarise
 from memkern.solvers.model import KernelItself
 
 CASES = {

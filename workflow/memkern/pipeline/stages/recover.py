@@ -16,15 +16,13 @@ from memkern.formulas.pysr.search import Searcher, SearchRequest
 from memkern.formulas.pysr.settling import is_settled, settle
 from memkern.io.atomic import write_text
 from memkern.pipeline.pysr_environment import built_python
-from memkern.pipeline.runs import Cell, Run, mean_kernel, read_cells
+from memkern.pipeline.runs import MEAN, Cell, Run, coupling_of, mean_kernel, read_cells
 from memkern.pipeline.task import LACKING, Task
-
-MEAN = -1  # in place of a seed
 
 
 @dataclass(frozen=True)
 class Curve:
-    """What to fit: `part` is kernel, slice_x, slice_y or coupling. Failed runs have no values."""
+    """What to fit: `part` is kernel, coupling, or a slice such as slice_x. Failures lack values."""
 
     cell: Cell
     part: str
@@ -110,8 +108,9 @@ def _curves(cell: Cell, runs: list[Run], settings: Mapping[str, Any]) -> Iterato
             own = None if run.failed else run.data["kernel"].values
             yield Curve(cell, "kernel", run.seed, [run], axes[0], own)
         return
-    yield Curve(cell, "slice_x", MEAN, runs, axes[0], None if values is None else values[:, 0])
-    yield Curve(cell, "slice_y", MEAN, runs, axes[1], None if values is None else values[0])
+    first, second = (str(axis).replace("lag", "slice") for axis in grid.dims)
+    yield Curve(cell, first, MEAN, runs, axes[0], None if values is None else values[:, 0])
+    yield Curve(cell, second, MEAN, runs, axes[1], None if values is None else values[0])
     wanted = settings.get("coupling")
     if wanted and values is not None and wanted.items() <= cell._asdict().items():
         points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
@@ -119,13 +118,6 @@ def _curves(cell: Cell, runs: list[Run], settings: Mapping[str, Any]) -> Iterato
         defined = np.isfinite(residual)
         kept = residual[defined] if defined.any() else None
         yield Curve(cell, "coupling", MEAN, runs, points[defined], kept)
-
-
-def coupling_of(kernel: np.ndarray) -> np.ndarray:
-    """log K(x, 0) + log K(0, y) − log K(x, y); not finite where K is not positive."""
-    with np.errstate(all="ignore"):
-        logs = np.log(kernel)
-        return logs[:, :1] + logs[:1] - logs
 
 
 def _request(curve: Curve, settings: Mapping[str, Any]) -> SearchRequest:

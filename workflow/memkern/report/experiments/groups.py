@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import xarray as xr
 
-from memkern.paper.tables import network_name
+from memkern.report.experiments.tables import network_name
 
 MOST_CONDITIONS = 5
 # Beside the cleanest data, the paper's 2D figures show this noise.
@@ -28,7 +28,8 @@ class Condition(NamedTuple):
 class Group:
     """Runs that differ only in their seed. `runs` and their kernel `errors` leave out the failed.
 
-    `observed` is the data of the first seed, and `formula` PySR's fit to the mean kernel.
+    `observed` is the data of the first seed, `formula` PySR's fit to the mean kernel, and `clean`
+    the solution that the data were taken from.
     """
 
     settings: Mapping[str, Any]
@@ -38,6 +39,7 @@ class Group:
     failed: int
     observed: xr.Dataset | None = None
     formula: str = ""
+    clean: xr.Dataset | None = None
 
     @property
     def method(self) -> str:
@@ -63,7 +65,7 @@ class Group:
 @dataclass(frozen=True)
 class Results:
     reference: xr.Dataset
-    convergence: xr.Dataset
+    convergence: xr.Dataset  # empty without a published scheme
     groups: list[Group]
 
     def select(self, sweeps: Sequence[str], sampling: Sequence[int] = ()) -> list[Group]:

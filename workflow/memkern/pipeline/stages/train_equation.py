@@ -1,0 +1,77 @@
+"""One run of a general experiment, fitted as `memkern fit` would. It sees observations only."""
+
+import logging
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from memkern.equations.registry import find_equation
+from memkern.errors import InputError, MemkernError, Status
+from memkern.fitting.search import fit_measurements
+from memkern.io.artifacts import read_artifact
+from memkern.pipeline.lags import tabulate_kernel
+from memkern.pipeline.measured import as_given, as_stored
+from memkern.pipeline.task import Task
+
+log = logging.getLogger(__name__)
+PLAIN = {"units": "1"}
+
+
+def run(task: Task) -> xr.Dataset:
+    """A fit that fails is stored like any other. A mistake in the user's input stops the job."""
+    observed = read_artifact(task.inputs[0])
+    try:
+        return _fitted(task, observed)
+    except InputError:
+        raise
+    except (MemkernError, ArithmeticError, np.linalg.LinAlgError) as error:
+        log.warning("The fit failed: %s", error)
+        kernel = tabulate_kernel(lambda lags: np.full(len(lags), np.nan), task.settings["lags"])
+        prediction = observed["u"].copy(data=np.full(observed["u"].shape, np.nan))
+        return _stored(Status.FAILED, kernel, prediction, [], [np.nan]).assign_attrs(
+            cause=str(error)
+        )
+
+
+def _fitted(task: Task, observed: xr.Dataset) -> xr.Dataset:
+    settings = task.settings
+    equation = find_equation(settings["equation"])
+    solution = fit_measurements(
+        equation,
+        [as_given(observed, equation)],
+        settings["told"],
+        settings["method"],
+        settings["weight_seed"],
+        settings["network"],
+        weights=settings["weights"],
+    )
+    if solution.status == Status.FAILED:
+        raise MemkernError("The optimiser diverged.")
+    kernel, predictions = tabulate_kernel(solution.kernel, settings["lags"]), solution.predictions()
+    if not (np.isfinite(kernel).all() and np.isfinite(predictions[0]).all()):
+        raise MemkernError("Its kernel or its solution is not finite.")
+    log.info("%s after %d steps, loss %.6g", solution.status, solution.steps, solution.loss)
+    prediction = as_stored(predictions[0], solution.problem.measurements[0].observed, observed["u"])
+    stored = _stored(solution.status, kernel, prediction, solution.kernel.weights, solution.losses)
+    numbers = zip(solution.problem.parameters, solution.numbers, strict=True)
+    return stored.assign({f"fitted_{each.name}": ((), value, PLAIN) for each, value in numbers})
+
+
+def _stored(
+    status: Status,
+    kernel: xr.DataArray,
+    prediction: xr.DataArray,
+    weights: ArrayLike,
+    losses: ArrayLike,
+) -> xr.Dataset:
+    history = np.asarray(losses, dtype=float)
+    return xr.Dataset(
+        {
+            "weights": ("weight", np.asarray(weights, dtype=float), PLAIN),
+            "kernel": kernel,
+            "prediction": prediction,
+            "loss": xr.DataArray(history, [("step", np.arange(len(history)), PLAIN)], attrs=PLAIN),
+        },
+        attrs={"status": str(status), "device": "cpu"},
+    )
