@@ -1,7 +1,7 @@
 """What an equation offers: a measurement of data, and a prediction from a kernel."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,17 @@ class Request:
 
 
 @dataclass(frozen=True)
+class Traits:
+    """What is needed to simulate an equation from a config. The defaults suit a table's."""
+
+    lags: tuple[str, ...] = ("t",)
+    states: tuple[str, ...] = ()  # that start a field
+    stated: tuple[str, ...] = ()  # those of them that a class gives
+    values: Mapping[str, float] = field(default_factory=dict)  # of a class's settings
+    fitted: tuple[str, ...] = ()  # the settings that a class wants fitted
+
+
+@dataclass(frozen=True)
 class Equation:
     """An equation by name.
 
@@ -59,6 +70,7 @@ class Equation:
     source: str | None = None  # the text of a user's equation file
     space: tuple[str, ...] = ()  # the axes of a field
     periodic: bool = False
+    traits: Traits = field(default_factory=Traits)
 
     def measure(self, data: xr.Dataset, request: Request) -> Measurement:
         return replace(self.build(data, request), equation=self.name)

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
-from memkern.equations.equation import Equation, Request, Settings, assume, number
+from memkern.equations.equation import Equation, Request, Settings, Traits, assume, number
 from memkern.equations.layout import Layout, check_start, choose_start
 from memkern.equations.simulations import check_duration, field_measurement, forecast, windowed
 from memkern.errors import InputError, Notice
@@ -71,4 +71,5 @@ EQUATION = Equation(
     build=_build,
     solve=_solve,
     space=("x",),
+    traits=Traits(states=("initial_velocity",)),
 )

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from memkern.equations.equation import Equation
+from memkern.equations.equation import Equation, Traits
 from memkern.equations.registry import find_equation
 from memkern.equations.table import FITTED
 from memkern.errors import InputError
 from memkern.formulas.expression import interpret, syntax_tree
-from memkern.pipeline.traits import Traits, traits_of
 
 # A material's decay is recorded over about this many decades, unless `times.first` is given.
 DECADES = 4
@@ -24,7 +23,6 @@ class Scenario:
     """`truth` holds every setting as it is simulated, and `told` as a fit is given it."""
 
     equation: Equation
-    traits: Traits
     axis: str  # of the snapshots: "time" or "frequency"
     start: float  # of the memory
     first: float  # snapshot
@@ -72,7 +70,8 @@ def blaming(key: str) -> Iterator[None]:
 def read_scenario(entry: Mapping[str, Any]) -> Scenario:
     """Runs a user's equation file. The message of a refusal begins with the key at fault."""
     with blaming("equation"):
-        equation, traits = find_equation(entry["equation"]), traits_of(entry["equation"])
+        equation = find_equation(entry["equation"])
+    traits = equation.traits
     problem = dict(entry["problem"])
     axis = equation.layouts[0][0] if equation.layouts else "time"
     extent = "frequencies" if axis == "frequency" else "duration"
@@ -95,7 +94,7 @@ def read_scenario(entry: Mapping[str, Any]) -> Scenario:
     start = float(truth.get("start") or 0)
     usual = "log" if axis == "frequency" or _is_step_test(equation, axis, formulas) else "even"
     record = _record(problem[extent], start, {"spacing": usual, **entry.get("times", {})})
-    return Scenario(equation, traits, axis, start, *record, lengths, formulas, truth, told)
+    return Scenario(equation, axis, start, *record, lengths, formulas, truth, told)
 
 
 def _record(extent: Any, start: float, times: Mapping[str, Any]) -> tuple[float, float, bool]:

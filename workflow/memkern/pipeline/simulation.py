@@ -20,7 +20,7 @@ PLAIN = {"units": "1"}
 
 def simulate(scenario: Scenario, kernel: str, snapshots: int, points: int | None) -> xr.Dataset:
     """`u(t)`, `u(frequency, quantity)` or `u(t, x, y)`, with the loadings or the initial state."""
-    truth = partial(evaluate, kernel, axes=scenario.traits.lags)
+    truth = partial(evaluate, kernel, axes=scenario.equation.traits.lags)
     if scenario.equation.space:
         solved = _field(scenario, truth, snapshots, points or 0)
     else:

@@ -10,10 +10,12 @@ import numpy as np
 import torch
 import xarray as xr
 
-from memkern.errors import InputError
+from memkern.errors import InputError, MemkernError, Status
 from memkern.fitting.search import search
 from memkern.inference.objective import Optimiser
+from memkern.inference.parameters import ParametricKernel
 from memkern.inference.problem import RESOLUTION, Problem
+from memkern.inference.solution import Solution
 from memkern.inference.solve import solve
 from memkern.io.artifacts import read_artifact
 from memkern.kernels.family import Choice
@@ -74,6 +76,29 @@ def first_network(
     return Network(module), NetworkPenalty(penalty)
 
 
+def _searched(problem: Problem, choice: Choice) -> Solution:
+    try:
+        return search(problem, choice)
+    except InputError:
+        raise
+    except MemkernError as error:  # as when no trial kernel has a finite solution
+        log.warning("The fit failed: %s", error)
+        return Solution(problem, _Undefined(), problem.start, Status.FAILED, [np.nan])
+
+
+class _Undefined(ParametricKernel):
+    weights = np.zeros(0)
+
+    def __call__(self, lags: np.ndarray) -> np.ndarray:
+        return np.full(len(lags), np.nan)
+
+    def slopes(self, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self(lags), np.zeros((len(lags), 0))
+
+    def with_weights(self, weights: np.ndarray) -> "_Undefined":
+        return self
+
+
 @compiled_loops()
 def train(task: Task, prepare: Callable[[Problem], tuple[Problem, Optimiser]]) -> xr.Dataset:
     """`prepare` gives the problem as a network is trained on it, and the optimiser.
@@ -93,7 +118,7 @@ def train(task: Task, prepare: Callable[[Problem], tuple[Problem, Optimiser]]) -
         solution = solve(trained, network, optimiser, penalty=penalty, checkpoint=checkpoint)
     else:
         choice = Choice(family, settings["weight_seed"], settings["network"])
-        solution = search(replace(problem, resolution=RESOLUTION), choice)
+        solution = _searched(replace(problem, resolution=RESOLUTION), choice)
     losses, kernel = np.array(solution.losses), solution.kernel
     log.info("%s after %d steps, loss %.6g", solution.status, len(losses) - 1, losses[-1])
     (prediction,) = problem.predictions(kernel(problem.lags), problem.start)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from memkern.equations import table
-from memkern.equations.equation import Equation, Request, Settings
+from memkern.equations.equation import Equation, Request, Settings, Traits
 from memkern.equations.layout import Layout, check_start, choose_start
 from memkern.equations.own.definition import load_definition
 from memkern.equations.own.driven import Loading, driven_measurement
@@ -43,6 +43,7 @@ def as_equation(definition: Definition, solver: type[Marching] = Marching) -> Eq
     settings |= definition.settings | dict.fromkeys(definition.fitted, table.FITTED)
     inputs = ("input",) if definition.driven else ()
     layouts = () if definition.space else (("time", "u", *inputs),)
+    stated = tuple(name for name in STATES if name in {*definition.methods, *definition.settings})
     adapter = _Adapter(definition, solver)
     return Equation(
         definition.name,
@@ -55,6 +56,13 @@ def as_equation(definition: Definition, solver: type[Marching] = Marching) -> Eq
         input_layouts=() if definition.space else (("time", *inputs),),
         space=definition.space,
         periodic=definition.ends[0] == "periodic",
+        traits=Traits(
+            definition.lags,
+            STATES[: definition.order],
+            stated,
+            definition.settings,
+            definition.fitted,
+        ),
     )
 
 

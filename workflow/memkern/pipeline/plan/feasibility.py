@@ -29,11 +29,11 @@ def check_general(entry: Mapping[str, Any]) -> tuple[str, ...]:
                 raise InputError(f"{formula} is not finite everywhere. Change it.")
     for name, own in entry["sweeps"].items():
         _check_sampling(scenario, f"sweeps.{name}", {**entry, **own})
-    return scenario.traits.lags
+    return scenario.equation.traits.lags
 
 
 def _check_kernel(scenario: Scenario, entry: Mapping[str, Any]) -> None:
-    axes, names = lag_axes(scenario, entry.get("lags", {})), scenario.traits.lags
+    axes, names = lag_axes(scenario, entry.get("lags", {})), scenario.equation.traits.lags
     if (last := min(axis["last"] for axis in axes)) <= axes[0]["first"]:
         raise InputError(f"lags.first: it must be under the largest lag, {last:g}. Reduce it.")
     if axes[0]["points"] ** len(axes) > MOST_LAGS:

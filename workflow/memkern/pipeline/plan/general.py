@@ -41,7 +41,7 @@ def observed_points(scenario: "Scenario", sweep: Mapping[str, Any]) -> int | Non
 
 def lag_axes(scenario: "Scenario", chosen: Mapping[str, Any]) -> list[dict[str, Any]]:
     """The lags that the data can speak of. A lone one starts past 0, where K may be infinite."""
-    names = scenario.traits.lags
+    names = scenario.equation.traits.lags
     points = chosen.get("points", LAG_POINTS[len(names)])
     axes = []
     for name in names:

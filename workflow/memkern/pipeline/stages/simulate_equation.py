@@ -15,5 +15,5 @@ def run(task: Task) -> xr.Dataset:
     settings = task.settings
     scenario = read_scenario(settings)
     solved = simulate(scenario, settings["kernel"], settings["snapshots"], settings["points"])
-    truth = partial(evaluate, settings["kernel"], axes=scenario.traits.lags)
+    truth = partial(evaluate, settings["kernel"], axes=scenario.equation.traits.lags)
     return solved.assign(kernel=tabulate_kernel(truth, settings["lags"]))
