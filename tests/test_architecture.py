@@ -27,6 +27,12 @@ def run(script, folder, package=PACKAGE):
     return done.stdout
 
 
+def test_the_cores_example_finds_its_kernel():
+    names = {}
+    exec(re.search(r"```python\n(import numpy.*?)```", PAGE, re.DOTALL)[1], names)
+    assert names["solution"].kernel(np.arange(3.0)) == pytest.approx(np.exp(-np.arange(3)), 1e-4)
+
+
 def test_a_family_an_equation_and_an_export_take_one_file_and_one_line_each(tmp_path):
     package = shutil.copytree(PACKAGE, tmp_path / "source" / "memkern")
     files = re.findall(r"```python\n# (\S+\.py)\n(.*?)```", PAGE, re.DOTALL)

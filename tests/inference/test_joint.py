@@ -12,6 +12,7 @@ import known_kernels as known
 import memkern
 from memkern.equations.equation import Request
 from memkern.equations.registry import find_equation
+from memkern.equations.table import instantaneous
 from memkern.errors import InputError, Status
 from memkern.examples import references, simulate
 from memkern.fitting import holdout
@@ -21,6 +22,7 @@ from memkern.inference import anchor
 from memkern.inference.exact_slopes import with_exact_slopes
 from memkern.inference.first_anchor import anchored
 from memkern.inference.levenberg import LevenbergMarquardt, Patience
+from memkern.inference.parameters import Parameter
 from memkern.inference.posterior import Posterior
 from memkern.inference.problem import Problem
 from memkern.inference.relinearising import Relinearising, exact
@@ -105,6 +107,19 @@ def test_kernels_of_different_lags_cannot_be_shared(three):
     in_space = replace(three[0], axes=(replace(three[0].axes[0], name="x"),))
     with pytest.raises(InputError, match="of t and also of x"):
         Problem.of([three[0], in_space])
+
+
+def test_units_that_differ_between_equations_are_refused(three):
+    in_ms = replace(three[0], axes=(replace(three[0].axes[0], unit="ms"),))
+    with pytest.raises(InputError, match="in ms and in s"):
+        Problem.of([in_ms, three[1]])
+
+
+def test_a_setting_is_shared_within_its_equation_and_the_instantaneous_term_by_all(three):
+    bindings = {"rate": Parameter("rate", 1, 1, shared=True), "instantaneous": instantaneous(1, "")}
+    one, other = (replace(each, bindings=bindings) for each in three[:2])
+    names = [each.name for each in Problem.of([one, other, one]).parameters]
+    assert names == ["rate[1]", "instantaneous", "rate[2]"]
 
 
 def field_problem(name, noise, spoil=0.0):

@@ -126,6 +126,14 @@ def test_an_expansion_has_the_exact_loss_and_gradient_at_its_centre(pilot):
     np.testing.assert_allclose(sums.gram, slopes.T @ slopes, atol=1e-14)
 
 
+def test_an_expansion_may_promise_a_negative_loss(pilot):
+    """Stopping at zero would cut short the rounds on clean data."""
+    problem, (samples, basis, gram) = planar(), pilot
+    optimiser = LevenbergMarquardt(Patience(problem.count), 30)
+    solution = solve(expanded(problem, samples, basis, gram / 30), network_for(problem), optimiser)
+    assert solution.losses[-1] < 0
+
+
 def test_rounds_recover_a_kernel_unlike_the_pilot(pilot):
     problem = planar()
     solution = solve(expanded(problem, *pilot), network_for(problem), rounds(4))

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,15 @@ class Decay(nn.Module):
         if (lags < 0).any():
             raise ValueError
         return torch.exp(self.logs[0] - (lags @ self.logs[1:].exp()) ** self.power)
+
+
+class Maxwell(nn.Module):
+    def __init__(self, span, g, tau):
+        super().__init__()
+        self.constants = nn.Parameter(torch.tensor([g, tau]))
+
+    def forward(self, lags):
+        return self.constants[0] * torch.exp(-lags[:, 0] / self.constants[1])
 
 
 class Wide(Net):
@@ -107,6 +117,44 @@ def test_a_network_with_more_weights_than_lags_fits_as_well():
     options = {"kernel_options": {"width": 100}, "formula": False}
     fit = memkern.fit(modulus(), "relaxation", "mine.py:Net", **options)
     assert known.error(fit.kernel(TIMES), known.two_modes(TIMES)) < 0.01
+
+
+@pytest.mark.parametrize(("g", "tau", "guess"), [(2e5, 2, (1e4, 1.0)), (3e-6, 2e-9, (1e-5, 5e-9))])
+def test_a_law_with_constants_in_the_datas_units_gives_them_back(g, tau, guess):
+    times = tau * np.linspace(0, 4, 40)
+    data, options = (
+        {"time": times, "modulus": g * np.exp(-times / tau)},
+        dict(zip(("g", "tau"), guess, strict=True)),
+    )
+    fit = memkern.fit(data, "relaxation", "mine.py:Maxwell", kernel_options=options, formula=False)
+    assert fit.stored.kernel_recipe["parameters"]["constants"] == pytest.approx([g, tau], rel=1e-5)
+    assert fit.summary["notes"][-1] == f"K is Maxwell, with constants = {g:g}, {tau:g}."
+
+
+@pytest.mark.parametrize(
+    ("kernel", "options", "tau"),
+    [
+        (f"{simulate.EQUATIONS.with_name('kernels') / 'mine.py'}:Net", {}, 1),
+        ("mc-kan", {"exponent": "learned"}, 1),
+        ("mine.py:Maxwell", {"g": 2.0, "tau": 3.0}, 10),  # it has not faded by the last lag
+    ],
+)
+def test_a_sweep_reads_the_kernel_far_past_its_range(kernel, options, tau):
+    omega, lags = np.geomspace(0.1, 10, 25), np.linspace(0.1, 10, 50)
+    moduli = (
+        1j * omega * tau / (1 + 1j * omega * tau) * np.random.default_rng(0).normal(1, 0.005, 25)
+    )
+    data = {"omega": omega, "storage": moduli.real, "loss": moduli.imag}
+    fit = memkern.fit(data, "sweep", kernel, kernel_options=options, formula=False)
+    assert known.error(fit.kernel(lags), np.exp(-lags / tau)) < 0.02
+
+
+def test_a_file_may_import_its_neighbours(monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    Path("deep").mkdir()
+    Path("deep/layers_beside.py").write_text(SOURCE)
+    Path("deep/net.py").write_text("import layers_beside\nclass Net(layers_beside.Net): pass\n")
+    assert len(find_family("deep/net.py:Net").untrained([1], 0, {}, torch.float64).weights) == 25
 
 
 def test_a_stored_fit_keeps_its_curve_and_runs_no_code():

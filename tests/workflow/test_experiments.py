@@ -169,6 +169,7 @@ MISTAKES = [
     ({"problem": {"initial": "t"}}, "problem.initial: t is not a constant"),
     ({"kernel": "exp(-x)"}, "kernel: A formula cannot hold 'x'"),
     ({"kernel": "sqrt(1 - t)"}, "not finite at t = 1.02"),
+    ({"kernel": "1/t"}, "no finite integral from 0"),
     ({"times": {"first": 1}}, "times.first: it needs `spacing: log`"),
     ({"lags": {"first": 40}}, "under the largest lag, 30"),
     ({"points": 5}, "`points` is for an equation in space"),

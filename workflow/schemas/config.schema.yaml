@@ -269,7 +269,7 @@ $defs:
   formulas:
     type: object
     additionalProperties: false
-    required: [binary, unary, max_size, fast, paper]
+    required: [binary, unary, max_size, fast]
     properties:
       each_run: { type: boolean }
       noise: { $ref: "#/$defs/noise_levels" }

@@ -18,7 +18,7 @@ Settings = Mapping[str, Any]
 class Request:
     """What the user asked of one file."""
 
-    settings: Settings
+    settings: Settings = field(default_factory=dict)
     window: tuple[float, float] = (-np.inf, np.inf)
 
     @property
@@ -73,7 +73,9 @@ class Equation:
     traits: Traits = field(default_factory=Traits)
 
     def measure(self, data: xr.Dataset, request: Request) -> Measurement:
-        return replace(self.build(data, request), equation=self.name)
+        """Settings that the request leaves out have their defaults."""
+        request = replace(request, settings={**self.settings, **request.settings})
+        return replace(self.build(data, request), equation=(self.name, self.source))
 
 
 def number(settings: Settings, key: str, positive: bool = False) -> float:

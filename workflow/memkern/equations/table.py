@@ -49,7 +49,7 @@ def held(settings: Settings, key: str) -> float:
 
 def instantaneous(size: float, unit: str) -> Parameter:
     """The weight η of a term η·δ(t) in the kernel."""
-    return Parameter("instantaneous", 0.01 * size, size, unit, shared=True, positive=True)
+    return Parameter("instantaneous", 0.01 * size, size, unit, of_kernel=True, positive=True)
 
 
 def unit_of(data: xr.Dataset, role: str) -> str:

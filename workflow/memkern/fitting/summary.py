@@ -62,7 +62,7 @@ def summarise(
             _entry(file, len(each.observed.values) // values_per_row, observations, index)
             for index, (file, each) in enumerate(zip(files, problem.measurements, strict=True))
         ),
-        notes=tuple(note for each in files for note in each.notes),
+        notes=(*(note for each in files for note in each.notes), *family.notes(solution)),
         settings=files[0].settings,
         **provenance,
     )

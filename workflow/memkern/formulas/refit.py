@@ -1,7 +1,7 @@
 """Put formulas in one lag back into the solver, and refit their constants to the observations."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,7 +56,8 @@ def refit(
         negligible=lambda loss: 0.01 * (loss + 1e-4 * criterion.floor) / criterion.count,
         hopeless=3 * criterion.tolerated(len(start.formula.constants)),
     )
-    return start.improved(problem, optimiser)
+    # The criterion has a floor of its own.
+    return start.improved(replace(problem, resolution=0), optimiser)
 
 
 def distinct(refits: Iterable[Refit], lags: np.ndarray, criterion: Criterion) -> list[Refit]:

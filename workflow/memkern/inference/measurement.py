@@ -1,6 +1,6 @@
 """One file under one equation: what was observed, what predicts it, and with what noise."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -51,7 +51,7 @@ class Measurement:
     noise: Noise = field(default_factory=lambda: Gaussian(1.0))
     bindings: Mapping[str, Parameter] = field(default_factory=dict)
     held: Mapping[str, float] = field(default_factory=dict)  # what could have been fitted
-    equation: str = ""
+    equation: Hashable = None  # equal for measurements of one equation
     scale: float = 1.0  # a rough size of the kernel, from the data and settings alone
     kernel_unit: str = ""
     notices: tuple[Notice, ...] = ()

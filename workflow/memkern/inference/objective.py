@@ -19,8 +19,9 @@ class Objective:
         self.problem, self.kernel, self.penalty = problem, kernel, penalty
         self._size = len(kernel.weights)
         self._positive = np.array([each.positive for each in problem.parameters], dtype=bool)
-        # Gains far below the solver's resolution are not worth another step.
-        self._floor = 1e-4 * problem.least_loss
+        # Gains far below the solver's resolution are not worth another step. Without one there is
+        # no floor, not even 0: an expansion may promise a negative loss.
+        self._floor = 1e-4 * problem.least_loss or -np.inf
 
     def on(self, problem: Problem) -> "Objective":
         return Objective(problem, self.kernel, self.penalty)

@@ -27,7 +27,8 @@ class Parameter:
     start: float
     scale: float
     unit: str = ""
-    shared: bool = False  # one value for all measurements, instead of one for each
+    shared: bool = False  # one value for all measurements of its equation, not one for each
+    of_kernel: bool = False  # a part of the kernel, and so the same in every equation
     positive: bool = False
 
 

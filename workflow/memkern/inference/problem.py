@@ -37,13 +37,14 @@ class Problem:
         plateau: float | None = None,
     ) -> "Problem":
         """With the noise that suits them, and numbers that are not shared named apart."""
-        if len(lags := {", ".join(axis.name for axis in each.axes) for each in measurements}) > 1:
-            raise InputError(
-                f"One kernel cannot be a function of {' and also of '.join(sorted(lags))}. Fit "
-                "these measurements apart."
-            )
+        _check_compatible(measurements)
+        equations = [each.equation for each in measurements]
         named = [
-            _numbered(each, f"[{index}]" * (len(measurements) > 1))
+            _numbered(
+                each,
+                own=f"[{index}]" * (len(measurements) > 1),
+                shared=f"[{equations.index(each.equation) + 1}]" * (len({*equations}) > 1),
+            )
             for index, each in enumerate(measurements, 1)
         ]
         return cls(choose_noise(named, weights), plateau)
@@ -187,9 +188,29 @@ class Problem:
         return GradientAndGram(loss, units * gradient, units[:, None] * gram * units)
 
 
-def _numbered(measurement: Measurement, suffix: str) -> Measurement:
+def _check_compatible(measurements: Sequence[Measurement]) -> None:
+    if len(lags := {", ".join(axis.name for axis in each.axes) for each in measurements}) > 1:
+        raise InputError(
+            f"One kernel cannot be a function of {' and also of '.join(sorted(lags))}. Fit these "
+            "measurements apart."
+        )
+    # The reader has brought the files of one equation to the units of their first.
+    firsts = {each.equation: each for each in reversed(measurements)}.values()
+    stated = ([*(axis.unit for axis in each.axes), each.kernel_unit] for each in firsts)
+    for units in zip(*stated, strict=True):
+        if len(distinct := {*units} - {""}) > 1:
+            raise InputError(
+                "These measurements give one kernel or its lags in "
+                f"{' and in '.join(sorted(distinct))}. Convert them to one unit."
+            )
+
+
+def _numbered(measurement: Measurement, own: str, shared: str) -> Measurement:
+    """With these suffixes on the names of its own numbers, and on those of its equation's."""
     bindings = {
-        name: each if each.shared else replace(each, name=each.name + suffix)
+        name: replace(
+            each, name=each.name + ("" if each.of_kernel else shared if each.shared else own)
+        )
         for name, each in measurement.bindings.items()
     }
     return replace(measurement, bindings=bindings)

@@ -34,6 +34,9 @@ def find_class(source: str, path: str, name: str, what: str) -> type:
     module.__file__ = path
     # Dataclasses and the like look their module up while the class is being made.
     sys.modules[module.__name__] = module
+    # For the modules beside it or in the study's folder. Last, so that none hides a library.
+    folders = map(str, dict.fromkeys([Path(path).resolve().parent, *_working_folder()]))
+    sys.path += [folder for folder in folders if folder not in sys.path]
     try:
         exec(compile(source, path, "exec"), vars(module))
     except SyntaxError as error:
@@ -54,6 +57,13 @@ def find_class(source: str, path: str, name: str, what: str) -> type:
 
 def user_code_has_run() -> bool:
     return any(name.startswith(MODULE_PREFIX) for name in list(sys.modules))
+
+
+def _working_folder() -> list[Path]:
+    try:
+        return [Path.cwd()]
+    except OSError:  # it may be gone
+        return []
 
 
 def failure_in(path: str, error: BaseException) -> str:

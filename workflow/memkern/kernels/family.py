@@ -51,6 +51,10 @@ class Family(ABC):
         """The prior: how far a weight may move where the data leave it free."""
         return 1.0
 
+    def notes(self, solution: Solution) -> tuple[str, ...]:
+        """What the summary should say of this kernel beside its curve."""
+        return ()
+
     def recipe(self, solution: Solution) -> dict[str, Any]:
         """The fitted kernel as plain data, with a `form` that tells `restore` what it is."""
         return tabulate(solution.kernel, solution.problem.axes, solution.problem.lags)

@@ -31,6 +31,7 @@ class OwnModule(Kernel):
         self.span, self.factor = tuple(map(float, span)), 1.0
         self._path, self._label = path, f"{path}: {template.__name__}"
         self._by_sample = True
+        self._units: Tensor | float = 1.0  # the parameters are the weights times these
         call = ", ".join(["span", *(f"{name}={value!r}" for name, value in options.items())])
         with self._running(dtype, f" It is made as {template.__name__}({call})."), _seeded(seed):
             # Dropout and batch statistics would make the kernel depend on more than the lag.
@@ -67,18 +68,46 @@ class OwnModule(Kernel):
     def parameters(self, recurse: bool = True) -> Iterator[nn.Parameter]:
         return (each for each in super().parameters(recurse) if each.requires_grad)
 
+    @property
+    def weights(self) -> Tensor:
+        return super().weights / self._units
+
+    def assign(self, weights: Tensor) -> None:
+        super().assign(weights * self._units)
+
+    def adapt_units(self, lags: Tensor, amplitude: float) -> None:
+        """For a kernel of about this size: Levenberg-Marquardt needs weights of like effect.
+
+        A module whose values are nearer to 1 than to `amplitude`, in decades, knows nothing of
+        the data's units, and gets a power of ten as its factor. A large parameter, such as a
+        modulus, is moved in units of itself. One of huge effect, such as a time of 1e-9, is moved
+        in units that change the kernel by its own size.
+        """
+        values, slopes = (each.abs().nan_to_num(0, 0, 0) for each in self.jacobian(lags))
+        own = max(float(values.max()), np.finfo(float).tiny)
+        if abs(np.log10(own) - np.log10(amplitude)) > max(1, abs(np.log10(own))):
+            self.factor = float(10 ** np.trunc(np.log10(amplitude)))
+        units = self.weights.abs().clamp(min=1)
+        reach = max(own, amplitude / self.factor) / slopes.amax(dim=0)
+        self._units = torch.where(reach < units / 10, reach, units)
+
+    def state(self) -> dict[str, Any]:
+        """What a user needs to make the fitted module again."""
+        named = {name: each.tolist() for name, each in self.inner.named_parameters()}
+        return {"span": list(self.span), "factor": self.factor, "parameters": named}
+
     def forward(self, lags: Tensor) -> Tensor:
         lags = self._inside(lags)
         with self._running(lags.dtype):
             return self.factor * self._shaped(self.inner(lags), lags)
 
     def jacobian(self, lags: Tensor) -> tuple[Tensor, Tensor]:
-        if self._by_sample:
-            try:
-                return self._sample_gradients(self._inside(lags))
-            except (RuntimeError, InputError):  # as for a `forward` that branches on its lags
-                self._by_sample = False
-        return super().jacobian(lags)
+        try:
+            found = self._sample_gradients(self._inside(lags)) if self._by_sample else None
+        except (RuntimeError, InputError):  # as for a `forward` that branches on its lags
+            found, self._by_sample = None, False
+        values, slopes = found or super().jacobian(lags)
+        return values, slopes * self._units
 
     def _sample_gradients(self, lags: Tensor) -> tuple[Tensor, Tensor]:
         named = self.inner.named_parameters()

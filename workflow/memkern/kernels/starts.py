@@ -1,8 +1,8 @@
 """What the families of networks share, and their start, which comes from the data alone."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -20,6 +20,8 @@ from memkern.kernels.family import Choice, Family, form_recipe
 from memkern.kernels.mode_search import ModeSearch, modes_of
 from memkern.kernels.network import Network, module_of
 from memkern.solvers.model import KernelItself
+
+_CLEARLY_BETTER = 0.8  # of the loss, as for the other shapes that MC-KAN tries
 
 
 class NetworkFamily(Family):
@@ -99,14 +101,26 @@ class Start:
         largest = 0.0 if self.samples is None else float(np.abs(self.samples).max())
         return largest or self.problem.scale
 
+    def best_span(self, fit: Callable[["Start"], Solution]) -> Solution:
+        """For a network that spreads its weights evenly over its span, and is constant past it.
+
+        The span is the data's, unless the solver's, which for a sweep is a hundred times as long,
+        fits clearly better.
+        """
+        own = replace(self, span=[axis.largest for axis in self.problem.axes])
+        near = fit(own)
+        if np.allclose(own.span, self.span, atol=0):
+            return near
+        far = fit(self)
+        return far if far.loss < _CLEARLY_BETTER * near.loss else near
+
     def imitated(self, kernel: ParametricKernel) -> ParametricKernel:
         """`kernel` after a rough fit to the samples, which needs no solve."""
         if self.samples is None:
             return kernel
-        floor = (0.01 if len(self.span) == 1 else 0.1) * self.amplitude
-        noise = Gaussian(np.abs(self.samples) + floor)
-        curve = Measurement(
-            KernelItself(self.problem.lags), Observations(self.samples), noise=noise
-        )
+        inside = (self.problem.lags.reshape(len(self.samples), -1) <= self.span).all(axis=1)
+        lags, samples = self.problem.lags[inside], self.samples[inside]
+        noise = Gaussian(np.abs(samples) + (0.01 if len(self.span) == 1 else 0.1) * self.amplitude)
+        curve = Measurement(KernelItself(lags), Observations(samples), noise=noise)
         optimiser = LevenbergMarquardt(Patience(10), max_steps=60)
         return solve(Problem((curve,), resolution=0), kernel, optimiser).kernel

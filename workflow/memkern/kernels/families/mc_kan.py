@@ -47,13 +47,14 @@ class MonotoneConvex(NetworkFamily):
         if len(problem.axes) == 1 and options.keys() <= {"terms", *_SHAPE_OPTIONS}:
             return _fit_multiscale(prony_pilot(problem, choice, options.get("terms")), choice)
         _refuse_terms(options)
-        start = Start.of(problem, choice)
         choice.progress("mc-kan")
-        amplitude = options.pop(
-            "amplitude", None if options.get("normalised") else 2 * start.amplitude
-        )
-        kernel = Network(FieldMCKAN(start.span, amplitude, choice.seed, **options))
-        return descend(problem, start.imitated(kernel), start.numbers)
+
+        def fit(start: Start) -> Solution:
+            chosen = {"amplitude": None if options.get("normalised") else 2 * start.amplitude}
+            kernel = Network(FieldMCKAN(start.span, seed=choice.seed, **chosen | options))
+            return descend(problem, start.imitated(kernel), start.numbers)
+
+        return Start.of(problem, choice).best_span(fit)
 
 
 def _refuse_terms(options: Mapping[str, Any]) -> None:

@@ -12,13 +12,15 @@ from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
 from memkern.io.user_code import find_class, read_source
 from memkern.kernels.family import Choice
-from memkern.kernels.network import Network
+from memkern.kernels.network import Network, module_of
 from memkern.kernels.own_module import OwnModule
 from memkern.kernels.starts import NetworkFamily, Start, descend
 
+_FEW_WEIGHTS = 12  # that fit in a line or two of the summary
+
 
 class OwnFamily(NetworkFamily):
-    advice = "Give your module more freedom, or compare it with another --kernel."
+    advice = "Try other start values or more freedom in your module, and compare another --kernel."
 
     def __init__(self, template: type, path: str) -> None:
         self._template, self._path = template, path
@@ -29,20 +31,38 @@ class OwnFamily(NetworkFamily):
         return OwnModule(self._template, self._path, span, seed, options, dtype)
 
     def search(self, problem: Problem, choice: Choice) -> Solution:
-        span = problem.lags.reshape(len(problem.lags), -1).max(axis=0)
-        module = self.untrained(span.tolist(), choice.seed, choice.options, torch.float64)
-        start = Start.of(problem, choice)
+        def untrained(span: Sequence[float]) -> OwnModule:
+            return self.untrained(span, choice.seed, choice.options, torch.float64)
+
+        def fit(start: Start) -> Solution:
+            module = untrained(start.span)
+            module.adapt_units(torch.tensor(problem.lags), start.amplitude)
+            return descend(problem, start.imitated(Network(module)), start.numbers)
+
+        untrained([axis.largest for axis in problem.axes])  # a mistake is named before the work
+        rough = Start.of(problem, choice)
         choice.progress(self._template.__name__)
-        module.factor = _factor(Network(module)(problem.lags), start.amplitude)
-        return descend(problem, start.imitated(Network(module)), start.numbers)
+        return rough.best_span(fit)
+
+    def recipe(self, solution: Solution) -> dict[str, Any]:
+        return super().recipe(solution) | _own(solution).state()
+
+    def notes(self, solution: Solution) -> tuple[str, ...]:
+        module, name = _own(solution), self._template.__name__
+        text = "K is " + f"{module.factor:g} × " * (module.factor != 1) + name
+        if len(solution.kernel.weights) <= _FEW_WEIGHTS:
+            values = module.state()["parameters"].items()
+            shown = (
+                f"{key} = {', '.join(f'{x:.6g}' for x in np.ravel(each))}" for key, each in values
+            )
+            text += f", with {'; '.join(shown)}"
+        return (f"{text}.",)
 
 
-def _factor(first: np.ndarray, amplitude: float) -> float:
-    """A power of ten for a module that knows nothing of the data's units, and else 1."""
-    own = np.abs(first[np.isfinite(first)]).max(initial=0)
-    if amplitude / 10 < own < amplitude * 10:
-        return 1.0
-    return float(10 ** np.trunc(np.log10(amplitude)))
+def _own(solution: Solution) -> OwnModule:
+    module = module_of(solution.kernel)
+    assert isinstance(module, OwnModule)
+    return module
 
 
 def load(path: Path, name: str) -> OwnFamily:

@@ -110,7 +110,7 @@ class Experiment(ABC):
         job = Job(
             "recover",
             artifact,
-            settings | formulas[self.protocol] | {"python": python},
+            settings | formulas.get(self.protocol, formulas["fast"]) | {"python": python},
             runs,
             layout.siblings(artifact, ".txt"),
             modules=["memkern.formulas.pysr.pysr_worker"],

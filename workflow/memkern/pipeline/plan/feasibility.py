@@ -1,6 +1,6 @@
 """Whether a general experiment can be simulated and fitted, as far as shows without solving."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -49,10 +49,20 @@ def _check_kernel(scenario: Scenario, entry: Mapping[str, Any]) -> None:
             place = zip(names, values.dims, bad[0], strict=True)
             lags = ", ".join(f"{name} = {float(values[axis][i]):g}" for name, axis, i in place)
             raise InputError(f"{entry['kernel']} is not finite at {lags}. Change it.")
+        if len(names) == 1 and _diverges(kernel, last):
+            raise InputError(f"{entry['kernel']} has no finite integral from 0. Soften its start.")
         if not values.any():
             raise InputError(
                 "it is zero at every lag, and no error is relative to that. Change it."
             )
+
+
+def _diverges(kernel: Callable[[np.ndarray], np.ndarray], last: float) -> bool:
+    """The integral from 0 exists only if lag·K(lag) falls with the lag, far under any resolved."""
+    lags = last * np.array([1e-40, 1e-30])
+    with np.errstate(all="ignore"):
+        nearer, further = np.abs(lags * kernel(lags))
+    return bool(further > 0 and nearer > 0.99 * further)
 
 
 def _check_sampling(scenario: Scenario, key: str, sweep: Mapping[str, Any]) -> None:

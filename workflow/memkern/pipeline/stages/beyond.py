@@ -4,7 +4,6 @@ The inputs are each run followed by its observations, then the pilot in 2D or an
 """
 
 import json
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,6 @@ from memkern.errors import Status
 from memkern.formulas.on_expansion import formula_in_space
 from memkern.formulas.pysr.front import Front
 from memkern.formulas.search import find_formula
-from memkern.inference.problem import RESOLUTION
 from memkern.inference.solution import Solution
 from memkern.io.artifacts import read_artifact, settings_of
 from memkern.kernels.registry import FAMILIES, find_family
@@ -51,7 +49,7 @@ def _verdict(trained: Run, observed: xr.Dataset, shared: list[Path]) -> dict[str
     scheme, family = build_scheme(settings, observed), find_family(settings["method"])
     if not isinstance(family, NetworkFamily):
         return {"formula": None, "law": None, "reason": "Only networks are judged here."}
-    problem = replace(observed_problem(scheme, observed), resolution=RESOLUTION)
+    problem = observed_problem(scheme, observed)
     weights = trained.data["weights"].values.astype(float)
     kernel = first_network(family, settings, scheme.lags)[0].with_weights(weights)
     if len(problem.axes) == 1:
