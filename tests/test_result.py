@@ -87,19 +87,13 @@ def test_plain_values_are_strict_json():
     assert repr(plain(values)) == "{'1': [[1.0, None]], 'b': [2, True, 'a', 'failed']}"
 
 
-@pytest.mark.parametrize(
-    ("kernel", "terms", "words"),
-    [
-        ("prony", 1, "follows its fitted terms"),
-        ("mine.py:Net", None, "levels off at a constant"),
-        ("later", None, "is extrapolated"),
-    ],
-)
-def test_the_warning_past_the_range_suits_the_family(stored, kernel, terms, words):
-    result = FitResult.from_dataset(stored)
-    summary = replace(result.summary, kernel=kernel, terms=terms)
-    with pytest.warns(UserWarning, match=words):
-        Fit(replace(result, summary=summary).to_dataset()).kernel(9.0)
+def test_the_warning_past_the_range_suits_the_stored_form(stored):
+    with pytest.warns(UserWarning, match="follows its fitted terms"):
+        Fit(stored).kernel(9.0)
+    curve = {"form": "curve", "lags": [[0, 1, 2, 3]], "values": [8, 4, 2, 1]}
+    tabulated = replace(FitResult.from_dataset(stored), kernel_recipe=curve)
+    with pytest.warns(UserWarning, match="levels off at a constant"):
+        assert Fit(tabulated.to_dataset()).kernel(9.0) == pytest.approx(1)
 
 
 def test_commands_start_without_heavy_imports():

@@ -32,6 +32,12 @@ from memkern.report.notice_page import notice_page
 from memkern.result import FitResult, is_result, plain
 from memkern.solvers.model import KernelFunction
 
+# By the stored form of the kernel.
+_CONTINUATIONS = {
+    **dict.fromkeys(("modes", "multiscale-mc-kan"), "follows its fitted terms"),
+    **dict.fromkeys(("curve", "field-mc-kan", "graded-cheb-kan"), "levels off at a constant"),
+}
+
 
 class Fit:
     """`summary` is the content of summary.json, `result` of result.nc, and `stored` types both."""
@@ -80,19 +86,13 @@ class Fit:
     def _warn_outside(self, axis: str, shortest: float, longest: float) -> None:
         low, high = self.stored.summary.lag_range[axis]
         if shortest < low * (1 - 1e-6) or longest > high * (1 + 1e-6):
+            how = _CONTINUATIONS.get(self.stored.kernel_recipe["form"], "is extrapolated")
             warnings.warn(
                 f"Lags from {shortest:.4g} to {longest:.4g} are needed, and the data covered "
-                f"{low:.4g} to {high:.4g}. Outside that range the kernel {self._continuation()}, "
+                f"{low:.4g} to {high:.4g}. Outside that range the kernel {how}, "
                 "which no measurement supports.",
                 stacklevel=3,
             )
-
-    def _continuation(self) -> str:
-        summary = self.stored.summary
-        if summary.kernel == "cheb-kan" or own_file(summary.kernel) or len(summary.lag_range) > 1:
-            return "levels off at a constant"
-        has_terms = summary.terms is not None or summary.kernel == "mc-kan"
-        return "follows its fitted terms" if has_terms else "is extrapolated"
 
     def predict(
         self,
