@@ -1,5 +1,6 @@
 """A torch module as the kernel of a fit, on whichever device and in whichever precision it is."""
 
+import copy
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -16,9 +17,9 @@ _CHUNK = 20_000
 class Network(ParametricKernel):
     """Kernels of one form share `module`, into which each loads its weights when it is used."""
 
-    def __init__(self, module: Kernel, weights: np.ndarray | None = None) -> None:
-        self._module = module
-        self.weights = module.weights.cpu().numpy() if weights is None else weights
+    def __init__(self, module: Kernel) -> None:
+        self._module, self.weights = module, module.weights.cpu().numpy()
+        self._like = next(module.parameters())
 
     @property
     def module(self) -> Kernel:
@@ -26,19 +27,25 @@ class Network(ParametricKernel):
         return self._module
 
     def _tensor(self, lags: np.ndarray) -> Tensor:
-        like = next(self._module.parameters())
-        return torch.tensor(lags, dtype=like.dtype, device=like.device)
+        # A view where possible, since training calls this at every step.
+        return torch.from_numpy(np.require(lags, requirements=["C", "W"])).to(self._like)
 
     @torch.no_grad()
     def __call__(self, lags: np.ndarray) -> np.ndarray:
-        return torch.cat([*map(self.module, self._tensor(lags).split(_CHUNK))]).cpu().numpy()
+        module, given = self.module, self._tensor(lags)
+        values = (
+            module(given) if len(lags) <= _CHUNK else torch.cat([*map(module, given.split(_CHUNK))])
+        )
+        return values.cpu().numpy()
 
     def slopes(self, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, slopes = self.module.jacobian(self._tensor(lags))
         return values.cpu().numpy(), slopes.cpu().numpy()
 
     def with_weights(self, weights: np.ndarray) -> "Network":
-        return Network(self._module, weights)
+        network = copy.copy(self)
+        network.weights = weights
+        return network
 
     @property
     def plateau(self) -> float:

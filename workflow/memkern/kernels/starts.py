@@ -47,7 +47,7 @@ class NetworkFamily(Family):
         if recipe["form"] not in self.forms:
             return None
         module = self.forms[recipe["form"]](**recipe["arguments"])
-        return Network(module, np.array(recipe["weights"], dtype=float))
+        return Network(module).with_weights(np.array(recipe["weights"], dtype=float))
 
 
 def descend(

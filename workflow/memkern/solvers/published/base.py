@@ -39,10 +39,10 @@ class PublishedModel(SummingModel, AdjointModel):
 
     def __init__(self, scheme: ObservedScheme) -> None:
         self.scheme, self.lags = scheme, _array(scheme.lags)
+        self._like = scheme.lags
 
     def tensor(self, values: np.ndarray) -> Tensor:
-        like = self.scheme.lags
-        return torch.as_tensor(values, dtype=like.dtype, device=like.device)
+        return torch.from_numpy(values).to(self._like)
 
     @torch.no_grad()
     def predict(self, values: Values) -> np.ndarray:
