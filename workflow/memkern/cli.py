@@ -13,6 +13,7 @@ from memkern.equations.registry import EQUATIONS
 from memkern.errors import MemkernError
 from memkern.examples.catalogue import NAMES
 from memkern.exports.registry import FORMATS
+from memkern.io.memory import as_command
 from memkern.kernels.registry import FAMILIES
 from memkern.limits import MOST_GIVEN_TERMS
 
@@ -194,7 +195,8 @@ def _dispatch(arguments: Sequence[str]) -> int:
         return 2
     from memkern import commands
 
-    return getattr(commands, options.command)(options)
+    with as_command():
+        return getattr(commands, options.command)(options)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

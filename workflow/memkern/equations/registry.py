@@ -1,9 +1,9 @@
 """Equations by name. Each is imported only when it is asked for."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from memkern.errors import InputError
+from memkern.io.memory import import_by_name
 from memkern.io.paths import readable_file
 from memkern.io.user_code import own_file
 
@@ -37,7 +37,7 @@ def module_of(name: str) -> str:
 
 def find_equation(name: str) -> "Equation":
     """A built-in equation, or the user's `FILE.py:NAME`, whose file this runs."""
-    module = import_module(module_of(name))
+    module = import_by_name(module_of(name))
     if path := own_file(name):
         return module.load(readable_file(path), name.rpartition(":")[2])
     return getattr(module, EQUATIONS[name][0].partition(":")[2])

@@ -3,9 +3,13 @@
 import gc
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
+from importlib import import_module
+from types import ModuleType
 
 _LARGE_BLOCK = 30 << 20  # glibc adapts to blocks of up to 32 MB
+_is_command = ContextVar("is a command", default=False)
 
 
 @contextmanager
@@ -31,6 +35,22 @@ def lasting_imports() -> Iterator[None]:
         yield
         if len(sys.modules) > known:
             gc.freeze()
+
+
+@contextmanager
+def as_command() -> Iterator[None]:
+    """Inside, `import_by_name` makes lasting imports."""
+    token = _is_command.set(True)
+    try:
+        yield
+    finally:
+        _is_command.reset(token)
+
+
+def import_by_name(module: str) -> ModuleType:
+    """For registries, whose modules may bring in torch in the middle of a command."""
+    with lasting_imports() if _is_command.get() else nullcontext():
+        return import_module(module)
 
 
 def reuse_freed_memory() -> None:

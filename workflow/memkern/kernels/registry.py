@@ -1,10 +1,10 @@
 """Kernel families by name. Each is imported only when it is asked for."""
 
 from collections.abc import Mapping
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from memkern.errors import InputError
+from memkern.io.memory import import_by_name
 from memkern.io.paths import readable_file
 from memkern.io.user_code import own_file
 from memkern.limits import check_terms
@@ -37,7 +37,7 @@ def family_module(name: str) -> str:
 
 def find_family(name: str) -> "Family":
     """A built-in family, or the user's `FILE.py:NAME`, whose file this runs."""
-    module = import_module(family_module(name))
+    module = import_by_name(family_module(name))
     if path := own_file(name):
         return module.load(readable_file(path), name)
     return module.FAMILY
