@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from memkern.kernels.lags import mesh
 from memkern.solvers.model import KernelFunction
 
 # For each lag its `name`, `first`, `last` and `points`, and whether they are `logarithmic`.
@@ -21,11 +22,9 @@ def tabulate_kernel(kernel: KernelFunction, axes: LagAxes) -> xr.DataArray:
         )
         for axis in axes
     ]
-    mesh = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1)
-    values = kernel(nodes[0] if len(axes) == 1 else mesh.reshape(-1, len(axes)))
     dimensions = ["lag"] if len(axes) == 1 else [f"lag_{name}" for name in names]
     return xr.DataArray(
-        np.reshape(values, mesh.shape[:-1]),
+        np.reshape(kernel(mesh(nodes)), [len(each) for each in nodes]),
         [(name, each, {"units": "1"}) for name, each in zip(dimensions, nodes, strict=True)],
         attrs={"units": "1", "lags": ", ".join(names)},
     )

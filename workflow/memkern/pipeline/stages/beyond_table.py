@@ -10,6 +10,7 @@ import xarray as xr
 
 from memkern.formulas.expression import evaluate
 from memkern.io.artifacts import read_artifact, settings_of
+from memkern.kernels.lags import mesh
 from memkern.pipeline.runs import Cell
 from memkern.pipeline.table_files import write_table
 from memkern.pipeline.task import Task
@@ -62,8 +63,8 @@ def _scored(stored: xr.Dataset, reference: xr.Dataset) -> Row:
         seed["network_error"] = kernel_error(stored, reference)
     if seed["formula"]:
         truth = reference["kernel"]
-        lags = np.stack(np.meshgrid(*(truth[axis] for axis in truth.dims), indexing="ij"), axis=-1)
-        values = evaluate(seed["formula"], lags.reshape(truth.size, -1)).reshape(truth.shape)
+        lags = mesh([truth[axis].values for axis in truth.dims])
+        values = evaluate(seed["formula"], lags).reshape(truth.shape)
         seed["formula_error"] = relative_error(values, truth.values, lag_counts(reference))
     return seed
 

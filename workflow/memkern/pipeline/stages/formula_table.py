@@ -10,6 +10,7 @@ from memkern.formulas.expression import evaluate
 from memkern.formulas.rewrite import substitute
 from memkern.formulas.stretched import Stretched, as_stretched
 from memkern.io.artifacts import read_artifact, settings_of
+from memkern.kernels.lags import mesh
 from memkern.paper.verdict.forms import NEGLIGIBLE_IN_SLICES, Form, slice_form
 from memkern.pipeline.runs import MEAN, coupling_of
 from memkern.pipeline.table_files import write_table
@@ -66,8 +67,8 @@ def run(task: Task) -> xr.Dataset:
 def _error(fit: Fit, truth: xr.DataArray) -> float:
     """Slices leave out lag 0, where the kernel cancels from the equation."""
     if fit["part"] == "coupling":
-        lags = np.stack(np.meshgrid(truth["lag_x"], truth["lag_y"], indexing="ij"), axis=-1)
-        found = evaluate(fit["formula"], lags[1:, 1:].reshape(-1, 2))
+        lags = mesh([truth["lag_x"].values[1:], truth["lag_y"].values[1:]])
+        found = evaluate(fit["formula"], lags)
         true = coupling_of(truth.values)[1:, 1:].ravel()
         # A separable kernel's coupling is rounding error, and no error is relative to that.
         return relative_error(found, true) if np.abs(true).max() > 1e-9 else np.nan

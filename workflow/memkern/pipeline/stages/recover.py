@@ -15,6 +15,7 @@ from memkern.formulas.pysr.pooling import Pool
 from memkern.formulas.pysr.search import Searcher, SearchRequest
 from memkern.formulas.pysr.settling import is_settled, settle
 from memkern.io.atomic import write_text
+from memkern.kernels.lags import mesh
 from memkern.pipeline.pysr_environment import built_python
 from memkern.pipeline.runs import MEAN, Cell, Run, coupling_of, mean_kernel, read_cells
 from memkern.pipeline.task import LACKING, Task
@@ -113,7 +114,7 @@ def _curves(cell: Cell, runs: list[Run], settings: Mapping[str, Any]) -> Iterato
     yield Curve(cell, second, MEAN, runs, axes[1], None if values is None else values[0])
     wanted = settings.get("coupling")
     if wanted and values is not None and wanted.items() <= cell._asdict().items():
-        points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
+        points = mesh(axes)
         residual = coupling_of(values).ravel()
         defined = np.isfinite(residual)
         kept = residual[defined] if defined.any() else None
