@@ -25,6 +25,7 @@ from memkern.kernels.starts import NetworkFamily
 from memkern.paper.problems import published_problem
 from memkern.pipeline.checkpoints import FileCheckpoint
 from memkern.pipeline.named import setup_module
+from memkern.pipeline.run_artifact import run_artifact
 from memkern.pipeline.sampling import sample_kernel
 from memkern.pipeline.task import Task
 from memkern.solvers.compiled.switch import compiled_loops
@@ -122,13 +123,11 @@ def train(task: Task, prepare: Callable[[Problem], tuple[Problem, Optimiser]]) -
     losses, kernel = np.array(solution.losses), solution.kernel
     log.info("%s after %d steps, loss %.6g", solution.status, len(losses) - 1, losses[-1])
     (prediction,) = problem.predictions(kernel(problem.lags), problem.start)
-    plain = {"units": "1"}
-    return xr.Dataset(
-        {
-            "weights": ("weight", kernel.weights.astype(prediction.dtype), plain),
-            "kernel": sample_kernel(kernel, scheme, settings.get("lags")),
-            "prediction": data["u"].copy(data=prediction.reshape(data["u"].shape)),
-            "loss": xr.DataArray(losses, [("step", np.arange(len(losses)), plain)], attrs=plain),
-        },
-        attrs={"status": str(solution.status), "device": str(device)},
+    return run_artifact(
+        solution.status,
+        sample_kernel(kernel, scheme, settings.get("lags")),
+        data["u"].copy(data=prediction.reshape(data["u"].shape)),
+        kernel.weights.astype(prediction.dtype),
+        losses,
+        str(device),
     )

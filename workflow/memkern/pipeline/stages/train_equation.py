@@ -4,7 +4,6 @@ import logging
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from memkern.equations.registry import find_equation
 from memkern.errors import InputError, MemkernError, Status
@@ -12,6 +11,7 @@ from memkern.fitting.search import fit_measurements
 from memkern.io.artifacts import read_artifact
 from memkern.pipeline.lags import tabulate_kernel
 from memkern.pipeline.measured import as_given, as_stored
+from memkern.pipeline.run_artifact import run_artifact
 from memkern.pipeline.task import Task
 
 log = logging.getLogger(__name__)
@@ -29,9 +29,8 @@ def run(task: Task) -> xr.Dataset:
         log.warning("The fit failed: %s", error)
         kernel = tabulate_kernel(lambda lags: np.full(len(lags), np.nan), task.settings["lags"])
         prediction = observed["u"].copy(data=np.full(observed["u"].shape, np.nan))
-        return _stored(Status.FAILED, kernel, prediction, [], [np.nan]).assign_attrs(
-            cause=str(error)
-        )
+        failed = run_artifact(Status.FAILED, kernel, prediction, np.zeros(0), np.array([np.nan]))
+        return failed.assign_attrs(cause=str(error))
 
 
 def _fitted(task: Task, observed: xr.Dataset) -> xr.Dataset:
@@ -53,25 +52,7 @@ def _fitted(task: Task, observed: xr.Dataset) -> xr.Dataset:
         raise MemkernError("Its kernel or its solution is not finite.")
     log.info("%s after %d steps, loss %.6g", solution.status, solution.steps, solution.loss)
     prediction = as_stored(predictions[0], solution.problem.measurements[0].observed, observed["u"])
-    stored = _stored(solution.status, kernel, prediction, solution.kernel.weights, solution.losses)
+    weights, losses = solution.kernel.weights.astype(float), np.array(solution.losses, dtype=float)
+    stored = run_artifact(solution.status, kernel, prediction, weights, losses)
     numbers = zip(solution.problem.parameters, solution.numbers, strict=True)
     return stored.assign({f"fitted_{each.name}": ((), value, PLAIN) for each, value in numbers})
-
-
-def _stored(
-    status: Status,
-    kernel: xr.DataArray,
-    prediction: xr.DataArray,
-    weights: ArrayLike,
-    losses: ArrayLike,
-) -> xr.Dataset:
-    history = np.asarray(losses, dtype=float)
-    return xr.Dataset(
-        {
-            "weights": ("weight", np.asarray(weights, dtype=float), PLAIN),
-            "kernel": kernel,
-            "prediction": prediction,
-            "loss": xr.DataArray(history, [("step", np.arange(len(history)), PLAIN)], attrs=PLAIN),
-        },
-        attrs={"status": str(status), "device": "cpu"},
-    )
