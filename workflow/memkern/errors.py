@@ -1,5 +1,7 @@
 """What memkern tells its user when something is wrong."""
 
+import difflib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -14,6 +16,11 @@ class InputError(MemkernError, ValueError):
     """A file, option or setting that cannot be used as given."""
 
     exit_code = 2
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    close = difflib.get_close_matches(word, list(choices), 1)
+    return f" Did you mean `{close[0]}`?" if close else ""
 
 
 @dataclass(frozen=True)

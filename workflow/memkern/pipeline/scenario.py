@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from memkern.equations.equation import Equation, Traits
 from memkern.equations.registry import find_equation
 from memkern.equations.table import FITTED
-from memkern.errors import InputError
+from memkern.errors import InputError, suggestion
 from memkern.formulas.expression import interpret, syntax_tree
 
 # A material's decay is recorded over about this many decades, unless `times.first` is given.
@@ -143,11 +142,9 @@ def _is_constant(formula: str) -> bool:
 def _refuse_unknown(problem: Mapping[str, Any], known: list[str], name: str) -> None:
     for key in problem:
         if key not in known:
-            close = get_close_matches(str(key), known, 1)
             raise InputError(
-                f"problem.{key}: {name} has no such setting."
-                + (f" Did you mean `{close[0]}`?" if close else "")
-                + f" It takes {', '.join(dict.fromkeys(known))}."
+                f"problem.{key}: {name} has no such setting.{suggestion(str(key), known)}"
+                f" It takes {', '.join(dict.fromkeys(known))}."
             )
 
 

@@ -4,14 +4,12 @@ Its methods name their arguments from a fixed list, as in `def local(self, u, la
 numeric attributes are its settings.
 """
 
-import difflib
 import inspect
-from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 
-from memkern.errors import InputError
+from memkern.errors import InputError, suggestion
 from memkern.io.user_code import find_class, read_source
 from memkern.solvers.stepping.terms import Definition, place_of
 
@@ -32,11 +30,6 @@ def define(source: str, path: str, name: str) -> Definition:
 def describe(template: type, name: str, path: str = "", source: str = "") -> Definition:
     """Check a class. Its `path` and `source` let errors name the line."""
     return _Reader(template, name, path, source).read()
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    close = difflib.get_close_matches(word, list(choices), 1)
-    return f" Did you mean `{close[0]}`?" if close else ""
 
 
 @dataclass
