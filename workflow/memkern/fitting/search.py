@@ -10,6 +10,7 @@ import xarray as xr
 from memkern.equations.equation import Equation, Request, Settings
 from memkern.equations.table import number_or_fitted
 from memkern.errors import InputError, Status
+from memkern.fitting.noise_models import with_its_noise
 from memkern.inference.first_anchor import anchored
 from memkern.inference.levenberg import LevenbergMarquardt, Patience
 from memkern.inference.problem import Problem
@@ -56,7 +57,7 @@ def search(problem: Problem, choice: Choice, start: Solution | None = None) -> S
 
 def find_kernel(problem: Problem, choice: Choice) -> Solution:
     """Search, then halve the solver's steps for as long as that changes the prediction."""
-    solution = search(problem, choice)
+    solution = with_its_noise(problem, lambda revised, start: search(revised, choice, start))
     if solution.status == Status.FAILED or not any(
         each.discretise for each in problem.measurements
     ):

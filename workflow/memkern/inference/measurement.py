@@ -60,10 +60,13 @@ class Measurement:
     discretise: Callable[[int], Model] | None = None
     kept: np.ndarray | None = None  # the mask of the rows to fit, if not all
     correlation: np.ndarray | None = None  # of neighbouring residuals, which are then whitened
+    # W, where the noise has a full covariance: W·r is white, for the residuals r of `_bins`.
+    whitener: Any = None
 
     @cached_property
     def misfit(self) -> Misfit:
-        return Misfit(self.model, self.observed.values, self.noise, self._bins(), self.correlation)
+        observed, bins = self.observed.values, self._bins()
+        return Misfit(self.model, observed, self.noise, bins, self.correlation, self.whitener)
 
     @cached_property
     def signal(self) -> float:

@@ -27,9 +27,11 @@ class Misfit:
         noise: Noise,
         bins: Any = None,
         correlation: np.ndarray | None = None,
+        whitening: Any = None,
     ) -> None:
         self._gain: Any = 1.0  # the root of the number of rows behind each mean
-        plain = bins is None and correlation is None and isinstance(noise, Gaussian)
+        white = correlation is None and whitening is None
+        plain = bins is None and white and isinstance(noise, Gaussian)
         self._even = plain and np.ndim(noise.size) == 0
         if bins is not None:
             observed, noise = bins @ observed, noise.averaged(bins)
@@ -38,7 +40,10 @@ class Misfit:
                 model, bins = model.averaged(bins), None
         self._model, self._observed, self._noise, self._bins = model, observed, noise, bins
         self.count = len(observed)
-        self._whitener = None if correlation is None else whitener(correlation, self.count)
+        self._whitener = whitening
+        if correlation is not None:
+            stationary = whitener(correlation, self.count)
+            self._whitener = stationary if whitening is None else stationary @ whitening
         self._condensed: Misfit | None = None
 
     def weighted_observations(self) -> np.ndarray:
