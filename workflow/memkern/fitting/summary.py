@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from memkern.fitting.arrays import kernel_arrays, observation_arrays, relative_residual
+from memkern.fitting.arrays import kernel_arrays
 from memkern.fitting.diagnosis import diagnose
+from memkern.fitting.observations import observation_arrays, relative_residual
 from memkern.fitting.reading import DataFile, mixed_moduli
 from memkern.inference.posterior import Posterior
 from memkern.inference.solution import Solution
