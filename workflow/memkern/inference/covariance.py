@@ -5,7 +5,7 @@ Restricted maximum likelihood allows for that.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, linalg, ndimage, optimize
@@ -26,6 +26,28 @@ class NoiseCovariance:
         if len(self.correlation) == 1:
             return scaled.T @ scaled
         return scaled.T @ linalg.matmul_toeplitz(self.correlation, scaled)
+
+    @property
+    def correlated(self) -> bool:
+        return len(self.correlation) > 1
+
+    def independent(self) -> "NoiseCovariance":
+        return replace(self, correlation=np.ones(1), inflation=1.0)
+
+    def whitened(self, rows: np.ndarray, floor: float) -> tuple[np.ndarray, float]:
+        """Rows (N, ·) with unit noise, once white noise of variance `floor` has been added.
+
+        Also the log determinant of that map, less Schwarz's price for the constants of an ARMA.
+        """
+        count, variances = len(rows), self.sd**2 + floor
+        rows, log_gain = rows / np.sqrt(variances)[:, None], -np.log(variances).sum() / 2
+        if not self.correlated:
+            return rows, log_gain
+        share = floor / variances.mean()
+        spectrum = fft.dct(np.r_[self.correlation, 0], type=1)[:count].clip(1e-6)
+        spectrum = (1 - share) * spectrum + share
+        rows = fft.dct(rows, axis=0, norm="ortho") / np.sqrt(spectrum)[:, None]
+        return rows, log_gain - np.log(spectrum).sum() / 2 - 1.5 * np.log(count)
 
 
 def estimate_noise(

@@ -1,0 +1,72 @@
+"""A family's hypotheses and the free kernel's, weighed under the noise that suits the data best."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from memkern.inference.solution import Solution
+from memkern.posterior.gaussian import GaussianHypothesis
+from memkern.posterior.hypothesis import Hypothesis, Mixture
+from memkern.posterior.likelihood import Dictionary, Likelihood, likelihoods
+from memkern.posterior.processes import AnyShape, Departure
+from memkern.posterior.spectrum import Spectrum, spectrum_rates
+from memkern.posterior.splines import Splines
+
+
+@dataclass(frozen=True)
+class Prior:
+    """What a family believes of a kernel before the data, beside the form that was fitted."""
+
+    weight_sd: float = 1.0  # how far a weight may move where the data leave it free
+    log_odds: float = 0.0  # of the fitted form, among all that its search might have chosen
+    spectrum: bool = False  # whether a smooth spectrum of decays is as likely as that form
+    plateau: bool = False  # whether such a spectrum must have one
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Every hypothesis under one likelihood. Each is worked out when it is first needed."""
+
+    likelihood: Likelihood
+    prior: Prior
+
+    @classmethod
+    def of(cls, solution: Solution, prior: Prior) -> "Evidence":
+        problem = solution.problem
+        rates = spectrum_rates(problem.axes[0]) if prior.spectrum else np.zeros(0)
+        dictionary = Dictionary(solution, prior.weight_sd, Splines(problem), rates)
+        first, *others = (cls(each, prior) for each in likelihoods(dictionary))
+        return max(first, *others, key=cls._best) if others else first
+
+    def _best(self) -> float:
+        return max(self.form.log_evidence, self.free.log_evidence, self.for_family)
+
+    @cached_property
+    def form(self) -> GaussianHypothesis:
+        """The fitted form, and what it may miss."""
+        dictionary = self.likelihood.dictionary
+        departure = Departure(dictionary.splines, dictionary.solution.kernel)
+        return GaussianHypothesis(self.likelihood, departure, self.prior.log_odds)
+
+    @cached_property
+    def free(self) -> GaussianHypothesis:
+        return GaussianHypothesis(self.likelihood, AnyShape(self.likelihood.dictionary.splines))
+
+    @cached_property
+    def spectrum(self) -> Spectrum | None:
+        if not self.prior.spectrum:
+            return None
+        return Spectrum(self.likelihood, self.form.likeliest()[2], self.prior.plateau)
+
+    @cached_property
+    def family(self) -> Hypothesis:
+        return Mixture([self.form, self.spectrum]) if self.spectrum else self.form
+
+    @property
+    def for_family(self) -> float:
+        """The log evidence of the family's own shapes, with no departure from them."""
+        exact = self.form.log_evidence_at_zero
+        if not self.spectrum:
+            return exact
+        return float(np.logaddexp(exact, self.spectrum.log_evidence) - np.log(2))

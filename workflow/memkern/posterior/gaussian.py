@@ -1,0 +1,178 @@
+"""Gaussian processes under a linear likelihood, averaged over their scales by evidence.
+
+The formulas are those of Rasmussen and Williams, Gaussian Processes for Machine Learning (2006),
+chapters 2 and 5.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from memkern.posterior.hypothesis import Draws, Hypothesis, allotted, stratified
+from memkern.posterior.likelihood import Likelihood
+
+Scales = tuple[int, ...]
+_NEGLIGIBLE = 4.0  # in log evidence: under 2% of the best
+_MOST_SCALES = 120
+_LARGEST_GAIN = 1e13  # of prior over noise in variance; past it, eigenvalues are rounding errors
+
+
+class Process(ABC):
+    """A prior on the splines' coefficients. Its scales lie on a grid of equally likely points."""
+
+    grid: Scales  # its shape
+    about_fit: bool  # whether it adds to the fitted form, or stands alone
+
+    @abstractmethod
+    def covariance(self, scales: Scales) -> np.ndarray:
+        """For an amplitude of 1."""
+
+    @abstractmethod
+    def amplitudes(self, noticed: float) -> tuple[np.ndarray, np.ndarray]:
+        """Amplitudes and their prior probabilities, given the least that the data would notice."""
+
+    @abstractmethod
+    def starts(self) -> Iterator[Scales]:
+        """Where to start looking for likely scales."""
+
+
+@dataclass(frozen=True)
+class _Conditioned:
+    """One covariance, at each of its amplitudes. `squares` is residuals and prior together."""
+
+    amplitudes: np.ndarray
+    squares: np.ndarray
+    log_evidences: np.ndarray
+
+    @property
+    def log_evidence(self) -> float:
+        return float(logsumexp(self.log_evidences))
+
+
+class GaussianHypothesis(Hypothesis):
+    """The numbers, and the weights of a fitted form, are standard normal about their fit."""
+
+    def __init__(self, likelihood: Likelihood, process: Process, log_prior: float = 0.0) -> None:
+        self.likelihood, self._process = likelihood, process
+        self._fixed = ("weights", "numbers") if process.about_fit else ("numbers",)
+        self._target = -likelihood.residuals if process.about_fit else likelihood.target
+        fixed = likelihood.columns(*self._fixed)
+        left, singular, right = np.linalg.svd(fixed, full_matrices=False)
+        self._svd, shrinking = (left, singular, right), 1 / np.hypot(1, singular)
+        # With these marginalised, what they could explain counts for less.
+        discount = np.eye(len(left)) - left * (1 - shrinking) @ left.T
+        self._data, self._slopes = discount @ self._target, discount @ likelihood.columns("splines")
+        # Their prior is centred on the fit, which hides one unit of squares for each that is fixed.
+        self.freedom = min(float(np.sum(1 - shrinking**2)), likelihood.count - 1.0)
+        self._unbiased = likelihood.count / (likelihood.count - self.freedom)
+        self._log_volume = float(np.log(shrinking).sum()) + log_prior
+        squares = self._unbiased * (self._data @ self._data)
+        self.log_evidence_at_zero = float(likelihood.log_density(squares) + self._log_volume)
+        self._found = self._explore()
+        self._evidences = np.array([each.log_evidence for each in self._found.values()])
+        self.log_evidence = float(logsumexp(self._evidences) - np.log(process.grid).sum())
+
+    def _explore(self) -> dict[Scales, _Conditioned]:
+        """Spread from the likeliest scales to their neighbours, until the rest is negligible."""
+        found = {scales: self._condition(scales) for scales in self._process.starts()}
+        waiting = {scales: each.log_evidence for scales, each in found.items()}
+        best, grid = max(waiting.values()), self._process.grid
+        while waiting and len(found) < _MOST_SCALES:
+            scales = max(waiting, key=waiting.__getitem__)
+            if waiting.pop(scales) < best - _NEGLIGIBLE:
+                break
+            for axis, (place, size) in enumerate(zip(scales, grid, strict=True)):
+                for moved in {max(place - 1, 0), min(place + 1, size - 1)}:
+                    if (near := (*scales[:axis], moved, *scales[axis + 1 :])) not in found:
+                        found[near] = self._condition(near)
+                        waiting[near] = found[near].log_evidence
+                        best = max(best, waiting[near])
+        return found
+
+    def _condition(self, scales: Scales) -> _Conditioned:
+        values, vectors = np.linalg.eigh(
+            self._slopes @ self._process.covariance(scales) @ self._slopes.T
+        )
+        largest = max(values[-1], 1e-280)
+        amplitudes, chances = self._process.amplitudes(largest**-0.5)
+        amplitudes = np.minimum(amplitudes, (_LARGEST_GAIN / largest) ** 0.5)
+        gains = 1 + amplitudes[:, None] ** 2 * values.clip(0)
+        squares = self._unbiased * (1 / gains) @ (self._data @ vectors) ** 2
+        densities = self.likelihood.log_density(squares) - np.log(gains).sum(axis=1) / 2
+        return _Conditioned(amplitudes, squares, densities + np.log(chances) + self._log_volume)
+
+    def _directions(self, scales: Scales) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A root of the prior whose columns the data see apart: it, their squares and loads."""
+        covariance = self._process.covariance(scales)
+        sizes = np.sqrt(covariance.diagonal()) + 1e-150
+        # Rounding would leave a very smooth process without a Cholesky factor.
+        correlation = covariance / sizes / sizes[:, None] + 1e-12 * np.eye(len(sizes))
+        root = sizes[:, None] * np.linalg.cholesky(correlation)
+        seen = self._slopes @ root
+        values, vectors = np.linalg.eigh(seen.T @ seen)
+        vectors *= np.where(vectors.sum(axis=0) < 0, -1, 1)  # so that draws are reproducible
+        return root @ vectors, values.clip(0), self._data @ seen @ vectors
+
+    def _shares(self, count: int) -> Iterator[tuple[Scales, _Conditioned, np.ndarray]]:
+        """The scales of `count` draws, each with the indices of their amplitudes."""
+        found = list(self._found.items())
+        for index, own in allotted(self._evidences, count):
+            yield *found[index], stratified(found[index][1].log_evidences, own)
+
+    def draw(self, count: int, generator: np.random.Generator) -> Draws:
+        splines, deviations, rows = [], [], self.likelihood.count
+        for scales, conditioned, chosen in self._shares(count):
+            root, values, loads = self._directions(scales)
+            precisions = values + conditioned.amplitudes[chosen, None] ** -2.0
+            variance = self.likelihood.variance(conditioned.squares[chosen])
+            freedom = max(rows - self.freedom, 3)  # the variance is itself uncertain
+            sd = np.sqrt(variance * freedom / generator.chisquare(freedom, len(chosen)))[:, None]
+            scatter = sd * generator.standard_normal(precisions.shape) / np.sqrt(precisions)
+            splines.append((loads / precisions + scatter) @ root.T)
+            deviations.append(sd)
+        _, singular, right = self._svd
+        scatter = generator.standard_normal((count, right.shape[1]))
+        scatter -= (scatter @ right.T * (1 - 1 / np.hypot(1, singular))) @ right
+        return self._completed(np.vstack(splines), np.vstack(deviations) * scatter)
+
+    def mean(self) -> np.ndarray:
+        """The posterior mean of the coefficients."""
+        total, count = 0.0, 100
+        for scales, conditioned, chosen in self._shares(count):
+            root, values, loads = self._directions(scales)
+            precisions = values + conditioned.amplitudes[:, None] ** -2.0
+            average = softmax(conditioned.log_evidences) @ (loads / precisions)
+            total = total + len(chosen) / count * root @ average
+        return self._completed(np.atleast_2d(total), 0.0).coefficients[0]
+
+    def likeliest(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """At the likeliest scales: a root of the prior, the weights on it, and the variance."""
+        scales, conditioned = list(self._found.items())[self._evidences.argmax()]
+        index = conditioned.log_evidences.argmax()
+        root, values, loads = self._directions(scales)
+        amplitude = conditioned.amplitudes[index]
+        variance = float(self.likelihood.variance(conditioned.squares[index]))
+        weights = loads / (values * amplitude + 1 / amplitude)
+        return root * amplitude * variance**0.5, weights / variance**0.5, variance
+
+    def deviations(self, scales: Scales, amplitude: float) -> np.ndarray:
+        """A root of the splines' posterior covariance, at these scales alone."""
+        root, values, _ = self._directions(scales)
+        return root / np.sqrt(values + amplitude**-2)
+
+    def _completed(self, splines: np.ndarray, scatter: np.ndarray | float) -> Draws:
+        """With the weights and numbers that go with these splines."""
+        dictionary, (left, singular, right) = self.likelihood.dictionary, self._svd
+        unexplained = self._target - splines @ self.likelihood.columns("splines").T
+        fixed = (unexplained @ left * (singular / (1 + singular**2))) @ right + scatter
+        about_fit = self._process.about_fit
+        every = dictionary.coefficients(len(splines), fit=about_fit, splines=splines)
+        every[:, np.concatenate([dictionary.places[name] for name in self._fixed])] = fixed
+        if not dictionary.solution.kernel.plateau:
+            return Draws(every, np.zeros(len(every)))
+        far = dictionary(1e100 * dictionary.solution.problem.lags[-1:])[0]
+        far[dictionary.places["splines"]] *= not about_fit  # departures are of the fading part
+        return Draws(every, every @ far)

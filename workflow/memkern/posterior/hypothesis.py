@@ -1,0 +1,53 @@
+"""A prior on kernels, once it has met the data."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Coefficients (draws, ·) in a `Dictionary`, and the constant part of each kernel."""
+
+    coefficients: np.ndarray
+    plateaus: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: Sequence["Draws"]) -> "Draws":
+        return cls(
+            np.vstack([part.coefficients for part in parts]),
+            np.concatenate([part.plateaus for part in parts]),
+        )
+
+
+class Hypothesis(ABC):
+    log_evidence: float
+
+    @abstractmethod
+    def draw(self, count: int, generator: np.random.Generator) -> Draws: ...
+
+
+class Mixture(Hypothesis):
+    """Hypotheses of equal prior probability, averaged by their evidence."""
+
+    def __init__(self, parts: Sequence[Hypothesis]) -> None:
+        self.parts, self._evidences = parts, np.array([part.log_evidence for part in parts])
+        self.log_evidence = float(logsumexp(self._evidences) - np.log(len(parts)))
+        self.probabilities = softmax(self._evidences)
+
+    def draw(self, count: int, generator: np.random.Generator) -> Draws:
+        shares = allotted(self._evidences, count)
+        return Draws.joined([self.parts[index].draw(own, generator) for index, own in shares])
+
+
+def stratified(log_weights: np.ndarray, count: int) -> np.ndarray:
+    """`count` indices, each as often as its weight says, without sampling noise."""
+    return np.searchsorted(np.cumsum(softmax(log_weights)), (np.arange(count) + 0.5) / count)
+
+
+def allotted(log_weights: np.ndarray, count: int) -> Iterator[tuple[int, int]]:
+    """Each index that gets any of `count` draws, and how many."""
+    return zip(*np.unique(stratified(log_weights, count), return_counts=True), strict=True)

@@ -1,0 +1,124 @@
+"""The likelihood of any kernel near a fitted one, as a small linear model.
+
+The equation is linearised in the kernel, not the kernel in its weights. What a prior does with
+positivity or with the number of terms therefore stays exact.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from memkern.inference.covariance import NoiseCovariance, estimate_noise
+from memkern.inference.solution import Solution
+from memkern.posterior.splines import Splines
+
+_NUMBER_SD = 10.0  # of a fitted number, over its plausible size: the data decide
+
+
+@dataclass(frozen=True, eq=False)
+class Dictionary:
+    """The shapes that every draw is a sum of.
+
+    They are the fitted kernel, its slopes by weights of prior deviation `weight_sd`, splines,
+    and exponentials of these `rates`. A draw's coefficients end in the changes of the numbers.
+    """
+
+    solution: Solution
+    weight_sd: float
+    splines: Splines
+    rates: np.ndarray
+
+    def __call__(self, lags: np.ndarray) -> np.ndarray:
+        """(n, coefficients)."""
+        values, slopes = self.solution.kernel.slopes(lags)
+        first = lags.reshape(len(lags), -1)[:, :1]
+        decays = np.exp(np.maximum(-first * self.rates, -300))
+        numbers = np.zeros((len(lags), len(self.solution.numbers)))
+        shapes = [values, self.weight_sd * slopes, self.splines(lags), decays, numbers]
+        return np.column_stack(shapes)
+
+    @cached_property
+    def places(self) -> dict[str, np.ndarray]:
+        solution = self.solution
+        sizes = [1, len(solution.kernel.weights), self.splines.size, len(self.rates)]
+        every = np.arange(sum(sizes) + len(solution.numbers))
+        names = ("fit", "weights", "splines", "decays", "numbers")
+        return dict(zip(names, np.split(every, np.cumsum(sizes)), strict=True))
+
+    def coefficients(self, count: int, **parts: np.ndarray | float) -> np.ndarray:
+        """(count, coefficients), zero but for the named parts."""
+        every = np.zeros((count, sum(map(len, self.places.values()))))
+        for name, part in parts.items():
+            every[:, self.places[name]] = part
+        return every
+
+    def numbers(self, coefficients: np.ndarray) -> np.ndarray:
+        changes = coefficients[..., self.places["numbers"]] * self.solution.problem.scales
+        return self.solution.numbers + _NUMBER_SD * changes
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """`slopes @ coefficients − target` has the same sum of squares as `count` white residuals.
+
+    Their variance is about 1, is unknown, and is at least `least_variance`. `log_gain` is the log
+    determinant of the whitening, less the price of the constants that it took.
+    """
+
+    dictionary: Dictionary
+    slopes: np.ndarray
+    residuals: np.ndarray  # of the fitted kernel
+    count: int
+    least_variance: float
+    log_gain: float
+    noise: NoiseCovariance
+
+    def columns(self, *names: str) -> np.ndarray:
+        return self.slopes[:, np.concatenate([self.dictionary.places[name] for name in names])]
+
+    @property
+    def target(self) -> np.ndarray:
+        return self.slopes[:, 0] - self.residuals
+
+    def variance(self, squares: np.ndarray) -> np.ndarray:
+        return np.maximum(squares / self.count, self.least_variance)
+
+    def log_density(self, squares: np.ndarray, variance: np.ndarray | None = None) -> np.ndarray:
+        """Of residuals with this sum of squares, by default at their likeliest variance."""
+        variance = self.variance(squares) if variance is None else variance
+        return self.log_gain - (self.count * np.log(variance) + squares / variance) / 2
+
+
+def likelihoods(dictionary: Dictionary) -> Iterator[Likelihood]:
+    """For independent noise, and then for correlated noise if the residuals suggest it.
+
+    A kernel of the wrong shape leaves correlated residuals too, so only the evidence can choose.
+    """
+    solution, places = dictionary.solution, dictionary.places
+    problem = solution.problem
+    shapes = np.delete(dictionary(problem.lags), places["numbers"], axis=1)
+    residuals, slopes = problem.linearise(solution.samples, solution.numbers, shapes)
+    slopes[:, places["numbers"]] *= _NUMBER_SD
+    own = slopes[:, np.r_[places["weights"], places["numbers"]]]
+    noise = estimate_noise(residuals, own, problem.segments)
+    # The solver's error is smooth and does not average out: all of it may lie along one direction.
+    floor = max(problem.least_loss, (solution.solver_error or 0) ** 2 * problem.signal)
+    rows = np.column_stack([slopes, residuals])
+    for model in [noise.independent(), *[noise] * noise.correlated]:
+        white, log_gain = model.whitened(rows, floor)
+        short = _compressed(white)
+        least = floor / (np.mean(model.sd**2) + floor)
+        yield Likelihood(
+            dictionary, short[:, :-1], short[:, -1], problem.count, least, log_gain, model
+        )
+
+
+def _compressed(rows: np.ndarray) -> np.ndarray:
+    """As few rows as have the same Gram matrix, to its rounding error."""
+    gram = rows.T @ rows
+    norms = np.sqrt(gram.diagonal()) + 1e-150
+    values, vectors = np.linalg.eigh(gram / norms / norms[:, None])
+    kept = values > 10 * np.finfo(float).eps * values[-1]
+    return (vectors[:, kept] * np.sqrt(values[kept])).T * norms

@@ -1,0 +1,99 @@
+"""The two Gaussian-process priors: a kernel of any shape, and a departure from a fitted form."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from memkern.inference.parameters import ParametricKernel
+from memkern.posterior.gaussian import Process, Scales
+from memkern.posterior.splines import Splines
+
+
+def matern(distance: np.ndarray, order: float) -> np.ndarray:
+    """The Matérn correlation of order 3/2, 5/2 or infinity."""
+    if order == np.inf:
+        return np.exp(-np.minimum(distance**2 / 2, 300))
+    reduced = np.minimum(np.sqrt(2 * order) * distance, 300)
+    return (1 + reduced + (order > 2) * reduced**2 / 3) * np.exp(-reduced)
+
+
+class AnyShape(Process):
+    """K = amplitude·envelope(lag/range)·f(lag), where f has zero mean and varies smoothly.
+
+    The grid is over the envelope's tail, the order of f, its length over the range, whether its
+    pace slows with the lag, and the range of each lag.
+    """
+
+    about_fit = False
+    _TAILS = (lambda r: np.exp(-(r**2)), lambda r: np.exp(-r), lambda r: (1 + r) ** -2.0)
+    _ORDERS = (1.5, 2.5, np.inf)
+    _LENGTHS = (0.25, 0.5, 1.0, 2.0, 4.0)
+    _KNEES = (np.inf, 1.0, 0.1, 0.0)  # over the range; past it, f varies with the lag's logarithm
+    _AMPLITUDES = np.geomspace(0.3, 1e6, 46)  # log-uniform, from unseen to exact data
+
+    def __init__(self, splines: Splines) -> None:
+        self._centres, self._axes = splines.centres, splines.axes
+        self._ranges = []
+        for axis in splines.axes:
+            octaves = np.log2(4 * axis.largest / axis.smallest)
+            count = int(min(octaves, 24)) + 2
+            self._ranges.append(np.geomspace(axis.smallest, 4 * axis.largest, count))
+        options = (self._TAILS, self._ORDERS, self._LENGTHS, self._KNEES, *self._ranges)
+        self.grid = tuple(map(len, options))
+
+    def covariance(self, scales: Scales) -> np.ndarray:
+        tail, order, length, knee, *places = scales
+        ranges = np.array([own[place] for own, place in zip(self._ranges, places, strict=True)])
+        lags = self._centres / ranges
+        envelope = self._TAILS[tail](np.minimum(np.linalg.norm(lags, axis=1), 1e9)).clip(1e-60)
+        if np.isfinite(self._KNEES[knee]):
+            knees = np.maximum(self._KNEES[knee], [axis.smallest for axis in self._axes] / ranges)
+            lags = np.log1p(lags / knees) * (1 + knees)
+        correlation = matern(cdist(lags, lags) / self._LENGTHS[length], self._ORDERS[order])
+        return envelope[:, None] * correlation * envelope
+
+    def amplitudes(self, noticed: float) -> tuple[np.ndarray, np.ndarray]:
+        return noticed * self._AMPLITUDES, np.full(len(self._AMPLITUDES), 1 / len(self._AMPLITUDES))
+
+    def starts(self) -> Iterator[Scales]:
+        for share in np.linspace(0.1, 1, 5):
+            places = [round(share * (len(own) - 1)) for own in self._ranges]
+            yield (1, 1, 2, 0, *places)
+            yield (2, 1, 3, 2, *places)
+
+
+class Departure(Process):
+    """What a fitted form may miss: amplitude·size(lag)·f(log lag) (Kennedy and O'Hagan, 2001).
+
+    The size is that of the kernel's fading part, or falls half as fast. The amplitude is uniform
+    up to 1 (as Gelman, 2006, advises for a deviation), so the posterior keeps departures that are
+    just too small for these data to show.
+    """
+
+    about_fit = True
+    _POWERS = (1.0, 0.5)
+    _LENGTHS = (0.5, 1.0, 2.0)
+    _AMPLITUDES = np.geomspace(1e-7, 1, 50)
+    grid = (len(_POWERS), len(_LENGTHS))
+
+    def __init__(self, splines: Splines, kernel: ParametricKernel, whole: bool = False) -> None:
+        """With `whole`, the plateau counts towards the size."""
+        self._sizes = splines.at_centres(kernel, envelope=True)
+        self._sizes = np.abs(self._sizes - (0 if whole else kernel.plateau))
+        knees = np.array([axis.smallest for axis in splines.axes])
+        resolved = (splines.centres >= knees / 3).all(axis=1)
+        self._peak = self._sizes[resolved].max()
+        logs = np.log1p(splines.centres / knees)
+        self._distances = cdist(logs, logs)
+
+    def covariance(self, scales: Scales) -> np.ndarray:
+        power, length = self._POWERS[scales[0]], self._LENGTHS[scales[1]]
+        sizes = np.maximum(self._sizes**power * self._peak ** (1 - power), self._sizes)
+        return sizes[:, None] * matern(self._distances / length, 2.5) * sizes
+
+    def amplitudes(self, noticed: float) -> tuple[np.ndarray, np.ndarray]:
+        return self._AMPLITUDES, self._AMPLITUDES / self._AMPLITUDES.sum()
+
+    def starts(self) -> Iterator[Scales]:
+        return np.ndindex(self.grid)
