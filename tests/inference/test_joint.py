@@ -19,17 +19,18 @@ from memkern.fitting import holdout
 from memkern.fitting.field_reading import read_fields
 from memkern.fitting.search import find_kernel, search
 from memkern.inference import anchor
-from memkern.inference.exact_slopes import with_exact_slopes
 from memkern.inference.first_anchor import anchored
 from memkern.inference.levenberg import LevenbergMarquardt, Patience
 from memkern.inference.parameters import Parameter
-from memkern.inference.posterior import Posterior
 from memkern.inference.problem import Problem
 from memkern.inference.relinearising import Relinearising, exact
 from memkern.inference.solve import solve
 from memkern.kernels.family import Choice
 from memkern.kernels.modes import Mode, ModeSum
 from memkern.kernels.registry import find_family
+from memkern.posterior.evidence import Evidence, Prior
+from memkern.posterior.exact_slopes import with_exact_slopes
+from memkern.posterior.posterior import Posterior
 
 LOGISTIC = f"{simulate.EQUATIONS / 'logistic.py'}:Logistic"
 TERMS = [(0.5, 0.5), (0.15, 3.0)]
@@ -159,7 +160,8 @@ def test_a_band_does_not_depend_on_the_jacobian_that_steered(monkeypatch):
         return self.model.at(self.simulation.coarsest).slopes(self.point, np.eye(len(self.point)))
 
     def width(solution):
-        lower, upper, _ = Posterior(solution, 1.0).band(LAGS / 2, True)
+        form = Evidence.of(solution, Prior()).form
+        lower, upper = Posterior(form, form.likelihood, True).band(solution.kernel, LAGS / 2)
         return upper - lower
 
     monkeypatch.setattr(anchor.Anchor, "steering_jacobian", coarsest)

@@ -7,7 +7,7 @@ import sympy
 import known_kernels as known
 import memkern
 from memkern.errors import InputError
-from memkern.fitting.diagnosis import pattern
+from memkern.fitting.residuals import pattern
 from memkern.inference.parameters import Axis
 from memkern.kernels.modes import Mode, ModeSum
 from memkern.kernels.smoothness import Smoothness

@@ -53,7 +53,7 @@ def test_the_most_terms_give_their_series_as_the_formula(tmp_path):
 @pytest.mark.parametrize(
     ("part", "code"),
     [
-        ("fitting.fit.Posterior", "band_failed"),
+        ("fitting.fit.assess", "band_failed"),
         ("fitting.formula.find_formula", "formula_failed"),
         ("formulas.verdict.latex", "formula_failed"),
         ("formulas.pysr.candidates.pysr_formulas", "pysr_failed"),

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 import known_kernels as known
 import memkern
-from memkern.fitting.diagnosis import pattern
+from memkern.fitting.residuals import pattern
 from memkern.inference.covariance import estimate_noise
 from memkern.inference.measurement import Observations
 from memkern.inference.weights import weigh

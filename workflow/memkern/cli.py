@@ -14,7 +14,7 @@ from memkern.errors import MemkernError
 from memkern.examples.catalogue import NAMES
 from memkern.exports.registry import FORMATS
 from memkern.io.memory import as_command
-from memkern.kernels.registry import FAMILIES
+from memkern.kernels.registry import AUTO, FAMILIES
 from memkern.limits import MOST_GIVEN_TERMS
 
 _EXAMPLES = """examples:
@@ -93,8 +93,8 @@ def _add_fit_options(fit: argparse.ArgumentParser) -> None:
     add(
         "--kernel",
         metavar="NAME",
-        help=f"{', '.join(FAMILIES)}, or FILE.py:NAME for your own torch module; each equation has "
-        "a default",
+        help=f"{', '.join(FAMILIES)}, {AUTO}, or FILE.py:NAME for your own torch module; each "
+        "equation has a default",
     )
     _add_pairs(fit, "--kernel-option", "KEY=VALUE", "such as hidden=[4,4], or your module's own")
     add(

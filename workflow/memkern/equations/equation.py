@@ -61,7 +61,7 @@ class Equation:
     statement: str
     layouts: tuple[tuple[str, ...], ...]  # the columns that a table may have; none for a field
     settings: Settings  # every key of --set, with its default
-    kernel: str  # the default family
+    kernel: str  # the usual family
     build: Callable[[xr.Dataset, Request], Measurement]
     # From an input, the settings with the fitted numbers, and the kernel. With the setting
     # `reference`, it solves on finer grids than any fit does.
@@ -71,6 +71,7 @@ class Equation:
     space: tuple[str, ...] = ()  # the axes of a field
     periodic: bool = False
     traits: Traits = field(default_factory=Traits)
+    any_shape: bool = False  # whether physics leaves the shape open, so that the default is `auto`
 
     def measure(self, data: xr.Dataset, request: Request) -> Measurement:
         """Settings that the request leaves out have their defaults."""

@@ -156,6 +156,7 @@ def _equation(name: str, statement: str, role: str, kernel: str, **settings: Any
         build=partial(_build, role),
         solve=partial(_solve, role),
         input_layouts=(("time", role), ("time",)),
+        any_shape=name == "volterra",
     )
 
 

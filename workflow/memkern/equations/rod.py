@@ -68,6 +68,7 @@ EQUATION = Equation(
     layouts=(),
     settings={"density": None, "length": None, "start": None},
     kernel="mc-kan",
+    any_shape=True,
     build=_build,
     solve=_solve,
     space=("x",),

@@ -1,13 +1,14 @@
-"""The kernel of a fit, as result.nc holds them."""
+"""The kernel of a fit, as result.nc holds it."""
 
 import numpy as np
 import xarray as xr
 
 from memkern.inference.parameters import Axis
-from memkern.inference.posterior import Posterior
 from memkern.inference.solution import Solution
 from memkern.kernels.lags import graded_line, mesh
+from memkern.posterior.posterior import Posterior
 
+_STORED_DRAWS = 200
 _POINTS = {2: 65, 3: 25}
 
 
@@ -36,14 +37,21 @@ def _dense_line(axis: Axis, from_zero: bool) -> np.ndarray:
     return line
 
 
-def kernel_arrays(solution: Solution, posterior: Posterior | None, positive: bool) -> xr.Dataset:
+def _outer_lags(solution: Solution, reported: np.ndarray) -> np.ndarray:
+    """Where a prediction may need the kernel, outside the reported lags: a dozen a decade."""
+    (axis,), steps = solution.problem.axes, np.geomspace(1, 1000, 37)[1:]
+    below = reported[reported > 0][0] / steps[::-1] if reported[0] > 0 else []
+    finite = reported[0] > 0 and np.isfinite(solution.kernel(np.zeros(1))).all()
+    return np.r_[[0.0] * bool(finite), below, axis.largest * steps[:24]]
+
+
+def kernel_arrays(solution: Solution, posterior: Posterior | None) -> xr.Dataset:
     kernel, lines = solution.kernel, lag_lines(solution)
     lags, shape = mesh(list(lines.values())), [len(line) for line in lines.values()]
     values = kernel(lags)
     empty = np.full(len(lags), np.nan)
-    lower, upper, determined = (
-        posterior.band(lags, positive) if posterior else (empty, empty, np.zeros(len(lags)))
-    )
+    lower, upper = posterior.band(kernel, lags) if posterior else (empty, empty)
+    determined = posterior.determined(kernel, lags) if posterior else np.zeros(len(lags))
     unit = {"units": solution.problem.measurements[0].kernel_unit}
     curves = {"kernel": values, "lower": lower, "upper": upper}
     arrays = xr.Dataset(
@@ -54,6 +62,16 @@ def kernel_arrays(solution: Solution, posterior: Posterior | None, positive: boo
         },
     )
     arrays["determined"] = (list(lines), determined.reshape(shape).astype(np.int8))
+    if posterior:
+        draws = posterior.curves(lags)[:_STORED_DRAWS].reshape(-1, *shape)
+        arrays["draws"] = (["draw", *lines], draws, unit)
+        if len(solution.numbers):
+            arrays["extra_draws"] = (("draw", "extra"), posterior.numbers()[:_STORED_DRAWS])
+        if len(lines) == 1:
+            outer = _outer_lags(solution, lags)
+            arrays.coords["outer_lag"] = ("outer_lag", outer, arrays["lag"].attrs)
+            draws = posterior.curves(outer)[:_STORED_DRAWS]
+            arrays["outer_draws"] = (("draw", "outer_lag"), draws, unit)
     per_lag = {"units": f"1/{lag}" if (lag := solution.problem.axes[0].unit) else ""}
     for name, column in kernel.terms().items():
         arrays[name] = ("term", column, unit if "amplitude" in name else per_lag)

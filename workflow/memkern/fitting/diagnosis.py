@@ -3,57 +3,40 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft, ndimage
+import xarray as xr
 
 from memkern.errors import Notice, Status
+from memkern.fitting.assessment import IMMATERIAL, Assessment
+from memkern.fitting.coverage import unmeasured
+from memkern.fitting.residuals import largest_pattern
 from memkern.fitting.search import is_resolved
 from memkern.inference.solution import Solution
-from memkern.kernels.family import Family
+from memkern.kernels.families.free import FAMILY as FREE
+from memkern.result import Summary
 
-_MATERIAL = 0.01  # a smaller pattern in the residuals, as a share of the signal, is let pass
-
-
-def pattern(residuals: np.ndarray, signal: float) -> float:
-    """The size of the misfit in one file's residuals as a share of `signal`, or 0 for none.
-
-    A misfit shows as neighbours that agree. Correlated noise does that too, but forgets quickly
-    and is spread evenly along the record.
-    """
-    products = residuals[1:] * residuals[:-1]
-    shared, count = products.sum(), len(residuals)
-    bar = min(3.3, 0.5 * count**0.5)
-    # A few large residuals, as during a short ramp, leave too few products to count. Their signs
-    # then speak for the whole record.
-    agreed = np.sign(products).sum() > 1.5 * bar * count**0.5
-    if shared <= bar * np.linalg.norm(products) and not (
-        agreed and shared > 0.4 * residuals @ residuals
-    ):
-        return 0.0
-    covariance = fft.irfft(np.abs(fft.rfft(residuals, 2 * count)) ** 2)[1:count]
-    memory = 1 + 2 * covariance[: np.argmax(np.r_[covariance, 0] <= 0)].sum() / shared
-    width = max(count // 8, 1)
-    densest = ndimage.uniform_filter1d(products, width, mode="constant").max() * width / shared
-    return 0.0 if count > 11 * memory and densest < 0.5 else float(np.sqrt(shared / signal))
+_ASSUMED = "The band and the formula assume that the equation holds."
+# In χ², by which a formula must beat the curve. Chance favours the curve, which is freer.
+_CLEARLY_BETTER = 25.0
 
 
 def diagnose(
-    solution: Solution, family: Family, relative_residual: float, determined: np.ndarray
+    assessment: Assessment, tried: str, relative_residual: float, curves: xr.Dataset
 ) -> Iterator[Notice]:
-    problem = solution.problem
+    solution = assessment.solution
     if solution.status == Status.FAILED:
         message = "The solution or its slopes stopped being finite. Check the settings and units."
         yield Notice("failed", message)
         return
-    parts = np.split(solution.residuals, np.cumsum(problem.segments)[:-1])
-    worst = max(map(pattern, parts, (each.signal for each in problem.measurements)))
-    if worst > _MATERIAL:
+    if assessment.log_odds and assessment.choice.family is FREE:
         yield Notice(
-            "misfit",
-            f"The residuals are not noise: they hold a pattern of {worst:.1%} of the signal. "
-            "Either the equation does not describe these data (a nonlinear response, a wrong "
-            f"setting, a drift), or the kernel's shape is too narrow. {family.advice} "
-            "The band and the formula assume that the equation holds.",
+            "shape_rejected",
+            f"The data reject the shape of {tried}, {_by_odds(assessment.log_odds)}, so the kernel "
+            "is `free`: any smooth curve. If you expect a fading kernel, check the equation and "
+            f"its settings, since a free kernel can make up for a mistake there. --kernel {tried} "
+            "insists on that shape.",
         )
+    if misfit := _misfit(assessment, tried):
+        yield Notice("misfit", misfit)
     elif relative_residual > 0.5:
         yield Notice(
             "mostly_noise",
@@ -73,27 +56,50 @@ def diagnose(
             f"{100 * (solution.solver_error or 0):.2g}% of the signal, which is not well under the "
             "residuals. A shorter --window helps.",
         )
-    yield from _short_record(solution)
-    if np.mean(determined) < 0.1:
-        yield Notice(
-            "undetermined",
-            f"The data determine the kernel at only {100 * np.mean(determined):.0f}% of its lags. "
-            "Elsewhere the curve follows from its assumed shape: see the column `determined`.",
+    if assessment.posterior:
+        yield from unmeasured(solution, assessment.posterior, curves)
+
+
+def _by_odds(log_odds: float) -> str:
+    digits = log_odds / np.log(10)
+    return f"by odds of {f'{10**digits:.0f}' if digits < 3 else f'10^{digits:.0f}'} to 1"
+
+
+def _misfit(assessment: Assessment, tried: str) -> str | None:
+    family, worst = assessment.choice.family, largest_pattern(assessment.solution)
+    found = f"The residuals are not noise: they hold a pattern of {worst:.1%} of the signal."
+    if worst and assessment.free_pattern:
+        return (
+            f"{found} A kernel of any shape leaves {assessment.free_pattern:.1%}, so the equation "
+            "is at fault: look for a nonlinear response, a wrong setting or a drift. " + _ASSUMED
         )
+    if assessment.log_odds and family is not FREE:
+        return (
+            f"The data reject the shape of {tried} in favour of a free kernel, "
+            f"{_by_odds(assessment.log_odds)}. {family.advice} --kernel free takes any smooth "
+            "shape. Where physics dictates this one, the equation does not describe these data "
+            "(a nonlinear response, a wrong setting, a drift). " + _ASSUMED
+        )
+    if worst:
+        return (
+            f"{found} Either the equation does not describe these data (a nonlinear response, a "
+            f"wrong setting, a drift), or the kernel's shape is too narrow. {family.advice} "
+            + _ASSUMED
+        )
+    return None
 
 
-def _short_record(solution: Solution) -> Iterator[Notice]:
-    (axis, *others), kernel = solution.problem.axes, solution.kernel
-    if others or axis.name != "t":
+def beaten_by_formula(summary: Summary, solution: Solution) -> Iterator[Notice]:
+    """A law of a few constants cannot fit much better than a flexible curve at its optimum."""
+    details = summary.formula_details
+    if not details or any(each.code == "misfit" for each in summary.warnings):
         return
-    lags = np.geomspace(axis.smallest, axis.largest, 400)
-    fading = kernel.envelope(lags) - kernel.plateau
-    area = fading[0] * lags[0] + np.diff(lags) @ fading[1:]
-    # For one exponential, either means a record of under about two and a half decay times.
-    if fading[-1] > 0.1 * fading[0] or fading[-1] * lags[-1] > 0.3 * area:
+    gain = 1 - (details.residual_over_network or 1.0) ** 2
+    material = gain * solution.loss > IMMATERIAL**2 * solution.problem.signal
+    if material and gain * (details.independent_observations or 0) > _CLEARLY_BETTER:
         yield Notice(
-            "record_too_short",
-            f"The kernel is still falling at the last lag, {axis.largest:.4g} {axis.unit}".strip()
-            + ". Its plateau, integral and mean lag depend on what the record does not show: "
-            "measure for longer.",
+            "misfit",
+            f"The formula leaves only {details.residual_over_network:.0%} of the curve's residual, "
+            "so the curve is not the best that these data allow, and its band may miss. Prefer the "
+            "formula, or try --kernel free or more --terms. If neither helps, check the equation.",
         )

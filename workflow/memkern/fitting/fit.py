@@ -1,28 +1,31 @@
 """Users' data in, a whole fit out: what `memkern fit`, `memkern.fit` and studies all call."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from hashlib import sha256
 from typing import Any
 
-from memkern.equations.equation import Request
+import xarray as xr
+
+from memkern.equations.equation import Equation, Request, Settings
 from memkern.equations.registry import find_equation
 from memkern.errors import Notice, Status
+from memkern.fitting.assessment import Assessment, assess
+from memkern.fitting.diagnosis import beaten_by_formula
 from memkern.fitting.fitted_files import note_files, readable_inputs
 from memkern.fitting.formula import add_formula
 from memkern.fitting.holdout import check_holdout, folds
 from memkern.fitting.reading import read_data_file, sources_of
 from memkern.fitting.repeating import repeating_command
-from memkern.fitting.search import find_kernel, plateau_of
+from memkern.fitting.search import choose_family, find_kernel, plateau_of
 from memkern.fitting.setbacks import Setbacks
 from memkern.fitting.stored import Fit
 from memkern.fitting.summary import summarise
-from memkern.inference.exact_slopes import with_exact_slopes
-from memkern.inference.posterior import Posterior
 from memkern.inference.problem import Problem
+from memkern.inference.solution import Solution
 from memkern.io.memory import reuse_freed_memory
 from memkern.kernels.family import Choice, Progress
-from memkern.kernels.registry import check_options, find_family
+from memkern.kernels.registry import AUTO, find_family
 from memkern.result import FitResult, plain
 
 
@@ -65,16 +68,15 @@ def fit_data(
     common = {"settings": settings, "columns": columns, "scale": scale, "offset": offset}
     sources, units = sources_of(data, window=window, **common), dict[str, str]()
     inputs = [source.settings.get("input") for source in sources]
-    family = str(kernel or found.kernel)
-    names = readable_inputs([source.data for source in sources], inputs, str(equation), family)
+    names = readable_inputs([each.data for each in sources], inputs, str(equation), str(kernel))
     terms, seed, shape = plain([terms, seed, kernel_options or {}])  # NumPy's integers count too
     options = shape | ({} if terms is None else {"terms": terms})
-    check_options(family, options)
+    family, auto = choose_family(found, kernel, options)
     report("reading")
     files = [read_data_file(source, found, units) for source in sources]
     noted = note_files(names)
     plateau, insisted = plateau_of([each.settings for each in files])
-    choice = Choice(find_family(family), seed, options, insisted, report)
+    choice = Choice(find_family(family), seed, options, insisted, report, auto)
     measurements = [found.measure(each.data, Request(each.settings, each.window)) for each in files]
     problem = Problem.of(measurements, weights, plateau)
     if holdout is not None:
@@ -91,10 +93,14 @@ def fit_data(
         from memkern.formulas.pysr.candidates import own_python
 
         own_python()  # a Python for PySR that is not there is refused before the work
-    flags = {"kernel": family, "terms": terms, "weights": weights, "holdout": holdout}
+    flags = {
+        "kernel": AUTO if auto else family,
+        "terms": terms,
+        "weights": weights,
+        "holdout": holdout,
+    }
     flags |= {"seed": seed or None, "kernel_options": shape or None}
     provenance = {
-        "kernel": family,
         "equation": str(equation),
         "statement": found.statement,
         "equation_sha256": found.source and sha256(found.source.encode()).hexdigest(),
@@ -110,17 +116,17 @@ def fit_data(
     if succeeded:
         with setbacks.surviving("band_failed"):
             report("error band")
-            solution = with_exact_slopes(solution)
-            posterior = Posterior(solution, choice.family.weight_sd(problem))
-            assessed = summarise(solution, choice.family, posterior, files, provenance)
-    arrays, summary = assessed or summarise(solution, choice.family, None, files, provenance)
+            assessment = assess(solution, choice)
+            assessed = summarise(assessment, family, files, provenance)
+            solution, choice = assessment.solution, assessment.choice
+    arrays, summary = assessed or summarise(Assessment(solution, choice), family, files, provenance)
     for with_pysr in [True, False] if pysr else [False]:
         if formula and succeeded and not (summary.formula_details or setbacks.interrupted):
             with setbacks.surviving("pysr_failed" if with_pysr else "formula_failed"):
                 report("searching for a formula" + " with PySR, which takes minutes" * with_pysr)
                 details, notices = add_formula(solution, choice, arrays, with_pysr)
                 summary = replace(summary, formula=details.formula, formula_details=details)
-                remarks += notices
+                remarks += [*notices, *beaten_by_formula(summary, solution)]
     if holdout is not None and succeeded and not setbacks.interrupted:
         with setbacks.surviving("holdout_failed"):
             arrays["held_out"].values[:], score, notices = check_holdout(solution, choice, holdout)
@@ -132,3 +138,22 @@ def fit_data(
     if setbacks.interrupted:
         raise Interrupted(fit)
     return fit
+
+
+def fit_measurements(
+    equation: Equation,
+    datasets: Sequence[xr.Dataset],
+    settings: Settings,
+    family: str,
+    seed: int,
+    options: Mapping[str, Any],
+    weights: str | None = None,
+) -> Solution:
+    """The kernel that `memkern fit` would find, for data that need no reading."""
+    family, auto = choose_family(equation, family, options)
+    request = Request({**equation.settings, **settings})
+    plateau, insisted = plateau_of([request.settings])
+    problem = Problem.of([equation.measure(data, request) for data in datasets], weights, plateau)
+    choice = Choice(find_family(family), seed, options, insisted, auto=auto)
+    solution = find_kernel(problem, choice)
+    return solution if solution.status == Status.FAILED else assess(solution, choice).solution

@@ -5,9 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from memkern.equations.equation import Equation, Request, Settings
+from memkern.equations.equation import Equation, Settings
 from memkern.equations.table import number_or_fitted
 from memkern.errors import InputError, Status
 from memkern.fitting.noise_models import with_its_noise
@@ -18,7 +17,7 @@ from memkern.inference.relinearising import Relinearising
 from memkern.inference.solution import Solution
 from memkern.inference.solve import solve
 from memkern.kernels.family import Choice
-from memkern.kernels.registry import check_options, find_family
+from memkern.kernels.registry import AUTO, check_options
 
 _FINEST = 8
 _SOLVER_SHARE = 0.25  # of the residuals
@@ -30,7 +29,7 @@ def check_choice(problem: Problem, choice: Choice) -> None:
     if len(problem.axes) > 1 and (terms or not choice.family.several_lags):
         raise InputError(
             "Terms and modes are functions of one lag, and this equation's kernel has "
-            f"{len(problem.axes)}. Use --kernel mc-kan or cheb-kan"
+            f"{len(problem.axes)}. Use --kernel mc-kan, cheb-kan or free"
             + (", without --terms." if terms else ".")
         )
     if terms and 2 * terms + len(problem.parameters) >= problem.count:
@@ -56,10 +55,15 @@ def search(problem: Problem, choice: Choice, start: Solution | None = None) -> S
 
 
 def find_kernel(problem: Problem, choice: Choice) -> Solution:
-    """Search, then halve the solver's steps for as long as that changes the prediction."""
+    """The family's best fit, under the noise that the data show and at fine enough steps."""
     solution = with_its_noise(problem, lambda revised, start: search(revised, choice, start))
+    return resolved(solution, choice)
+
+
+def resolved(solution: Solution, choice: Choice) -> Solution:
+    """Halve the solver's steps for as long as that changes the prediction."""
     if solution.status == Status.FAILED or not any(
-        each.discretise for each in problem.measurements
+        each.discretise for each in solution.problem.measurements
     ):
         return solution
     while True:
@@ -92,18 +96,11 @@ def plateau_of(settings: Sequence[Settings]) -> tuple[float | None, bool]:
     return value, value is None
 
 
-def fit_measurements(
-    equation: Equation,
-    datasets: Sequence[xr.Dataset],
-    settings: Settings,
-    family: str,
-    seed: int,
-    options: Mapping[str, Any],
-    weights: str | None = None,
-) -> Solution:
-    """The kernel that `memkern fit` would find, for data that need no reading."""
+def choose_family(
+    equation: Equation, name: str | None, options: Mapping[str, Any]
+) -> tuple[str, bool]:
+    """The family to fit first, and whether `free` may replace it. Options ask for their family."""
+    auto = name == AUTO or (not name and equation.any_shape and not options)
+    family = equation.kernel if auto or not name else str(name)
     check_options(family, options)
-    request = Request({**equation.settings, **settings})
-    plateau, insisted = plateau_of([request.settings])
-    problem = Problem.of([equation.measure(data, request) for data in datasets], weights, plateau)
-    return find_kernel(problem, Choice(find_family(family), seed, options, insisted))
+    return family, auto

@@ -8,30 +8,35 @@ import numpy as np
 import xarray as xr
 
 from memkern.fitting.arrays import kernel_arrays
+from memkern.fitting.assessment import Assessment
 from memkern.fitting.diagnosis import diagnose
 from memkern.fitting.observations import observation_arrays, relative_residual
 from memkern.fitting.reading import DataFile, mixed_moduli
-from memkern.inference.posterior import Posterior
-from memkern.inference.solution import Solution
 from memkern.io.units import unit_product
-from memkern.kernels.family import Family
+from memkern.kernels.families.free import FAMILY as FREE
 from memkern.result import DataEntry, Estimate, FitUnits, SolverCheck, Summary
 
 
 def summarise(
-    solution: Solution,
-    family: Family,
-    posterior: Posterior | None,
+    assessment: Assessment,
+    tried: str,
     files: Sequence[DataFile],
     provenance: Mapping[str, Any],
 ) -> tuple[xr.Dataset, Summary]:
-    """`provenance` has the summary's fields that say how the fit was asked for."""
+    """`tried` names the first family. `provenance` has the fields that say what was asked for."""
+    solution, family, posterior = (
+        assessment.solution,
+        assessment.choice.family,
+        assessment.posterior,
+    )
     problem, first = solution.problem, solution.problem.measurements[0]
-    curves = kernel_arrays(solution, posterior, family.positive)
+    curves = kernel_arrays(solution, posterior)
     observations, quantities = observation_arrays(solution)
     residual, numbers = relative_residual(observations), solution.named_numbers
     units = FitUnits(problem.axes[0].unit, first.kernel_unit, first.observed.units.get("value", ""))
-    intervals = posterior.numbers() if posterior else {n: Estimate(v) for n, v in numbers.items()}
+    intervals = (
+        posterior.extras(solution) if posterior else {n: Estimate(v) for n, v in numbers.items()}
+    )
     values_per_row = max(len(quantities), 1) if "frequency" in observations else 1
     summary = Summary(
         status=solution.status,
@@ -41,15 +46,16 @@ def summarise(
             *(notice for each in files for notice in each.notices),
             *mixed_moduli(files),
             *(notice for each in problem.measurements for notice in each.notices),
-            *diagnose(solution, family, residual, curves["determined"].values),
+            *diagnose(assessment, tried, residual, curves),
         ),
+        kernel="free" if family is FREE else tried,
         terms=curves.sizes.get("term"),
         plateau=solution.kernel.plateau,
         instantaneous=numbers.get("instantaneous", first.held.get("instantaneous", 0.0)),
         extras={
             each.name: replace(intervals[each.name], unit=each.unit) for each in problem.parameters
         },
-        derived=_derived(posterior, curves, units) if posterior and len(problem.axes) == 1 else {},
+        derived=_derived(assessment, curves, units),
         lag_range={
             axis.name: (float(curves[name][0]), float(curves[name][-1]))
             for axis, name in zip(problem.axes, curves["kernel"].dims, strict=True)
@@ -79,10 +85,14 @@ def summarise(
     return curves.merge(observations), summary
 
 
-def _derived(posterior: Posterior, curves: xr.Dataset, units: FitUnits) -> dict[str, Estimate]:
+def _derived(assessment: Assessment, curves: xr.Dataset, units: FitUnits) -> dict[str, Estimate]:
+    solution, posterior = assessment.solution, assessment.posterior
+    if not posterior or len(solution.problem.axes) > 1:
+        return {}
     integral = unit_product(units.kernel, units.lag)
     named = {"plateau": units.kernel, "integral": integral, "mean_lag": units.lag}
-    estimates = posterior.derived(curves["lag"].values)
+    named["at_zero"] = units.kernel
+    estimates = posterior.derived(solution, curves["lag"].values)
     return {name: replace(estimate, unit=named[name]) for name, estimate in estimates.items()}
 
 

@@ -5,11 +5,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from memkern.errors import InputError
 from memkern.inference.parameters import ParametricKernel
 from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
+from memkern.inference.solve import solve
 from memkern.kernels.tabulated import tabulate
+from memkern.posterior.closeness import Closeness
+from memkern.posterior.evidence import Prior
 from memkern.solvers.model import KernelFunction
 
 Progress = Callable[[str], None]
@@ -17,13 +22,17 @@ Progress = Callable[[str], None]
 
 @dataclass(frozen=True)
 class Choice:
-    """`options` are the family's own, such as `terms`. `plateau` insists on a constant part."""
+    """`options` are the family's own, such as `terms`. `plateau` insists on a constant part.
+
+    With `auto`, a free kernel takes the family's place where the data reject that.
+    """
 
     family: "Family"
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
     plateau: bool = False
     progress: Progress = lambda stage: None
+    auto: bool = False
 
     def __post_init__(self) -> None:
         if not (isinstance(self.seed, int) and 0 <= self.seed < 2**63):
@@ -47,9 +56,18 @@ class Family(ABC):
         """The same, given the solution of a coarser problem. The caller polishes it."""
         return start
 
-    def weight_sd(self, problem: Problem) -> float:
-        """The prior: how far a weight may move where the data leave it free."""
-        return 1.0
+    def prior(self, solution: Solution, choice: Choice) -> Prior:
+        """By default the weights together may move K by its own size, and none moves by over 1."""
+        samples, slopes = solution.kernel.slopes(solution.problem.lags)
+        return Prior(min(float(np.linalg.norm(samples) / (np.linalg.norm(slopes) + 1e-300)), 1.0))
+
+    def nearest(self, solution: Solution, closeness: Closeness, choice: Choice) -> Solution:
+        """The family's kernel at the middle of a posterior in which a smooth spectrum leads."""
+        return solve(solution.problem, solution.kernel, numbers=solution.numbers, penalty=closeness)
+
+    def tidied(self, solution: Solution, deviation: float) -> Solution:
+        """The kernel to deliver where the fitted form leads. `deviation` is that of a residual."""
+        return solution
 
     def notes(self, solution: Solution) -> tuple[str, ...]:
         """What the summary should say of this kernel beside its curve."""

@@ -19,7 +19,9 @@ FAMILIES: dict[str, tuple[str, tuple[str, ...]]] = {
     "cheb-kan": ("cheb_kan", _KAN_OPTIONS),
     "prony": ("prony", ("terms",)),
     "oscillatory": ("oscillatory", ("terms",)),
+    "free": ("free", ()),
 }
+AUTO = "auto"  # no family: the equation's usual one, or else `free`
 OPTIONS = {name: options for name, (_, options) in FAMILIES.items()}
 
 
@@ -27,11 +29,13 @@ def family_module(name: str) -> str:
     """The module that implements a family."""
     if name in FAMILIES:
         return f"memkern.kernels.families.{FAMILIES[name][0]}"
+    if name == AUTO:
+        return family_module("free")
     if own_file(name):
         return "memkern.kernels.families.own"
     raise InputError(
-        f"There is no kernel {name!r}. Choose from {', '.join(FAMILIES)}, or give your own torch "
-        "module as FILE.py:NAME."
+        f"There is no kernel {name!r}. Choose from {', '.join([*FAMILIES, AUTO])}, or give "
+        "your own torch module as FILE.py:NAME."
     )
 
 

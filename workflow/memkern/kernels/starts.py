@@ -17,8 +17,9 @@ from memkern.inference.solution import Solution
 from memkern.inference.solve import solve
 from memkern.kernels.base import Kernel
 from memkern.kernels.family import Choice, Family, form_recipe
-from memkern.kernels.mode_search import ModeSearch, modes_of
+from memkern.kernels.mode_search import modes_of
 from memkern.kernels.network import Network, module_of
+from memkern.kernels.series import prony_pilot
 from memkern.solvers.model import KernelItself
 
 _CLEARLY_BETTER = 0.8  # of the loss, as for the other shapes that MC-KAN tries
@@ -59,13 +60,6 @@ def descend(
 ) -> Solution:
     optimiser = LevenbergMarquardt(Patience(problem.count), max_steps)
     return solve(problem, kernel, optimiser, numbers=numbers, penalty=penalty)
-
-
-def prony_pilot(problem: Problem, choice: Choice, terms: int | None = None) -> Solution:
-    """A short Prony series, of about a term a decade, which shows the time scales."""
-    (axis,) = problem.axes
-    most = int(np.log10(axis.largest / axis.smallest)) + 2
-    return ModeSearch(problem, False, choice.progress, terms, choice.plateau, most).run()
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,13 @@ class Process(ABC):
     def starts(self) -> Iterator[Scales]:
         """Where to start looking for likely scales."""
 
+    def root(self, scales: Scales) -> np.ndarray:
+        covariance = self.covariance(scales)
+        sizes = np.sqrt(covariance.diagonal()) + 1e-150
+        # Rounding would leave a very smooth process without a Cholesky factor.
+        correlation = covariance / sizes / sizes[:, None] + 1e-12 * np.eye(len(sizes))
+        return sizes[:, None] * np.linalg.cholesky(correlation)
+
 
 @dataclass(frozen=True)
 class _Conditioned:
@@ -106,11 +113,7 @@ class GaussianHypothesis(Hypothesis):
 
     def _directions(self, scales: Scales) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A root of the prior whose columns the data see apart: it, their squares and loads."""
-        covariance = self._process.covariance(scales)
-        sizes = np.sqrt(covariance.diagonal()) + 1e-150
-        # Rounding would leave a very smooth process without a Cholesky factor.
-        correlation = covariance / sizes / sizes[:, None] + 1e-12 * np.eye(len(sizes))
-        root = sizes[:, None] * np.linalg.cholesky(correlation)
+        root = self._process.root(scales)
         seen = self._slopes @ root
         values, vectors = np.linalg.eigh(seen.T @ seen)
         vectors *= np.where(vectors.sum(axis=0) < 0, -1, 1)  # so that draws are reproducible
@@ -157,11 +160,6 @@ class GaussianHypothesis(Hypothesis):
         variance = float(self.likelihood.variance(conditioned.squares[index]))
         weights = loads / (values * amplitude + 1 / amplitude)
         return root * amplitude * variance**0.5, weights / variance**0.5, variance
-
-    def deviations(self, scales: Scales, amplitude: float) -> np.ndarray:
-        """A root of the splines' posterior covariance, at these scales alone."""
-        root, values, _ = self._directions(scales)
-        return root / np.sqrt(values + amplitude**-2)
 
     def _completed(self, splines: np.ndarray, scatter: np.ndarray | float) -> Draws:
         """With the weights and numbers that go with these splines."""

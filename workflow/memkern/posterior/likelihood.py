@@ -32,6 +32,8 @@ class Dictionary:
 
     def __call__(self, lags: np.ndarray) -> np.ndarray:
         """(n, coefficients)."""
+        # The fitted kernel may be infinite at lag 0.
+        lags = np.where(lags > 0, lags, 1e-60 * self.solution.problem.axes[0].smallest)
         values, slopes = self.solution.kernel.slopes(lags)
         first = lags.reshape(len(lags), -1)[:, :1]
         decays = np.exp(np.maximum(-first * self.rates, -300))
@@ -74,6 +76,7 @@ class Likelihood:
     least_variance: float
     log_gain: float
     noise: NoiseCovariance
+    deviation: float  # of one of the problem's own residuals
 
     def columns(self, *names: str) -> np.ndarray:
         return self.slopes[:, np.concatenate([self.dictionary.places[name] for name in names])]
@@ -109,9 +112,16 @@ def likelihoods(dictionary: Dictionary) -> Iterator[Likelihood]:
     for model in [noise.independent(), *[noise] * noise.correlated]:
         white, log_gain = model.whitened(rows, floor)
         short = _compressed(white)
-        least = floor / (np.mean(model.sd**2) + floor)
+        variance = float(np.mean(model.sd**2)) + floor
         yield Likelihood(
-            dictionary, short[:, :-1], short[:, -1], problem.count, least, log_gain, model
+            dictionary,
+            short[:, :-1],
+            short[:, -1],
+            problem.count,
+            floor / variance,
+            log_gain,
+            model,
+            variance**0.5,
         )
 
 

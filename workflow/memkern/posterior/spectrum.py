@@ -54,7 +54,9 @@ class Spectrum(Hypothesis):
         outside = np.sum((discount @ self._target - basis @ self._data) ** 2)
 
         options = [False] if self._held is not None else [True] if plateau else [False, True]
-        self._means, covariances, self._active = map(np.array, zip(*self._priors(options), strict=True))
+        self._means, covariances, self._active = map(
+            np.array, zip(*self._priors(options), strict=True)
+        )
         self._roots, self._precisions = np.linalg.cholesky(covariances), np.linalg.inv(covariances)
         every = np.arange(len(self._means))
         data = np.tile(self._data, (len(every), 1))

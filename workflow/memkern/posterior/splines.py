@@ -43,7 +43,9 @@ class Splines:
     def at_centres(self, kernel: ParametricKernel, envelope: bool = False) -> np.ndarray:
         """A kernel may be infinite at lag 0, so the first centre moves halfway to the second."""
         lags = np.maximum(self.centres, [each.t[4] / 6 for each in self._factors])
-        return (kernel.envelope if envelope else kernel)(lags[:, 0] if len(self.axes) == 1 else lags)
+        return (kernel.envelope if envelope else kernel)(
+            lags[:, 0] if len(self.axes) == 1 else lags
+        )
 
 
 def _products(factors: Sequence[np.ndarray]) -> np.ndarray:

@@ -51,6 +51,7 @@ def as_equation(definition: Definition, solver: type[Marching] = Marching) -> Eq
         layouts=layouts,
         settings=settings,
         kernel="mc-kan" if definition.space else "prony",
+        any_shape=True,
         build=adapter.build,
         solve=adapter.solve,
         input_layouts=() if definition.space else (("time", *inputs),),

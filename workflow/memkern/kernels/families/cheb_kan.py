@@ -1,6 +1,7 @@
 """`cheb-kan`: an unconstrained network, with penalties that ask for a fading kernel."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 from typing import Any, ClassVar
 
@@ -18,6 +19,7 @@ from memkern.kernels.graded import GradedChebKAN
 from memkern.kernels.lags import graded_line, mesh
 from memkern.kernels.network import Network
 from memkern.kernels.starts import NetworkFamily, Start, descend
+from memkern.posterior.evidence import Prior
 
 _PENALTY_POINTS = {1: 200, 2: 16, 3: 7}
 
@@ -44,9 +46,8 @@ class Chebyshev(NetworkFamily):
         penalty = GradedPenalty(start.span, start.knees, kernel, loss)
         return descend(problem, start.imitated(kernel), start.numbers, penalty)
 
-    def weight_sd(self, problem: Problem) -> float:
-        """In one lag the penalties hold its weights, which are coefficients and not logarithms."""
-        return 0.015 if len(problem.axes) == 1 else 1.0
+    def prior(self, solution: Solution, choice: Choice) -> Prior:
+        return replace(super().prior(solution, choice), spectrum=len(solution.problem.axes) == 1)
 
 
 class GradedPenalty:

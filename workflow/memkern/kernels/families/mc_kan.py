@@ -1,6 +1,7 @@
 """`mc-kan`: positive, decreasing and convex. In one lag, its shape repeats at several scales."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,10 +18,14 @@ from memkern.kernels.mc_kan import MCKAN
 from memkern.kernels.mode_search import modes_of
 from memkern.kernels.modes import Mode
 from memkern.kernels.multiscale import MultiScaleMCKAN
-from memkern.kernels.network import Network
-from memkern.kernels.starts import NetworkFamily, Start, descend, prony_pilot
+from memkern.kernels.network import Network, module_of
+from memkern.kernels.series import nearest_series, prony_pilot, series_log_odds
+from memkern.kernels.starts import NetworkFamily, Start, descend
+from memkern.posterior.closeness import Closeness
+from memkern.posterior.evidence import Prior
 
 _EXACT = 0.01  # of the least loss: what the bands put down to the solver anyway
+_STRAIGHT = 20.0  # the shape is then exponential to rounding
 _FREE_MOVE = 10.0
 _MOST_SLOPES = 1_000_000
 _SHAPE_OPTIONS = {"hidden", "degree"}
@@ -56,6 +61,20 @@ class MonotoneConvex(NetworkFamily):
 
         return Start.of(problem, choice).best_span(fit)
 
+    def prior(self, solution: Solution, choice: Choice) -> Prior:
+        (axis, *others), module = solution.problem.axes, module_of(solution.kernel)
+        if not isinstance(module, MultiScaleMCKAN):
+            return Prior(spectrum=not others)
+        odds = series_log_odds(module.arguments["scales"], axis)
+        return Prior(log_odds=odds, spectrum=True, plateau=choice.plateau)
+
+    def nearest(self, solution: Solution, closeness: Closeness, choice: Choice) -> Solution:
+        if isinstance(module_of(solution.kernel), MultiScaleMCKAN):
+            modes = _in_order(replace(solution, kernel=nearest_series(solution.problem, closeness)))
+            network = _multiscale(solution.problem, modes, "regular", _STRAIGHT, choice)
+            solution = replace(solution, kernel=Network(network))
+        return super().nearest(solution, closeness, choice)
+
 
 def _refuse_terms(options: Mapping[str, Any]) -> None:
     if "terms" in options:
@@ -65,11 +84,14 @@ def _refuse_terms(options: Mapping[str, Any]) -> None:
         )
 
 
+def _in_order(series: Solution) -> list[Mode]:
+    return sorted(modes_of(series), key=lambda mode: (mode.kind == "constant", -mode.rate))
+
+
 def _fit_multiscale(pilot: Solution, choice: Choice) -> Solution:
     """The shape starts as the pilot's own. A bent shape, a cusp, a singular start or a finite
     end is kept only where it fits clearly better, so that noise does not choose it."""
-    modes = sorted(modes_of(pilot), key=lambda mode: (mode.kind == "constant", -mode.rate))
-    problem = pilot.problem
+    problem, modes = pilot.problem, _in_order(pilot)
 
     def fitted(start: str, straightness: float) -> Solution:
         choice.progress(f"mc-kan, {start} start")
@@ -78,7 +100,7 @@ def _fit_multiscale(pilot: Solution, choice: Choice) -> Solution:
 
     # A pilot that is exact leaves nothing to bend, and a bent start takes long to straighten.
     exact = pilot.loss < _EXACT * problem.least_loss
-    best = fitted("regular", 20.0 if exact else 6.0)
+    best = fitted("regular", _STRAIGHT if exact else 6.0)
     trials = {"regular": np.exp(-5 / problem.count)}
     residuals = best.residuals
     scales, margin = sum(mode.kind != "constant" for mode in modes), np.exp(-15 / problem.count)

@@ -1,5 +1,6 @@
 """`prony`: a sum of positive exponentials, with a plateau if the data call for one."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,9 @@ from memkern.inference.solution import Solution
 from memkern.kernels.family import Choice, Family, form_recipe
 from memkern.kernels.mode_search import ModeSearch
 from memkern.kernels.modes import ModeSum
+from memkern.kernels.series import nearest_series, series_log_odds, with_least_start
+from memkern.posterior.closeness import Closeness
+from memkern.posterior.evidence import Prior
 
 
 class Prony(Family):
@@ -28,6 +32,17 @@ class Prony(Family):
     def _search(self, problem: Problem, choice: Choice) -> ModeSearch:
         terms = choice.options.get("terms")
         return ModeSearch(problem, self.ringing, choice.progress, terms, choice.plateau)
+
+    def prior(self, solution: Solution, choice: Choice) -> Prior:
+        odds = series_log_odds(len(solution.kernel.terms()["rate"]), solution.problem.axes[0])
+        return Prior(log_odds=odds, spectrum=not self.ringing, plateau=choice.plateau)
+
+    def nearest(self, solution: Solution, closeness: Closeness, choice: Choice) -> Solution:
+        series = nearest_series(solution.problem, closeness)
+        return super().nearest(replace(solution, kernel=series), closeness, choice)
+
+    def tidied(self, solution: Solution, deviation: float) -> Solution:
+        return with_least_start(solution, deviation)
 
     def recipe(self, solution: Solution) -> dict[str, Any]:
         assert isinstance(solution.kernel, ModeSum)

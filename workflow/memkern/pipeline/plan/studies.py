@@ -11,7 +11,7 @@ from memkern.equations.registry import find_equation, module_of
 from memkern.errors import InputError
 from memkern.io.paths import AbsentError, readable_file, shown
 from memkern.io.user_code import own_file
-from memkern.kernels.registry import FAMILIES, family_module
+from memkern.kernels.registry import AUTO, FAMILIES, family_module
 from memkern.pipeline import layout
 from memkern.pipeline.plan.families import check_family, family_files, folder_of
 from memkern.pipeline.plan.jobs import Job, Plan
@@ -42,7 +42,7 @@ def _add_study(plan: Plan, name: str, study: Mapping[str, Any], python: str | No
         parts = {"root": layout.FULL, "study": name, "fit": label}
         settings = options | {"kernel": kernel, "seed": seed}
         # Which family is the default shows only once the equation is loaded.
-        code = [*modules, *map(family_module, [kernel] if kernel else FAMILIES)]
+        code = [*modules, *map(family_module, FAMILIES if kernel in (None, AUTO) else [kernel])]
         read = [*files, *family_files(kernel or "")]
         fit = Job("study_fit", layout.STUDY_FIT.format(**parts), settings, (), (), code, read)
         fits.append(plan.add(fit))

@@ -7,7 +7,7 @@ import xarray as xr
 
 from memkern.equations.registry import find_equation
 from memkern.errors import InputError, MemkernError, Status
-from memkern.fitting.search import fit_measurements
+from memkern.fitting.fit import fit_measurements
 from memkern.io.artifacts import read_artifact
 from memkern.pipeline.lags import tabulate_kernel
 from memkern.pipeline.measured import as_given, as_stored

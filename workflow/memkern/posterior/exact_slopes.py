@@ -10,8 +10,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from memkern.inference.anchor import AnchoredModel
-from memkern.inference.bumps import Bumps
 from memkern.inference.solution import Solution
+from memkern.posterior.processes import Departure
+from memkern.posterior.splines import Splines
 
 # A change that moves the residuals by s deviations is shrunk by s²/(s² + 1). Under this s, an
 # error of 10% in its slope moves its interval by under 1%.
@@ -23,9 +24,9 @@ def with_exact_slopes(solution: Solution) -> Solution:
     deviation = (max(solution.loss, problem.least_loss) / problem.count) ** 0.5
     for each, values in problem.shares(solution.samples, solution.numbers):
         if isinstance(model := each.model, AnchoredModel):
-            smooth = np.hstack(
-                [kernel.slopes(model.lags)[1], Bumps(problem.axes, kernel)(model.lags)]
-            )
+            splines = Splines(problem)
+            root = Departure(splines, kernel, whole=True).root(Departure.USUAL)
+            smooth = np.hstack([kernel.slopes(model.lags)[1], splines(model.lags) @ root])
             changes = block_diag(smooth, np.diag(model.exact.scales))
             slopes = each.misfit.linearise(values, np.eye(len(model.lags)))[1]
             gram = slopes.T @ slopes

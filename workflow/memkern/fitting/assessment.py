@@ -1,0 +1,101 @@
+"""From a family's best fit to the posterior, a verdict on the family, and the kernel to deliver."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from memkern.errors import Status
+from memkern.fitting.residuals import largest_pattern
+from memkern.fitting.search import resolved, search
+from memkern.inference.solution import Solution
+from memkern.kernels.families.free import FAMILY as FREE
+from memkern.kernels.family import Choice
+from memkern.posterior.closeness import Closeness
+from memkern.posterior.evidence import Evidence, Prior
+from memkern.posterior.exact_slopes import with_exact_slopes
+from memkern.posterior.hypothesis import Mixture
+from memkern.posterior.posterior import Posterior
+from memkern.posterior.splines import SplineKernel
+
+# A Bayes factor of 20 is "strong" evidence (Kass and Raftery, 1995).
+_STRONG = np.log(20)
+# On clean data any form is rejected for its last digits. Under this share of the signal, about
+# what the networks train to, that is not held against it.
+IMMATERIAL = 1e-3
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`choice` has the family of `solution`, which under `auto` may not be the one first tried."""
+
+    solution: Solution
+    choice: Choice
+    posterior: Posterior | None = None
+    log_odds: float | None = None  # of a free kernel over that family, where they reject it
+    free_pattern: float = 0.0  # what a free kernel leaves of a misfit, as a share of the signal
+
+
+def assess(solution: Solution, choice: Choice) -> Assessment:
+    if choice.family is FREE:
+        return _free(solution, choice)
+    solution = with_exact_slopes(solution)
+    evidence = Evidence.of(solution, choice.family.prior(solution, choice))
+    rival, log_odds = None, None
+    if _odds(evidence, evidence) > _STRONG or largest_pattern(solution):
+        choice.progress("checking the shape")
+        rival = _rival(solution, replace(choice, family=FREE, options={}))
+    if rival and rival.posterior:
+        odds = _odds(Evidence(rival.posterior.likelihood, Prior()), evidence)
+        gap = np.linalg.norm(rival.solution.residuals - solution.residuals)
+        if odds > _STRONG and gap > IMMATERIAL * solution.problem.signal**0.5:
+            log_odds = odds
+        if log_odds and choice.auto:
+            return replace(rival, log_odds=log_odds)
+    hypothesis = Mixture([evidence.family, evidence.free]) if choice.auto else evidence.family
+    positive = choice.family.positive and not choice.auto
+    posterior = Posterior(hypothesis, evidence.likelihood, positive, choice.seed)
+    solution = _central(solution, choice, evidence, posterior)
+    return Assessment(solution, choice, posterior, log_odds, rival.free_pattern if rival else 0.0)
+
+
+def _odds(rival: Evidence, own: Evidence) -> float:
+    """The log Bayes factor of a free kernel, or of a departure, over the family's own shapes."""
+    return max(rival.free.log_evidence, own.form.log_evidence) - own.for_family
+
+
+def _rival(solution: Solution, choice: Choice) -> Assessment | None:
+    """The free kernel through the solver itself, since it may be far from the family's."""
+    found = resolved(search(solution.problem, choice, solution), choice)
+    return None if found.status == Status.FAILED else _free(found, choice)
+
+
+def _free(solution: Solution, choice: Choice) -> Assessment:
+    """The posterior's mean, unless the equation is too far from linear between it and the mode."""
+    solution = with_exact_slopes(solution)
+    free = Evidence.of(solution, Prior()).free
+    dictionary, mean = free.likelihood.dictionary, free.mean()
+    kernel = SplineKernel(
+        dictionary.splines, mean[dictionary.places["splines"]], free.likeliest()[0]
+    )
+    averaged = replace(solution, kernel=kernel, numbers=dictionary.numbers(mean))
+    if averaged.loss < 2 * solution.loss + solution.problem.least_loss:
+        solution = averaged
+    posterior = Posterior(free, free.likelihood, False, choice.seed)
+    return Assessment(solution, choice, posterior, free_pattern=largest_pattern(solution))
+
+
+def _central(
+    solution: Solution, choice: Choice, evidence: Evidence, posterior: Posterior
+) -> Solution:
+    """The fitted form where that is the likelier hypothesis, or else the one nearest the median."""
+    if "terms" in choice.options or not evidence.spectrum:
+        return solution
+    if evidence.spectrum.log_evidence < evidence.form.log_evidence:
+        return choice.family.tidied(solution, evidence.likelihood.deviation)
+    choice.progress("the posterior's median")
+    if choice.auto:  # the family cannot follow what a free kernel adds
+        posterior = Posterior(evidence.family, evidence.likelihood, True, choice.seed)
+    near = choice.family.nearest(solution, Closeness(posterior), choice)
+    if near.status == Status.FAILED:
+        return solution
+    return replace(solution, problem=near.problem, kernel=near.kernel, numbers=near.numbers)

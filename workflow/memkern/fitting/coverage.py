@@ -1,0 +1,69 @@
+"""Warnings that a part of the kernel comes from its prior, since the data do not cover it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from scipy.integrate import cumulative_trapezoid
+
+from memkern.errors import Notice
+from memkern.inference.solution import Solution
+from memkern.posterior.posterior import Posterior
+
+_TAIL = 0.02  # of the peak: lags with less hardly matter
+
+
+def unmeasured(solution: Solution, posterior: Posterior, curves: xr.Dataset) -> Iterator[Notice]:
+    sizes = np.abs(curves["kernel"].values)
+    share = curves["determined"].values[sizes >= _TAIL * sizes.max()].mean()
+    if share < 0.1:
+        yield Notice(
+            "undetermined",
+            f"The data determine the kernel at only {share:.0%} of the lags where it is not small. "
+            "Elsewhere the curve follows from its assumed shape: see the column `determined`.",
+        )
+    axis, *others = solution.problem.axes
+    if not others and axis.name == "t":
+        yield from _early(solution)
+        yield from _late(solution, posterior)
+
+
+def _early(solution: Solution) -> Iterator[Notice]:
+    """An exponential whose decay time is the shortest lag is on the edge of both warnings."""
+    (axis,), kernel = solution.problem.axes, solution.kernel
+    shortest = f"{axis.smallest:.4g} {axis.unit}".strip()
+    if axis.from_zero:
+        lags = np.geomspace(1e-9 * axis.smallest, axis.largest, 2000)
+        areas = cumulative_trapezoid(np.abs(kernel(lags) - kernel.plateau), lags, initial=0)
+        if (share := np.interp(axis.smallest, lags, areas) / (areas[-1] + 1e-300)) > 1 - 1 / np.e:
+            yield Notice(
+                "coarse_step",
+                f"{share:.0%} of the kernel's area lies within the first step, {shortest}. The "
+                "data show neither its shape there nor its value at lag 0: sample more finely.",
+            )
+        return
+    start, first = kernel.envelope(np.array([0.0, axis.smallest]))
+    if start > np.e * first:
+        yield Notice(
+            "extrapolated",
+            f"{1 - first / start:.0%} of the kernel's value at lag 0 has relaxed before the "
+            f"shortest lag of the data, {shortest}. That value is extrapolated, and so is the "
+            "instantaneous modulus of an export: measure at shorter times or higher frequencies, "
+            "or fit a solvent with --set instantaneous=fitted.",
+        )
+
+
+def _late(solution: Solution, posterior: Posterior) -> Iterator[Notice]:
+    """Whether nearly every draw still gains area at the last lag, rather than the fit alone."""
+    (axis,) = solution.problem.axes
+    lags = np.geomspace(axis.smallest / 100, axis.largest, 400)
+    fading = posterior.curves(lags) - posterior.plateaus[:, None]
+    areas = np.trapezoid(np.abs(fading), lags)
+    # For one exponential, this means a record of under two decay times.
+    if np.mean(np.abs(fading[:, -1]) * lags[-1] > 0.3 * areas) > 0.95:
+        yield Notice(
+            "record_too_short",
+            f"The kernel is still falling at the last lag, {axis.largest:.4g} {axis.unit}".strip()
+            + ", so its integral has not converged. That, the plateau and the mean lag depend on "
+            "what the record does not show: measure for longer.",
+        )

@@ -1,0 +1,81 @@
+"""`free`: any smooth shape, of either sign. It is a spline under a Gaussian-process prior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from memkern.inference.parameters import ParametricKernel
+from memkern.inference.problem import Problem
+from memkern.inference.solution import Solution
+from memkern.inference.solve import solve
+from memkern.kernels.family import Choice, Family
+from memkern.kernels.series import prony_pilot
+from memkern.posterior.evidence import Evidence, Prior
+from memkern.posterior.splines import SplineKernel, Splines
+
+_MOST_ROUNDS = 8
+_SETTLED = 0.5  # in log evidence
+
+
+class Free(Family):
+    advice = "Check the equation's terms and settings."
+    several_lags = True
+
+    def search(self, problem: Problem, choice: Choice) -> Solution:
+        if len(problem.axes) == 1:
+            return self.resume(problem, choice, prony_pilot(problem, choice))
+        splines = Splines(problem)
+        pilots = [each.pilot.kernel for each in problem.measurements if each.pilot]
+        samples = np.concatenate(pilots) if len(pilots) == len(problem.measurements) else None
+        centre = np.full(splines.size, problem.scale)
+        if samples is not None:
+            centre = np.linalg.lstsq(splines(problem.lags), samples, rcond=1e-6)[0]
+        start = solve(problem, SplineKernel(splines, centre, centre[:, None]))
+        return self.resume(start.problem, choice, start)
+
+    def resume(self, problem: Problem, choice: Choice, start: Solution) -> Solution:
+        """Choose the prior's scales for the equation linearised at the last fit, and fit again."""
+        choice.progress("free")
+        solution, before = start.on(problem), np.inf
+        for _ in range(_MOST_ROUNDS):
+            free = Evidence.of(solution, Prior()).free
+            if abs(free.log_evidence - before) < _SETTLED:
+                break
+            before, (root, weights, variance) = free.log_evidence, free.likeliest()
+            likelihood = free.likelihood
+            splines = likelihood.dictionary.splines
+            ridge = Ridge(likelihood.deviation * (variance * likelihood.noise.inflation) ** 0.5)
+            kernel = SplineKernel(splines, np.zeros(splines.size), root, weights)
+            kernel = _safest(solution, kernel, ridge)
+            solution = solve(solution.problem, kernel, numbers=solution.numbers, penalty=ridge)
+        return solution
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """A standard normal prior on the weights, beside residuals of this `deviation`."""
+
+    deviation: float
+
+    def residuals(self, kernel: ParametricKernel) -> np.ndarray:
+        return self.deviation * kernel.weights
+
+    def linearise(self, kernel: ParametricKernel) -> tuple[np.ndarray, np.ndarray]:
+        return self.residuals(kernel), self.deviation * np.eye(len(kernel.weights))
+
+
+def _safest(last: Solution, proposed: SplineKernel, ridge: Ridge) -> SplineKernel:
+    """The best start on the way from the last kernel to the linearised problem's optimum."""
+    problem = last.problem
+    left, singular, right = np.linalg.svd(proposed.slopes(problem.lags)[1], full_matrices=False)
+    near = (last.samples @ left * singular / (singular**2 + (1e-4 * singular[0]) ** 2)) @ right
+    steps = (near + share * (proposed.weights - near) for share in (1.0, 0.5, 0.2, 0.0))
+
+    def cost(kernel: SplineKernel) -> float:
+        prior = np.square(ridge.residuals(kernel)).sum()
+        return problem.loss(kernel(problem.lags), last.numbers) + prior
+
+    return min(map(proposed.with_weights, steps), key=cost)
+
+
+FAMILY = Free()

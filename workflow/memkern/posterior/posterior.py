@@ -1,0 +1,102 @@
+"""Kernels drawn from the posterior, and the bands and intervals that are their quantiles."""
+
+import numpy as np
+
+from memkern.inference.parameters import ParametricKernel
+from memkern.inference.solution import Solution
+from memkern.posterior.hypothesis import Hypothesis
+from memkern.posterior.likelihood import Likelihood
+from memkern.posterior.processes import Departure
+from memkern.result import Estimate
+
+_DRAWS = 400  # the ends of a band are then within about 7% of its half-width
+_ENDS = (0.025, 0.975)
+_DETERMINED = 0.5  # of the kernel's size
+
+
+class Posterior:
+    """The draws come in random order. With `positive`, none goes below zero."""
+
+    def __init__(
+        self, hypothesis: Hypothesis, likelihood: Likelihood, positive: bool, seed: int = 0
+    ) -> None:
+        self.likelihood, self._positive = likelihood, positive
+        self._dictionary, self.noise = likelihood.dictionary, likelihood.noise
+        generator = np.random.default_rng(seed)
+        draws, order = hypothesis.draw(_DRAWS, generator), generator.permutation(_DRAWS)
+        self._coefficients, self.plateaus = draws.coefficients[order], draws.plateaus[order]
+        if not np.isfinite(self._coefficients).all():
+            raise FloatingPointError("the draws are not finite")
+
+    def curves(self, lags: np.ndarray) -> np.ndarray:
+        """(draws, n)."""
+        curves = self._coefficients @ self._dictionary(lags).T
+        return curves.clip(0) if self._positive else curves
+
+    def numbers(self) -> np.ndarray:
+        """(draws, numbers), in the order of the problem's parameters."""
+        numbers = self._dictionary.numbers(self._coefficients)
+        positive = [each.positive for each in self._dictionary.solution.problem.parameters]
+        return np.where(positive, numbers.clip(0), numbers)
+
+    def band(self, kernel: ParametricKernel, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The central 95% of the draws at each lag, widened where it would miss `kernel`."""
+        (lower, upper), values = np.quantile(self.curves(lags), _ENDS, axis=0), kernel(lags)
+        return np.minimum(lower, values), np.maximum(upper, values)
+
+    def determined(self, kernel: ParametricKernel, lags: np.ndarray) -> np.ndarray:
+        """Whether the data alone, without the family, halve a doubt as large as the kernel."""
+        splines = self._dictionary.splines
+        root = Departure(splines, kernel, whole=True).root(Departure.USUAL)
+        seen = self.likelihood.columns("splines") @ root
+        seen = np.hstack([seen, self.likelihood.columns("numbers")])
+        values, vectors = np.linalg.eigh(seen.T @ seen)
+        before = splines(lags) @ root
+        after = before @ (vectors[: splines.size] / np.sqrt(1 + values.clip(0)))
+        halved = np.linalg.norm(after, axis=1) < _DETERMINED * np.linalg.norm(before, axis=1)
+        lower, upper = self.band(kernel, lags)
+        return halved & (upper - lower < 2 * kernel.envelope(lags))
+
+    def extras(self, solution: Solution) -> dict[str, Estimate]:
+        pairs = zip(solution.named_numbers.items(), self.numbers().T, strict=True)
+        return {name: _estimate(value, draws) for (name, value), draws in pairs}
+
+    def derived(self, solution: Solution, grid: np.ndarray) -> dict[str, Estimate]:
+        """For one lag: the plateau, ∫(K − plateau) to the end of `grid`, its mean lag, and K(0)."""
+        kernel, (lags, weights) = solution.kernel, _quadrature(grid)
+        moments = np.array([weights, weights * lags])
+        area, moment = moments @ (kernel(lags) - kernel.plateau)
+        areas, first_moments = moments @ self._dictionary(lags) @ self._coefficients.T - np.outer(
+            moments.sum(axis=1), self.plateaus
+        )
+        if "instantaneous" in (numbers := solution.named_numbers):
+            area += numbers["instantaneous"]
+            areas += self.numbers()[:, list(numbers).index("instantaneous")]
+        found = {}
+        if kernel.plateau:
+            plateaus = self.plateaus.clip(0) if kernel.plateau > 0 else self.plateaus
+            found["plateau"] = _estimate(kernel.plateau, plateaus)
+        found["integral"] = _estimate(area, areas)
+        if area > 0:
+            found["mean_lag"] = _estimate(moment / area, first_moments / areas)
+        if np.isfinite(start := kernel(np.zeros(1))[0]):
+            # A positive kernel fades, so it starts no lower than it is at the first lag.
+            starts = self.curves(np.array([0.0, grid[0]]))
+            found["at_zero"] = _estimate(
+                start, starts.max(axis=1) if self._positive else starts[:, 0]
+            )
+        return found
+
+
+def _estimate(value: float, draws: np.ndarray) -> Estimate:
+    lower, upper = np.quantile(draws, _ENDS)
+    return Estimate(float(value), float(min(lower, value)), float(max(upper, value)))
+
+
+def _quadrature(grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss points and weights from lag 0, which may be singular, to the end of `grid`."""
+    first = grid[grid > 0][0]
+    edges = np.r_[np.geomspace(1e-30 * first, first, 140)[:-1], grid[grid > 0]]
+    nodes, shares = np.polynomial.legendre.leggauss(3)
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (nodes + 1)).ravel(), (halves * shares).ravel()
