@@ -111,13 +111,15 @@ class GaussianHypothesis(Hypothesis):
         densities = self.likelihood.log_density(squares) - np.log(gains).sum(axis=1) / 2
         return _Conditioned(amplitudes, squares, densities + np.log(chances) + self._log_volume)
 
-    def _directions(self, scales: Scales) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """A root of the prior whose columns the data see apart: it, their squares and loads."""
+    def _directions(self, scales: Scales) -> tuple[np.ndarray, ...]:
+        """A root of the prior whose columns the data see apart, and their squares and loads.
+
+        Last comes the rotation that made it, from a root that varies smoothly with the data.
+        """
         root = self._process.root(scales)
         seen = self._slopes @ root
         values, vectors = np.linalg.eigh(seen.T @ seen)
-        vectors *= np.where(vectors.sum(axis=0) < 0, -1, 1)  # so that draws are reproducible
-        return root @ vectors, values.clip(0), self._data @ seen @ vectors
+        return root @ vectors, values.clip(0), self._data @ seen @ vectors, vectors
 
     def _shares(self, count: int) -> Iterator[tuple[Scales, _Conditioned, np.ndarray]]:
         """The scales of `count` draws, each with the indices of their amplitudes."""
@@ -128,12 +130,13 @@ class GaussianHypothesis(Hypothesis):
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
         splines, deviations, rows = [], [], self.likelihood.count
         for scales, conditioned, chosen in self._shares(count):
-            root, values, loads = self._directions(scales)
+            root, values, loads, rotation = self._directions(scales)
             precisions = values + conditioned.amplitudes[chosen, None] ** -2.0
             variance = self.likelihood.variance(conditioned.squares[chosen])
             freedom = max(rows - self.freedom, 3)  # the variance is itself uncertain
             sd = np.sqrt(variance * freedom / generator.chisquare(freedom, len(chosen)))[:, None]
-            scatter = sd * generator.standard_normal(precisions.shape) / np.sqrt(precisions)
+            scatter = sd * generator.standard_normal(precisions.shape) @ rotation
+            scatter /= np.sqrt(precisions)
             splines.append((loads / precisions + scatter) @ root.T)
             deviations.append(sd)
         _, singular, right = self._svd
@@ -145,7 +148,7 @@ class GaussianHypothesis(Hypothesis):
         """The posterior mean of the coefficients."""
         total, count = 0.0, 100
         for scales, conditioned, chosen in self._shares(count):
-            root, values, loads = self._directions(scales)
+            root, values, loads, _ = self._directions(scales)
             precisions = values + conditioned.amplitudes[:, None] ** -2.0
             average = softmax(conditioned.log_evidences) @ (loads / precisions)
             total = total + len(chosen) / count * root @ average
@@ -155,7 +158,7 @@ class GaussianHypothesis(Hypothesis):
         """At the likeliest scales: a root of the prior, the weights on it, and the variance."""
         scales, conditioned = list(self._found.items())[self._evidences.argmax()]
         index = conditioned.log_evidences.argmax()
-        root, values, loads = self._directions(scales)
+        root, values, loads, _ = self._directions(scales)
         amplitude = conditioned.amplitudes[index]
         variance = float(self.likelihood.variance(conditioned.squares[index]))
         weights = loads / (values * amplitude + 1 / amplitude)

@@ -48,7 +48,9 @@ class Spectrum(Hypothesis):
         left, singular, _ = np.linalg.svd(self._numbers, full_matrices=False)
         shrinking = 1 / np.hypot(1, singular)
         discount = (np.eye(len(left)) - left * (1 - shrinking) @ left.T) / self._sd
-        basis, self._slopes = np.linalg.qr(discount @ decays)
+        # The symmetric root, since another would turn the draws' noise with every rounding error.
+        left, singular, right = np.linalg.svd(discount @ decays, full_matrices=False)
+        basis, self._slopes = left @ right, right.T * singular @ right
         self._data = discount @ self._target @ basis
         self._gram = self._slopes.T @ self._slopes
         outside = np.sum((discount @ self._target - basis @ self._data) ** 2)
