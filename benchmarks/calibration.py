@@ -1,0 +1,121 @@
+"""The calibration's problems for a range of seeds, one line each, and then their summary.
+
+    python benchmarks/calibration.py FIRST:LAST [--equation NAME ...] [--shape NAME ...]
+        [--noise-kind NAME ...] [--right] [--paper] [--by LABEL] [--csv FILE] [--against CHECKOUT]
+
+LAST is left out. `--against` fits with another checkout instead of this one, on the same data.
+docs/calibration.md defines the columns.
+"""
+
+import argparse
+import os
+import pickle
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+import pandas as pd
+
+import memkern
+
+
+def fit_here(data, options):
+    """The fit or its exception, and its processor seconds."""
+    start = time.process_time()
+    try:
+        fit = memkern.fit(data, **options)
+        outcome = SimpleNamespace(summary=fit.summary, result=fit.result)
+    except Exception as error:
+        outcome = RuntimeError(f"{type(error).__name__}: {error}")
+    return outcome, time.process_time() - start
+
+
+def serve():
+    """Fit what arrives on the standard input. This runs under the other checkout."""
+    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    while sys.stdin.buffer.peek(1):
+        pickle.dump(fit_here(*pickle.load(sys.stdin.buffer)), answers)
+        answers.flush()
+
+
+@contextmanager
+def fitter(checkout):
+    if checkout is None:
+        yield fit_here
+        return
+    variables = os.environ | {"PYTHONPATH": str(checkout.resolve() / "workflow")}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, __file__, "serve"], env=variables, **pipes) as other:
+
+        def fit_there(data, options):
+            pickle.dump((data, options), other.stdin)
+            other.stdin.flush()
+            return pickle.load(other.stdout)
+
+        yield fit_there
+
+
+def line(row):
+    kind = f"{row['shape']}{'+plateau' * row['plateau']} {row['sampling']} {row['noise_kind']}"
+    notes = [row[key] for key in ("flaw", "fault") if row[key] != "none"]
+    notes += ["(poorly sampled)"] * (not row["well_sampled"]) + ["SILENT"] * row["silent_failure"]
+    notes += [row["status"]] * (row["status"] != "converged")
+    return (
+        f"{row['seed']:5} {row['equation']:10} {kind:42} {row['noise']:5.1%} {row['family']:11} "
+        f"holds {row['coverage']:4.0%} width {row['width']:5.2f} error {row['error']:6.2%} "
+        f"integral {row['integral_held']:3.0f} {row['seconds']:4.1f} s "
+        f"[{row['warnings']}] {' '.join(notes)}"
+    )
+
+
+def main():
+    # The other checkout need not have these.
+    from memkern.calibration.problems import SETUPS, labels_of, problem
+    from memkern.calibration.published import EXPERIMENTS, published_problem
+    from memkern.calibration.scoring import score
+    from memkern.calibration.shapes import SHAPES
+    from memkern.calibration.summary import summarise
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seeds", metavar="FIRST:LAST")
+    parser.add_argument("--equation", nargs="+", choices=[*SETUPS, *EXPERIMENTS])
+    parser.add_argument("--shape", nargs="+", choices=SHAPES)
+    parser.add_argument("--noise-kind", nargs="+")
+    parser.add_argument("--right", action="store_true", help="leave out the wrong equations")
+    parser.add_argument("--paper", action="store_true", help="add the paper's experiments")
+    parser.add_argument("--by", default="equation", help="the label that groups the summary")
+    parser.add_argument("--csv", type=Path, help="where to write the single problems")
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    options = parser.parse_args()
+    if options.against and not (options.against / "workflow" / "memkern").is_dir():
+        parser.error(f"{options.against} is no checkout of memkern")
+    seeds = range(*map(int, options.seeds.split(":")))
+    wanted = {key: getattr(options, key) for key in ("equation", "shape", "noise_kind")}
+    wanted["fault"] = ["none"] * options.right
+
+    def problems():
+        for labels in map(labels_of, seeds):
+            if all(not names or getattr(labels, key) in names for key, names in wanted.items()):
+                yield problem(labels.seed)
+        for name in EXPERIMENTS:
+            if options.paper or name in (options.equation or ()):
+                yield published_problem(name, seeds.start)
+
+    rows = []
+    with fitter(options.against) as fit:
+        for each in problems():
+            outcome, seconds = fit(each.data, each.options)
+            rows.append(score(each, outcome) | {"seconds": seconds})
+            print(line(rows[-1]), flush=True)
+            if options.csv:
+                pd.DataFrame(rows).to_csv(options.csv, index=False)
+    if not rows:
+        parser.error("no problem of those seeds is of that kind")
+    print(summarise(pd.DataFrame(rows), options.by).round(3).to_string(index=False))
+
+
+if __name__ == "__main__":
+    serve() if sys.argv[1:] == ["serve"] else main()

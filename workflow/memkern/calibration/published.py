@@ -1,0 +1,57 @@
+"""The paper's three experiments, as a user would give them to `memkern fit`."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from memkern.calibration import fields, tables
+from memkern.calibration.problems import CalibrationProblem, Labels
+from memkern.calibration.record import Record, resolved_lags, table
+from memkern.calibration.shapes import Kernel
+from memkern.examples import references
+
+
+def _volterra() -> tuple[Kernel, Record, float]:
+    kernel, times = Kernel(lambda t: np.exp(-t)), np.linspace(0, 5, 501)
+    settings = {"decay": 1.0, "strength": 1.5}
+    data = table(time=times, u=tables.free_decay(kernel, times=times, **settings))
+    return kernel, Record("volterra", data, ("u",), resolved_lags(times), settings), 0.05
+
+
+def _rod() -> tuple[Kernel, Record, float]:
+    kernel = Kernel(lambda t: np.exp(-np.sqrt(t / 1.5)))
+    times, x = np.linspace(0, 5, 101), np.linspace(0, 1, 50)
+    return kernel, fields.rod_record(kernel, 1.0, np.ones(1), times, x), 0.0
+
+
+def _allen_cahn() -> tuple[Kernel, Record, float]:
+    def in_plane(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.exp(-((x / 3) ** 0.4) - y**0.8 - 0.5 * np.sqrt(x / 3 * y))
+
+    # The paper's filter has a deviation of 0.1 cycles a sample.
+    initial = 0.5 * references.smooth_noise((256, 256), 0.1 * 256 * np.sqrt(2), seed=0)
+    initial -= initial.mean()
+    settings, times = {"diffusion": 0.001, "strength": 0.12}, np.linspace(0, 6, 7)
+    u = references.allen_cahn_field(in_plane, initial, (10, 10), times=times, **settings)
+    data = fields.plane_data(u, initial, 10, times, 32)
+    record = Record("allen-cahn", data, ("u",), (10 / 256, 5), settings, in_plane=in_plane)
+    return Kernel(lambda x: in_plane(x, 0 * x)), record, 0.02
+
+
+# Each gives the kernel, its record, and the least deviation of noise that the paper adds, if any.
+EXPERIMENTS: dict[str, tuple[str, Callable[[], tuple[Kernel, Record, float]]]] = {
+    "paper-volterra": ("exponentials", _volterra),
+    "paper-rod": ("stretched", _rod),
+    "paper-allen-cahn": ("stretched", _allen_cahn),
+}
+
+
+def published_problem(name: str, seed: int) -> CalibrationProblem:
+    """The seed draws the noise."""
+    shape, simulate = EXPERIMENTS[name]
+    kernel, record, deviation = simulate()
+    clean = record.data["u"]
+    data = record.data.assign(u=(clean.dims, np.random.default_rng(seed).normal(clean, deviation)))
+    share = deviation / float(np.sqrt(np.mean(clean.values**2)))
+    labels = Labels(seed, name, shape, False, "even", "none", "white", share, "none", True)
+    return CalibrationProblem.of(labels, record, [data], kernel)
