@@ -13,9 +13,8 @@ from scipy.special import logsumexp, softmax
 
 from memkern.posterior.hypothesis import Draws, Hypothesis, allotted, stratified
 from memkern.posterior.likelihood import Likelihood
+from memkern.posterior.scales import Scales, explore
 
-Scales = tuple[int, ...]
-_NEGLIGIBLE = 4.0  # in log evidence: under 2% of the best
 _MOST_SCALES = 120
 _LARGEST_GAIN = 1e13  # of prior over noise in variance; past it, eigenvalues are rounding errors
 
@@ -78,26 +77,14 @@ class GaussianHypothesis(Hypothesis):
         self._log_volume = float(np.log(shrinking).sum()) + log_prior
         squares = self._unbiased * (self._data @ self._data)
         self.log_evidence_at_zero = float(likelihood.log_density(squares) + self._log_volume)
-        self._found = self._explore()
+        self._found = explore(
+            process.grid,
+            process.starts(),
+            lambda batch, _: [*map(self._condition, batch)],
+            _MOST_SCALES,
+        )
         self._evidences = np.array([each.log_evidence for each in self._found.values()])
         self.log_evidence = float(logsumexp(self._evidences) - np.log(process.grid).sum())
-
-    def _explore(self) -> dict[Scales, _Conditioned]:
-        """Spread from the likeliest scales to their neighbours, until the rest is negligible."""
-        found = {scales: self._condition(scales) for scales in self._process.starts()}
-        waiting = {scales: each.log_evidence for scales, each in found.items()}
-        best, grid = max(waiting.values()), self._process.grid
-        while waiting and len(found) < _MOST_SCALES:
-            scales = max(waiting, key=waiting.__getitem__)
-            if waiting.pop(scales) < best - _NEGLIGIBLE:
-                break
-            for axis, (place, size) in enumerate(zip(scales, grid, strict=True)):
-                for moved in {max(place - 1, 0), min(place + 1, size - 1)}:
-                    if (near := (*scales[:axis], moved, *scales[axis + 1 :])) not in found:
-                        found[near] = self._condition(near)
-                        waiting[near] = found[near].log_evidence
-                        best = max(best, waiting[near])
-        return found
 
     def _condition(self, scales: Scales) -> _Conditioned:
         values, vectors = np.linalg.eigh(

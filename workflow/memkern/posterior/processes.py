@@ -6,7 +6,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from memkern.inference.parameters import ParametricKernel
-from memkern.posterior.gaussian import Process, Scales
+from memkern.posterior.gaussian import Process
+from memkern.posterior.scales import Scales
 from memkern.posterior.splines import Splines
 
 

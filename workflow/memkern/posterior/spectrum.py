@@ -5,15 +5,21 @@ perturbed by their own covariance (randomised maximum likelihood: Oliver, He and
 That is exact for a linear model, and here keeps every amplitude positive.
 """
 
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
+from scipy.linalg import block_diag
+from scipy.optimize import nnls
 from scipy.special import logsumexp
 
 from memkern.inference.parameters import Axis
 from memkern.posterior.hypothesis import Draws, Hypothesis, stratified
 from memkern.posterior.likelihood import Likelihood
 from memkern.posterior.processes import matern
+from memkern.posterior.scales import Scales, explore
 
 # In log τ. Summed in steps of δ, a smooth spectrum errs by exp(−π²/δ): 1e-6 at the widest.
 _STEPS = (0.35, 0.7)
@@ -24,6 +30,9 @@ _SLOWEST = 10.0  # over the record; a slower term falls by under 10%, and passes
 _DEVIATIONS = (1.0, 3.0, 9.0)
 _LENGTHS = (1.5, 3.0, 6.0)
 _LEVEL_SD, _SLOPE_SD = 2.0, 0.5
+_FALLS = np.log([1e2, 1e6])  # the range of plateaus is at least the first, and at most the second
+_END_STEP, _MOST_ENDS = 2, 30  # in rates, between the places where a spectrum may end
+_MOST_PRIORS = 250
 _MOST_STEPS = 60
 _SETTLED = 0.02  # in χ²
 _STEP_SHARES = np.array([1.0, 0.5, 0.2, 0.05])[:, None, None]
@@ -36,76 +45,122 @@ def spectrum_rates(axis: Axis) -> np.ndarray:
     return np.r_[np.geomspace(axis.reach / axis.smallest, 1 / (_SLOWEST * axis.largest), count), 0]
 
 
+@dataclass(frozen=True)
+class _Mode:
+    """The optimum of h under one prior."""
+
+    logs: np.ndarray
+    log_evidence: float
+
+
 class Spectrum(Hypothesis):
-    """`variance` is that of the noise. `plateau` insists on one, where the problem holds none."""
+    """`variance` is that of the noise. `plateau` insists on one, where the problem holds none.
+
+    The grid of priors is over the process, the plateau, and where the spectrum ends on its fast
+    and on its slow side: on each, as likely nowhere as anywhere.
+    """
 
     def __init__(self, likelihood: Likelihood, variance: float, plateau: bool) -> None:
-        self._likelihood, dictionary = likelihood, likelihood.dictionary
-        self._held = dictionary.solution.problem.plateau
-        self._sd = variance**0.5
+        self._likelihood, self._variance = likelihood, variance
+        self._held = likelihood.dictionary.solution.problem.plateau
         decays, self._numbers = likelihood.columns("decays"), likelihood.columns("numbers")
         self._target = likelihood.target - decays[:, -1] * (self._held or 0.0)
         left, singular, _ = np.linalg.svd(self._numbers, full_matrices=False)
         shrinking = 1 / np.hypot(1, singular)
-        discount = (np.eye(len(left)) - left * (1 - shrinking) @ left.T) / self._sd
+        discount = (np.eye(len(left)) - left * (1 - shrinking) @ left.T) / variance**0.5
         # The symmetric root, since another would turn the draws' noise with every rounding error.
         left, singular, right = np.linalg.svd(discount @ decays, full_matrices=False)
         basis, self._slopes = left @ right, right.T * singular @ right
-        self._data = discount @ self._target @ basis
-        self._gram = self._slopes.T @ self._slopes
-        outside = np.sum((discount @ self._target - basis @ self._data) ** 2)
+        self._data, self._gram = discount @ self._target @ basis, self._slopes.T @ self._slopes
+        outside = discount @ self._target - basis @ self._data
+        self._other_squares = outside @ outside + np.sum(1 - shrinking**2)
+        self._log_volume = np.log(shrinking).sum()
 
-        options = [False] if self._held is not None else [True] if plateau else [False, True]
-        self._means, covariances, self._active = map(
-            np.array, zip(*self._priors(options), strict=True)
-        )
+        self._plateaus = [False] if self._held is not None else [True] if plateau else [False, True]
+        self._mean, covariances = self._processes()
         self._roots, self._precisions = np.linalg.cholesky(covariances), np.linalg.inv(covariances)
-        every = np.arange(len(self._means))
-        data = np.tile(self._data, (len(every), 1))
-        self._modes, squares = self._descend(self._start(), every, self._means, data)
-        curvatures = self._curvatures(np.exp(self._modes) * self._active, every)
-        volumes = np.linalg.slogdet(curvatures)[1] + np.linalg.slogdet(covariances)[1]
-        squares = (squares + outside + np.sum(1 - shrinking**2)) * variance
-        self._evidences = likelihood.log_density(squares, np.array(variance)) - volumes / 2
-        self._evidences += np.log(shrinking).sum()
-        self.log_evidence = float(logsumexp(self._evidences) - np.log(len(every)))
+        self._ends = min(len(self._mean) // _END_STEP, _MOST_ENDS)
+        self._grid = (len(_DEVIATIONS), len(_LENGTHS), len(self._plateaus), self._ends, self._ends)
+        self._found = explore(self._grid, self._starts(), self._modes, _MOST_PRIORS, abreast=8)
+        self._evidences = np.array([each.log_evidence for each in self._found.values()])
+        self.log_evidence = float(logsumexp(self._evidences) - np.log(self._grid[:3]).sum())
 
-    def _priors(self, plateaus: list[bool]) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """The mean and covariance of h, and which amplitudes exist. The plateau's comes last."""
+    def _processes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean of h, and its covariance under each process. The plateau's comes last."""
         dictionary = self._likelihood.dictionary
         kernel, (axis,) = dictionary.solution.kernel, dictionary.solution.problem.axes
         places = -np.log(dictionary.rates[:-1])
         places -= places.mean()
-        first, last = kernel.envelope(np.array([axis.smallest, axis.largest]))
-        # The level is that of a flat spectrum which adds up to the kernel's size.
-        level = np.log(first / len(places))
-        mean = np.r_[np.full(len(places), level), np.log(max(last, 1e-6 * first))]
+        first, last = np.log(kernel.envelope(np.array([axis.smallest, axis.largest])) + 1e-300)
+        # The level is that of a flat spectrum which adds up to the kernel's size. A plateau may
+        # be anywhere from that size to where the kernel ends.
+        fall = np.clip(first - last, *_FALLS) / 2
+        mean = np.r_[np.full(len(places), first - np.log(len(places))), first - fall]
         trend = _LEVEL_SD**2 + _SLOPE_SD**2 * np.outer(places, places)
-        priors = []
-        for sd, length, plateau in product(_DEVIATIONS, _LENGTHS, plateaus):
-            covariance = _LEVEL_SD**2 * np.eye(len(mean))
-            distances = np.abs(places[:, None] - places) / length
-            covariance[:-1, :-1] = trend + sd**2 * matern(distances, 2.5)
-            priors.append((mean, covariance, np.r_[np.ones(len(places)), plateau]))
-        return priors
+        distances = np.abs(places[:, None] - places)
+        return mean, np.array(
+            [
+                block_diag(trend + sd**2 * matern(distances / length, 2.5), fall**2)
+                for sd, length in product(_DEVIATIONS, _LENGTHS)
+            ]
+        )
 
-    def _start(self) -> np.ndarray:
-        """No amplitude starts larger than the data would allow it alone."""
-        most = np.linalg.norm(self._data) / (np.linalg.norm(self._slopes, axis=0) + 1e-300)
-        return np.minimum(self._means, np.log(most / len(most) + 1e-300))
+    def _starts(self) -> Iterator[Scales]:
+        """Without ends, and with those inside which non-negative least squares has its terms."""
+        sizes = nnls(self._slopes / self._norms, self._data, maxiter=100 * len(self._data))[0][:-1]
+        used = np.flatnonzero(sizes >= min(3, sizes.max()))  # in deviations of the noise
+        fast, slow = (np.array([used[0], len(sizes) - 1 - used[-1]]) * self._ends) // len(sizes)
+        for process in np.ndindex(self._grid[:3]):
+            yield (*process, 0, 0)
+            yield (*process, int(fast), int(slow))
 
-    def _curvatures(self, amplitudes: np.ndarray, priors: np.ndarray) -> np.ndarray:
-        return amplitudes[:, :, None] * self._gram * amplitudes[:, None] + self._precisions[priors]
+    @cached_property
+    def _norms(self) -> np.ndarray:
+        return np.linalg.norm(self._slopes, axis=0) + 1e-150
+
+    def _priors(self, points: Sequence[Scales]) -> tuple[np.ndarray, np.ndarray]:
+        """The index of each point's process, and its mask of the amplitudes that exist."""
+        sd, length, plateau, fast, slow = np.array(points).T
+        places = (np.arange(len(self._mean) - 1) + 0.5) / (len(self._mean) - 1) * self._ends
+        inside = (places > fast[:, None]) & (places < self._ends - slow[:, None])
+        return sd * len(_LENGTHS) + length, np.column_stack(
+            [inside, np.array(self._plateaus)[plateau]]
+        )
+
+    def _modes(self, points: list[Scales], parents: list[_Mode]) -> list[_Mode]:
+        (processes, active), count = self._priors(points), len(points)
+        means, data = np.tile(self._mean, (count, 1)), np.tile(self._data, (count, 1))
+        # No amplitude starts larger than the data would allow it alone.
+        most = np.log(np.linalg.norm(self._data) / self._norms + 1e-300)
+        start = np.array([each.logs for each in parents]) if parents else means
+        start = np.minimum(start, most if parents else most - np.log(len(most)))
+        logs, squares = self._descend(start, processes, active, means, data)
+        volumes = np.linalg.slogdet(self._curvatures(np.exp(logs) * active, processes))[1]
+        volumes += 2 * np.log(self._roots.diagonal(axis1=1, axis2=2)).sum(axis=1)[processes]
+        squares = (squares + self._other_squares) * self._variance
+        evidences = self._likelihood.log_density(squares, np.array(self._variance)) - volumes / 2
+        ends = np.where(np.array(points)[:, 3:] > 0, 0.5 / (self._ends - 1), 0.5)
+        evidences += self._log_volume + np.log(ends).sum(axis=1)
+        return [*map(_Mode, logs, np.nan_to_num(evidences, nan=-np.inf))]
+
+    def _curvatures(self, amplitudes: np.ndarray, processes: np.ndarray) -> np.ndarray:
+        of_data = amplitudes[:, :, None] * self._gram * amplitudes[:, None]
+        return of_data + self._precisions[processes]
 
     @np.errstate(over="ignore", invalid="ignore")
     def _descend(
-        self, start: np.ndarray, priors: np.ndarray, means: np.ndarray, data: np.ndarray
+        self,
+        start: np.ndarray,
+        processes: np.ndarray,
+        active: np.ndarray,
+        means: np.ndarray,
+        data: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Gauss-Newton for a batch of problems. Their optima, and the χ² there, prior included."""
         logs, squares, moving = start.copy(), np.full(len(start), np.inf), np.arange(len(start))
         for _ in range(_MOST_STEPS):
-            own, precisions = priors[moving], self._precisions[priors[moving]]
-            amplitudes = np.exp(logs[moving]) * self._active[own]
+            own, precisions = processes[moving], self._precisions[processes[moving]]
+            amplitudes = np.exp(logs[moving]) * active[moving]
             pull = amplitudes * ((data[moving] - amplitudes @ self._slopes.T) @ self._slopes)
             pull = pull[..., None] + precisions @ (means[moving] - logs[moving])[..., None]
             steps = _STEP_SHARES * np.linalg.solve(self._curvatures(amplitudes, own), pull)[..., 0]
@@ -113,7 +168,7 @@ class Spectrum(Hypothesis):
             # is stiffer, one of the two kinds of step follows its valley.
             linear = np.log1p(np.maximum(steps, -0.9)) + np.minimum(steps + 0.9, 0)
             trials = logs[moving] + np.concatenate([steps, linear, 0 * steps[:1]])
-            residuals = (np.exp(trials) * self._active[own]) @ self._slopes.T - data[moving]
+            residuals = (np.exp(trials) * active[moving]) @ self._slopes.T - data[moving]
             gaps = (trials - means[moving]).swapaxes(0, 1)
             costs = np.sum(residuals**2, axis=2) + np.sum(gaps @ precisions * gaps, axis=2).T
             best = np.nan_to_num(costs, nan=np.inf).argmin(axis=0), np.arange(len(moving))
@@ -124,15 +179,17 @@ class Spectrum(Hypothesis):
         return logs, squares
 
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
-        priors = stratified(self._evidences, count)
-        scatter = generator.standard_normal((count, self._means.shape[1], 1))
-        means = self._means[priors] + (self._roots[priors] @ scatter)[..., 0]
+        every = list(self._found)
+        points = [every[index] for index in stratified(self._evidences, count)]
+        processes, active = self._priors(points)
+        scatter = generator.standard_normal((count, len(self._mean), 1))
+        means = self._mean + (self._roots[processes] @ scatter)[..., 0]
         data = self._data + generator.standard_normal((count, len(self._data)))
-        logs = self._descend(self._modes[priors], priors, means, data)[0]
-        amplitudes = np.exp(logs) * self._active[priors]
+        start = np.array([self._found[point].logs for point in points])
+        amplitudes = np.exp(self._descend(start, processes, active, means, data)[0]) * active
         unexplained = self._target - amplitudes @ self._likelihood.columns("decays").T
         precision = self._numbers.T @ self._numbers + np.eye(self._numbers.shape[1])
-        scatter = self._sd * generator.standard_normal((count, len(precision)))
+        scatter = self._variance**0.5 * generator.standard_normal((count, len(precision)))
         pull = unexplained @ self._numbers + scatter @ np.linalg.cholesky(precision).T
         amplitudes[:, -1] += self._held or 0.0
         coefficients = self._likelihood.dictionary.coefficients(
