@@ -21,6 +21,9 @@ from memkern.solvers.stepping.integral import Integral
 from memkern.solvers.stepping.terms import Terms
 
 _ITERATIONS = 40
+_EXTRA_ITERATIONS = 6  # for the departures alone: two renewals of the Jacobian, and their use
+_SLOPE_TOLERANCE = 1e-5  # in each step, so that a thousand steps leave slopes good to 1%
+_ROUNDING = 1e-13
 _PROBES = 4
 _DENSE_LIMIT = 600
 
@@ -172,11 +175,17 @@ class Stepper:
         self._dense = np.linalg.inv(matrix)
 
     def _solve(self, known: np.ndarray, modes: np.ndarray) -> np.ndarray:
-        """The modes of w' in w' = known + hθ·G', from a guess."""
-        previous, rate = np.inf, 0.0
+        """The modes of w' in w' = known + hθ·G', from a guess.
+
+        The other members' departures from member 0 must settle too. An iteration that is unstable
+        in a mode which the solution hardly has lets rounding errors grow there, up to the
+        tolerance. That does the solution no harm, but it swamps the departures.
+        """
+        own, departures = _Convergence(), _Convergence()
+        slow, extra = 0.4 if len(self.grid.shape) > 1 else 0.1, 0
         for iteration in range(_ITERATIONS):
             field = self._field(modes)
-            if iteration % 3 == 2 and rate > (0.4 if len(self.grid.shape) > 1 else 0.1):
+            if iteration % 3 == 2 and (departures if extra else own).rate > slow:
                 self._relinearise(field, modes)
             gap = known + self._implicit * self.grid.to_modes(self._force(field)) - modes
             if self._dense is None:
@@ -184,15 +193,40 @@ class Stepper:
             else:
                 change = (_flat(gap) @ self._dense).view(gap.dtype).reshape(gap.shape)
             modes = modes + change
-            size = float(abs(change[:1]).max())
-            if not np.isfinite(size):
+            own.record(float(abs(change[:1]).max()))
+            if not np.isfinite(own.size):
                 break
-            rate = size / previous if size else 0.0
-            left = size * min(rate, 1.0)
-            if iteration and left <= self.tolerance * abs(modes[:1]).max():
-                return modes
-            previous = size or np.inf
+            if len(modes) > 1:
+                departures.record(_spread(change))
+            if iteration and own.left <= self.tolerance * (size := abs(modes[:1]).max()):
+                if len(modes) == 1 or extra == _EXTRA_ITERATIONS:
+                    return modes
+                spread = _spread(modes)
+                allowed = max(self.tolerance, _SLOPE_TOLERANCE) * spread + _ROUNDING * size
+                # Large departures only probe the kernel's size, and may blow up.
+                if departures.left <= allowed or not spread < 1e-3 * size:
+                    return modes
+                extra += 1
         raise DivergedError
+
+
+class _Convergence:
+    """The size of an iteration's last change, and its ratio to the one before."""
+
+    size = rate = 0.0
+
+    def record(self, size: float) -> None:
+        self.size, self.rate = size, size / self.size if self.size else 0.0
+
+    @property
+    def left(self) -> float:
+        """The change still to come."""
+        return self.size * min(self.rate, 1.0)
+
+
+def _spread(batch: np.ndarray) -> float:
+    """The largest departure from member 0."""
+    return float(abs(_flat(batch[1:] - batch[0])).max())
 
 
 def _flat(modes: np.ndarray) -> np.ndarray:
