@@ -13,13 +13,15 @@ from memkern.fitting.noise_models import with_its_noise
 from memkern.inference.first_anchor import anchored
 from memkern.inference.levenberg import LevenbergMarquardt, Patience
 from memkern.inference.problem import Problem
-from memkern.inference.relinearising import Relinearising
+from memkern.inference.relinearising import Relinearising, has_surrogate
 from memkern.inference.solution import Solution
 from memkern.inference.solve import solve
 from memkern.kernels.family import Choice
 from memkern.kernels.registry import AUTO, check_options
 
 _FINEST = 8
+_MOST_SEARCHES = 3
+_CONSTANT_GAIN = 4.0  # in χ²: what the mode search asks of one more constant
 _SOLVER_SHARE = 0.25  # of the residuals
 _SOLVER_FLOOR = 5e-5  # of the signal
 
@@ -37,11 +39,37 @@ def check_choice(problem: Problem, choice: Choice) -> None:
 
 
 def search(problem: Problem, choice: Choice, start: Solution | None = None) -> Solution:
-    """The kernel of the chosen family that suits `problem`, found afresh or from `start`."""
+    """The kernel of the chosen family that suits `problem`, found afresh or from `start`.
+
+    A form, such as a number of terms, is chosen on the surrogates of any simulations. Where those
+    prove wrong at the result, it is chosen again on the surrogates made there.
+    """
     check_choice(problem, choice)
     problem, family = anchored(problem), choice.family
     found = family.resume(problem, choice, start) if start else family.search(problem, choice)
-    stop = Patience(problem.count * (100 if family.few_weights else 1))
+    if found is start or not has_surrogate(problem):
+        return _polished(problem, found, choice)
+    final = _polished(found.problem, found, choice)
+    for _ in range(_MOST_SEARCHES - 1):
+        if len(problem.axes) > 1 or final.status == Status.FAILED or not _misled(found, final):
+            break
+        found = family.search(final.problem, choice)
+        again = _polished(found.problem, found, choice)
+        if again.status == Status.FAILED or (again.loss >= final.loss and _misled(found, again)):
+            break
+        final = replace(again, steps=final.steps + again.steps)
+    return final
+
+
+def _misled(found: Solution, final: Solution) -> bool:
+    """Whether the surrogates behind `found` err at `final` by enough to buy or lose a constant."""
+    error = replace(final, problem=found.problem).residuals - final.residuals
+    problem = final.problem
+    return not error @ error < max(_CONSTANT_GAIN * final.loss / problem.count, problem.least_loss)
+
+
+def _polished(problem: Problem, found: Solution, choice: Choice) -> Solution:
+    stop = Patience(problem.count * (100 if choice.family.few_weights else 1))
     optimiser = Relinearising(LevenbergMarquardt(stop))
     final = solve(problem, found.kernel, optimiser, numbers=found.numbers, penalty=found.penalty)
     status = final.status

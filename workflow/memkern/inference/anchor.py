@@ -3,8 +3,9 @@
 import copy
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from memkern.inference.relinearising import Surrogate
+from memkern.inference.relinearising import SteeringSurrogate
 from memkern.solvers.model import AffineModel, Values
 from memkern.solvers.simulated import SimulatedModel
 from memkern.solvers.simulation import calibrate, rms
@@ -16,6 +17,10 @@ _RENEWAL_SECONDS = 30.0  # for all later Jacobians together
 # Errors as shares of the signal: the least that is asked of a solve, and what a Jacobian may have.
 _FINEST = 1e-5
 _JACOBIAN_ERROR = 3e-3
+_CHEAP_SECONDS = 0.3  # a Jacobian under this is taken at the full resolution
+# A unit change of the weights that moves the residuals by under this many deviations can gain
+# a tenth of one observation's share of the loss.
+_VISIBLE = 0.3
 
 
 class Anchor:
@@ -24,6 +29,8 @@ class Anchor:
     point: np.ndarray
     values: np.ndarray
     jacobian: np.ndarray
+    is_exact = False  # whether the whole Jacobian was taken here, at the full resolution
+    _change = _surprise = 0.0  # of the values in the last move, and beyond what was predicted
 
     def __init__(self, model: SimulatedModel, observed: np.ndarray) -> None:
         self.simulation, self.observed = model.simulation, observed
@@ -61,11 +68,22 @@ class Anchor:
             self.calibrate(self.point, tolerance)
         return self.model.resolution != before
 
+    @property
+    def is_cheap(self) -> bool:
+        return self.simulation.seconds(self.model.resolution, len(self.point)) < _CHEAP_SECONDS
+
+    def linearise(self) -> None:
+        """Take the Jacobian here, unless it blows up."""
+        jacobian = self.steering_jacobian()
+        if finite := bool(np.isfinite(jacobian).all()):
+            self.jacobian = jacobian
+        self.is_exact = finite and self._steering.resolution == self.model.resolution
+
     def steering_jacobian(self) -> np.ndarray:
         """The Jacobian here. It only steers, so a costly one is taken on a coarser grid."""
         simulation, point, count = self.simulation, self.point, len(self.point)
         self._steering = self.model
-        if simulation.seconds(self.model.resolution, count) >= 0.3:
+        if not self.is_cheap:
             coarse = calibrate(
                 lambda resolution: self.model.at(resolution).solve(point),
                 simulation.draft,
@@ -79,22 +97,24 @@ class Anchor:
         return self.values + self.jacobian @ (point - self.point)
 
     def move(self, point: np.ndarray, values: np.ndarray) -> None:
-        """Go to `point`, whose exact `values` are known, and renew the Jacobian if it misled."""
-        change, surprise = rms(values - self.values), rms(values - self.affine(point))
-        self.point, self.values = point, values
+        """Go to `point`, whose exact `values` are known."""
+        self._change, self._surprise = rms(values - self.values), rms(values - self.affine(point))
+        self.point, self.values, self.is_exact = point, values, False
+
+    def renew(self) -> None:
+        """After a move: refine if the misfit calls for it, and renew a Jacobian that misled."""
         refined = self.keep_under_noise()
-        seconds = self.simulation.seconds(self._steering.resolution, len(point))
+        seconds = self.simulation.seconds(self._steering.resolution, len(self.point))
         if seconds < 1:
-            stale = refined or surprise > max(0.01 * change, 1e-5 * self.signal)
+            stale = refined or self._surprise > max(0.01 * self._change, 1e-5 * self.signal)
         else:
-            stale = surprise > 0.1 * change > 1e-3 * self.signal
+            stale = self._surprise > 0.1 * self._change > 1e-3 * self.signal
         if stale and self._spent + seconds <= _RENEWAL_SECONDS:
             self._spent += seconds
-            if np.isfinite(jacobian := self.steering_jacobian()).all():
-                self.jacobian = jacobian
+            self.linearise()
 
 
-class AnchoredModel(AffineModel, Surrogate):
+class AnchoredModel(AffineModel, SteeringSurrogate):
     """The surrogate of a simulation. It takes over `anchor`, and moves only copies of it."""
 
     exact: SimulatedModel
@@ -108,15 +128,44 @@ class AnchoredModel(AffineModel, Surrogate):
         anchor = self._anchor
         for share in (1.0, 0.5, 0.2, 0.05):
             trial = anchor.point + share * (values.point - anchor.point)
-            solved, expected = self.exact.solve(trial), anchor.affine(trial)
-            surprise, promised = rms(solved - expected), rms(expected - anchor.observed)
-            if rms(solved - anchor.observed) <= max(anchor.misfit, 2 * promised):
-                moved = copy.copy(anchor)
-                moved.move(trial, solved)
-                # Under the noise of the mean of all observations, or far under a true misfit.
-                allowed = max(promised * max(0.01, len(solved) ** -0.5), 1e-5 * anchor.signal)
-                return AnchoredModel(moved), share == 1 and surprise <= allowed
+            promised = rms(anchor.affine(trial) - anchor.observed)
+            moved = self._at(trial)
+            if moved._anchor.misfit <= max(anchor.misfit, 2 * promised):
+                return moved.renewed(), share == 1
         return self, False
+
+    def at(self, values: Values) -> "AnchoredModel":
+        return self._at(values.point)
+
+    def _at(self, point: np.ndarray) -> "AnchoredModel":
+        anchor = copy.copy(self._anchor)
+        if not np.array_equal(point, anchor.point):
+            anchor.move(point, self.exact.solve(point))
+        return AnchoredModel(anchor)
+
+    def renewed(self) -> "AnchoredModel":
+        anchor = copy.copy(self._anchor)
+        if not anchor.is_exact:
+            anchor.renew()
+        return AnchoredModel(anchor)
+
+    def stiffened(self, factor: float) -> AffineModel:
+        anchor, root = self._anchor, factor**0.5
+        values = anchor.observed + (anchor.values - anchor.observed) / root
+        return AffineModel(self.lags, anchor.point, values, root * anchor.jacobian)
+
+    def sharpened(self, tangents: np.ndarray) -> "AnchoredModel":
+        anchor = copy.copy(self._anchor)
+        if anchor.is_cheap and not anchor.is_exact:
+            anchor.linearise()
+        if anchor.is_exact:
+            return AnchoredModel(anchor)
+        changes = block_diag(tangents, np.diag(self.exact.scales))
+        gram = anchor.jacobian.T @ anchor.jacobian
+        squares, mixes = np.linalg.eigh(changes.T @ gram @ changes)
+        seen = squares > max((_VISIBLE * anchor.misfit) ** 2, 1e-14 * squares[-1])
+        directions = (changes @ mixes[:, seen] / np.sqrt(squares[seen])).T
+        return self._corrected(anchor.point, directions, directions @ gram)
 
     def corrected(
         self, values: Values, directions: np.ndarray, shares: np.ndarray
@@ -125,8 +174,15 @@ class AnchoredModel(AffineModel, Surrogate):
 
         `shares` (directions, unknowns) says how much of each direction a change is made of.
         """
+        if self._anchor.is_exact and np.allclose(values.point, self._anchor.point, atol=0):
+            return self
+        return self._corrected(values.point, directions, shares)
+
+    def _corrected(
+        self, point: np.ndarray, directions: np.ndarray, shares: np.ndarray
+    ) -> "AnchoredModel":
         anchor = copy.copy(self._anchor)
-        errors = self.exact.slopes(values.point, directions) - anchor.jacobian @ directions.T
+        errors = self.exact.slopes(point, directions) - anchor.jacobian @ directions.T
         if np.isfinite(errors).all():
             anchor.jacobian = anchor.jacobian + errors @ shares
         return AnchoredModel(anchor)

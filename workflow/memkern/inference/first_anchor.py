@@ -247,7 +247,8 @@ def _place(anchor: Anchor, constants: np.ndarray) -> np.ndarray:
     anchor.model = anchor.model.at(full)
     anchor.calibrate(centre, 3e-3 * anchor.signal)
     anchor.keep_under_noise()
-    anchor.jacobian = np.nan_to_num(anchor.steering_jacobian())
+    anchor.jacobian = np.zeros((len(anchor.values), len(centre)))  # if the slopes blow up
+    anchor.linearise()
     root = _prior_root(anchor, centre)
     for _ in range(10):
         before = anchor.misfit
@@ -260,6 +261,7 @@ def _place(anchor: Anchor, constants: np.ndarray) -> np.ndarray:
             values = anchor.model.solve(anchor.point + share * step)
             if rms(values - anchor.observed) < before:
                 anchor.move(anchor.point + share * step, values)
+                anchor.renew()
                 break
         else:
             break

@@ -18,7 +18,8 @@ from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
 from memkern.solvers.model import Model, Values
 
-MAX_ROUNDS = 12
+MAX_ROUNDS = 30
+_NOT_WORTH_A_SOLVE = 0.1  # of one observation's share of the loss: a move of 0.3 deviations
 
 
 class Surrogate(Model):
@@ -28,9 +29,9 @@ class Surrogate(Model):
 
     @abstractmethod
     def towards(self, values: Values) -> tuple["Surrogate", bool]:
-        """The surrogate at or towards these values of the exact model, and whether this one held.
+        """The surrogate at or towards these values of the exact model, and whether it has arrived.
 
-        It held if it predicted the exact model there so well that another round is of no use.
+        It has if it is exact there, and the misfit is about what this one promised.
         """
 
 
@@ -40,6 +41,26 @@ class TrustRegionSurrogate(Surrogate):
     @abstractmethod
     def stiffened(self, factor: float) -> "TrustRegionSurrogate":
         """With this many times the curvature, which shortens the step."""
+
+
+class SteeringSurrogate(Surrogate):
+    """Its slopes may be stale or coarse, so only sharpened ones can certify an optimum."""
+
+    @abstractmethod
+    def at(self, values: Values) -> "SteeringSurrogate":
+        """Exact at these values, with the same slopes."""
+
+    @abstractmethod
+    def renewed(self) -> "SteeringSurrogate":
+        """With new slopes, if these misled on the way here."""
+
+    @abstractmethod
+    def sharpened(self, tangents: np.ndarray) -> "SteeringSurrogate":
+        """With exact slopes by its numbers, and along these changes (n, P) of the kernel."""
+
+    @abstractmethod
+    def stiffened(self, factor: float) -> Model:
+        """With the same gradient and this many times the curvature, which shortens the step."""
 
 
 def has_surrogate(problem: Problem, kind: type = Surrogate) -> bool:
@@ -61,8 +82,9 @@ def exact(problem: Problem) -> Problem:
 class Relinearising:
     """Wraps `inner`, to which it leaves a problem that has no surrogate.
 
-    It stops when every surrogate has held, or when a round within a trust region gains less than
-    loss/N. Only such rounds are checkpointed. `losses` has one entry for each round.
+    With a trust region, it stops when a round gains less than loss/N. Only such rounds are
+    checkpointed. Steering surrogates are first brought to the fit, and it stops when their exact
+    slopes promise less than that. `losses` has one entry for each round.
 
     `negligible` is for surrogates made at the start itself. It replaces that rule, and saves the
     last solve: a round that promises less than negligible(loss) is not tried.
@@ -96,7 +118,9 @@ class Relinearising:
                 status = Status.CONVERGED
                 break
             proposed = objective.point(proposal.kernel, proposal.numbers)
-            reached, held = _renewed(objective, proposed)
+            reached, arrived = _renewed(objective, proposed)
+            if not guarded and _models(reached) == _models(objective):
+                break  # every step towards the proposal blows up, and would do so again
             before, loss = losses[-1], reached.loss(proposed)
             if not guarded or loss < before or (isfinite(loss) and not isfinite(before)):
                 objective, point, stiffness = reached, proposed, max(1.0, stiffness / 2)
@@ -108,8 +132,9 @@ class Relinearising:
                 settled = len(losses) > 1 and gain_is_negligible(before, proposal.losses[-1], count)
                 losses.append(before)
                 stiffness *= 4
-            if held:
-                return replace(objective.solution(point, losses, proposal.status), steps=steps)
+            if arrived:
+                solution = self._descend(objective, point, losses)
+                return replace(solution, steps=steps + solution.steps)
             if settled and not centred:
                 status = Status.CONVERGED
             elif checkpoint and guarded:
@@ -118,23 +143,88 @@ class Relinearising:
         solution = objective.solution(point, losses, status)
         return replace(solution, steps=steps, unverified=status == Status.MAX_STEPS)
 
+    def _descend(self, objective: Objective, point: np.ndarray, losses: list[float]) -> Solution:
+        """From steering surrogates that are exact at `point`, by rounds that lower the loss."""
+        problem, status = objective.problem, Status.MAX_STEPS
+        steps, stiffness, sharp = 0, 1.0, False
+        while status == Status.MAX_STEPS and len(losses) <= self.max_rounds:
+            proposal = self.inner.minimise(_stiffened(objective, stiffness), point)
+            steps += proposal.steps
+            if proposal.status == Status.FAILED:
+                status = Status.FAILED
+                break
+            # In shares of one observation, or of what the solver resolves if that is more.
+            share = max(losses[-1] / problem.count, problem.least_loss / 4, np.finfo(float).tiny)
+            promised = (proposal.losses[0] - proposal.losses[-1]) / share
+            if promised * stiffness < 1 and not sharp:
+                objective, sharp = _sharpened(objective, point), True
+                continue
+            # A stiffness that was needed is curvature that the slopes miss, as under a misfit.
+            if promised * stiffness < 1 or (sharp and promised < _NOT_WORTH_A_SOLVE):
+                status = Status.CONVERGED
+                if promised < _NOT_WORTH_A_SOLVE:
+                    break
+            proposed = objective.point(proposal.kernel, proposal.numbers)
+            reached = _moved(objective, proposed)
+            gained = (losses[-1] - reached.loss(proposed)) / share
+            if gained > 0:
+                objective, point, sharp = reached, proposed, False
+                if status != Status.CONVERGED:
+                    objective = _steered(objective, lambda model: model.renewed())
+            if gained > 0.75 * promised:
+                stiffness = max(1.0, stiffness / 4)
+            elif not gained > 0 and not sharp:
+                objective, sharp = _sharpened(objective, point), True
+            elif not gained > 0.25 * promised:
+                stiffness *= 4 if not gained > 0 else 2
+            losses.append(objective.loss(point))
+        solution = objective.solution(point, losses, status)
+        return replace(solution, steps=steps, unverified=status == Status.MAX_STEPS)
+
+
+def _models(objective: Objective) -> list[int]:
+    return [id(each.model) for each in objective.problem.measurements]
+
+
+def _steered(objective: Objective, change: Callable[[SteeringSurrogate], Model]) -> Objective:
+    def changed(model: Surrogate) -> Model:
+        return change(model) if isinstance(model, SteeringSurrogate) else model
+
+    return objective.on(with_surrogates(objective.problem, changed))
+
+
+def _sharpened(objective: Objective, point: np.ndarray) -> Objective:
+    kernel = objective.unknowns(point)[0]
+    return _steered(objective, lambda model: model.sharpened(kernel.slopes(model.lags)[1]))
+
+
+def _moved(objective: Objective, point: np.ndarray) -> Objective:
+    (kernel, numbers), problem = objective.unknowns(point), objective.problem
+    measurements = (
+        replace(each, model=each.model.at(values))
+        if isinstance(each.model, SteeringSurrogate)
+        else each
+        for each, values in problem.shares(kernel(problem.lags), numbers)
+    )
+    return objective.on(problem.having(measurements))
+
 
 def _renewed(objective: Objective, point: np.ndarray) -> tuple[Objective, bool]:
-    """With each surrogate moved towards `point`, and whether all of them held there."""
+    """With each surrogate moved towards `point`, and whether all of them arrived."""
     (kernel, numbers), problem = objective.unknowns(point), objective.problem
-    measurements, held = [], True
+    measurements, arrived = [], True
     for each, values in problem.shares(problem.lags, numbers):
         if isinstance(each.model, Surrogate):
-            model, agreed = each.model.towards(
-                Values(kernel(each.model.exact.lags), values.numbers)
-            )
-            each, held = replace(each, model=model), held and agreed
+            model, there = each.model.towards(Values(kernel(each.model.exact.lags), values.numbers))
+            each, arrived = replace(each, model=model), arrived and there
         measurements.append(each)
-    return objective.on(problem.having(measurements)), held
+    return objective.on(problem.having(measurements)), arrived
 
 
 def _stiffened(objective: Objective, factor: float) -> Objective:
     def stiffen(model: Surrogate) -> Model:
-        return model.stiffened(factor) if isinstance(model, TrustRegionSurrogate) else model
+        if isinstance(model, TrustRegionSurrogate | SteeringSurrogate):
+            return model.stiffened(factor)
+        return model
 
     return objective if factor == 1 else objective.on(with_surrogates(objective.problem, stiffen))
