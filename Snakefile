@@ -13,6 +13,7 @@ include: "workflow/rules/report.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/beyond.smk"
 include: "workflow/rules/studies.smk"
+include: "workflow/rules/calibration.smk"
 
 
 rule all:

@@ -219,6 +219,13 @@ beyond:
   rod: { sweep: rod_errors, method: mc-kan, variant: linear }
   allen_cahn: { sweep: allen_cahn_errors_25, method: mc-kan, variant: power }
 
+# The `calibration` target: how often the band holds the truth, on one random problem for each seed.
+calibration:
+  problems: 240
+  first_seed: 10000
+  problems_per_job: 8
+  paper: true # the three experiments above too, as `memkern fit` sees them
+
 # Your own data: `./run studies` fits each study with every kernel and seed. For example:
 #
 #   my_gel:

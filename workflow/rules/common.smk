@@ -47,6 +47,7 @@ wildcard_constraints:
     sample="[^/]+",
     table="(?!comparison[.])[^/]+",
     study="[^/]+",
+    batch="[^/]+",
     fit="[^/]+_seed[0-9]+",
 
 

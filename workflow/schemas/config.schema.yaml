@@ -45,6 +45,15 @@ properties:
         variant: { $ref: "#/$defs/name" }
         noise: { $ref: "#/$defs/noise_levels" }
         snapshots: { $ref: "#/$defs/distinct", items: { $ref: "#/$defs/snapshots" } }
+  calibration:
+    type: object
+    additionalProperties: false
+    properties:
+      problems: { $ref: "#/$defs/count", maximum: 100000 }
+      first_seed: { $ref: "#/$defs/seed" }
+      problems_per_job: { $ref: "#/$defs/count", maximum: 1000 }
+      paper: { type: boolean }
+    default: { problems: 240, first_seed: 10000, problems_per_job: 8, paper: true }
   studies:
     type: object
     propertyNames: { $ref: "#/$defs/name" }

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.random import Generator
@@ -10,6 +10,7 @@ from scipy import special
 
 # Rates of a continuous spectrum. The trapezoid rule in their logarithm converges exponentially.
 _LOG_RATES = np.arange(-20, 14, 0.2)
+_gauss_rule = cache(special.roots_legendre)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Kernel:
 
     def integral(self, last: float) -> float:
         """∫(K − plateau) from 0 to `last`."""
-        nodes, weights = special.roots_legendre(2000)
+        nodes, weights = _gauss_rule(2000)
         root = (1 + nodes) / 2  # the lag goes as its fourth power, which straightens a cusp
         return float(self.fading(last * root**4) @ (2 * last * root**3 * weights))
 
@@ -86,7 +87,7 @@ def _of_density(density: np.ndarray) -> Kernel:
 
 def stretched_exponential(exponent: float) -> Kernel:
     """exp(−t^exponent), by Kanter's integral for the distribution of its rates."""
-    nodes, weights = special.roots_legendre(400)
+    nodes, weights = _gauss_rule(400)
     angle, rest = np.pi * (1 + nodes) / 2, 1 - exponent
     factor = (np.sin(exponent * angle) / np.sin(angle)) ** (1 / rest)
     factor *= np.sin(rest * angle) / np.sin(exponent * angle)

@@ -5,7 +5,10 @@ import pandas as pd
 
 def summarise(scores: pd.DataFrame, by: str = "equation") -> pd.DataFrame:
     """A row for each value of the label `by`, and a last one for all. Rates are shares of 1."""
-    groups = [*scores.groupby(by, sort=False), ("all", scores)]
+    groups = sorted(
+        scores.groupby(by), key=lambda group: (str(group[0]).startswith("paper"), group[0])
+    )
+    groups.append(("all", scores))
     return pd.DataFrame([{by: name, **_figures(group)} for name, group in groups])
 
 

@@ -32,6 +32,8 @@ REPORT = "{root}/report.nc"
 STUDY_FIT = "{root}/studies/{study}/runs/{fit}.nc"
 STUDY_FOLDER = "{root}/studies/{study}/{fit}/saved.nc"
 STUDY_SUMMARY = "{root}/studies/{study}/summary.nc"
+CALIBRATION_SCORES = "{root}/calibration/scores/{batch}.nc"
+CALIBRATION_FIGURE = "{root}/calibration/figure.nc"
 
 TABLE_FORMATS = (".csv", ".md", ".tex")
 
@@ -46,6 +48,10 @@ def fit_files(artifact: str) -> list[str]:
 
 def report_files(root: str) -> list[str]:
     return [f"{root}/report.html", f"{root}/verdict.md"]
+
+
+def calibration_pictures(root: str) -> list[str]:
+    return [FIGURE.format(root=root, figure="calibration", format=kind) for kind in ("png", "pdf")]
 
 
 def log_of(artifact: str) -> str:

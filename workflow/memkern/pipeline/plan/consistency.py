@@ -17,7 +17,7 @@ Mistakes = Iterator[tuple[str, str]]  # each key, and what is wrong with it
 RULE_NAMES = {
     *("all", "quick", "tables", "studies", "beyond", "docs", "simulate", "observe", "pilot"),
     *("judge_formulas", "train", "recover", "table", "comparison", "convergence", "report_page"),
-    *("simulate_sampling", "train_equation"),
+    *("simulate_sampling", "train_equation", "calibration_fits", "calibration_figure"),
 }
 
 

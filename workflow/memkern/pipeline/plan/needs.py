@@ -7,7 +7,8 @@ from memkern.pipeline import layout
 from memkern.pipeline.plan.jobs import Job, Plan
 
 BASE_MEGABYTES = {"recover": 2500, "observe": 500, "figures": 2000, "study_fit": 2500}
-BASE_MEGABYTES["train_equation"] = BASE_MEGABYTES["study_fit"]  # the same fit
+for _same_fit in ("train_equation", "calibration_fits"):
+    BASE_MEGABYTES[_same_fit] = BASE_MEGABYTES["study_fit"]
 TORCH_MEGABYTES = 1000
 # Host memory, not measured by us. In github.com/pytorch/pytorch/issues/12873, CUDA's context and
 # one convolution took 1,720 MiB. This is twice that, for the further libraries of a 2D step.
@@ -18,6 +19,7 @@ MOST_DOUBLINGS = 2
 BASE_MINUTES = {"observe": 2, "recover": 15, "study_fit": 30, "train_equation": 30}
 # Processor seconds for one node and time step of a solve with its gradient, with room to spare.
 SECONDS_PER_NODE_STEP = {"volterra": 2e-5, "rod": 2e-5, "allen-cahn": 6e-8}
+SECONDS_PER_PROBLEM = 60  # of the calibration: over ten times the mean
 LBFGS_SOLVES_PER_EPOCH = 25
 USUAL_STARTS = 5  # of PySR, until the selection for one curve is settled
 
@@ -33,6 +35,8 @@ def minutes(job: Job, attempt: int) -> int:
     settings, seconds = job.settings, 0.0
     if job.stage == "recover":
         seconds = _search_seconds(job)
+    elif job.stage == "calibration_fits":
+        seconds = SECONDS_PER_PROBLEM * len(settings["seeds"])
     elif _node_steps(job):
         optimiser = settings.get("optimiser", {})
         solves = optimiser.get("adam_epochs", 300)

@@ -5,6 +5,7 @@ from typing import Any
 
 from memkern.pipeline import layout
 from memkern.pipeline.plan.beyond import add_beyond
+from memkern.pipeline.plan.calibration import add_calibration
 from memkern.pipeline.plan.experiments import Experiment
 from memkern.pipeline.plan.figures import add_figures, add_report
 from memkern.pipeline.plan.general import GeneralExperiment
@@ -28,6 +29,7 @@ def make_plan(config: Mapping[str, Any], requested: Collection[str] = ()) -> Pla
         plan.ask(f"experiment:{experiment.name}", *experiment.results)
         plan.ask(f"experiment:{experiment.name}", experiment.path(layout.FIGURES))
     plan.ask("studies", *add_studies(plan, config))
+    add_calibration(plan, config)
     return plan
 
 

@@ -1,0 +1,77 @@
+"""The `calibration` target: its plan, and a run in a study's folder."""
+
+import pandas as pd
+import pytest
+
+from memkern.calibration.published import EXPERIMENTS
+from memkern.errors import InputError
+from memkern.pipeline.fingerprint import imported_modules
+from memkern.pipeline.plan.calibration import calibration_files
+from memkern.pipeline.plan.config import checked, merged, read_config
+from memkern.pipeline.plan.targets import make_plan
+from memkern.pipeline.runtime.launch import init_folder
+from project import ROOT, edit_config, workflow, would_run
+
+SHIPPED = read_config(ROOT / "config.yaml")
+
+
+def plan_of(**changes):
+    return make_plan(checked(merged(SHIPPED, changes), needs_quick=False))
+
+
+def batches(plan):
+    return [job for job in plan.jobs.values() if job.stage == "calibration_fits"]
+
+
+def test_a_config_without_the_keys_plans_the_shipped_problems_outside_the_default_target():
+    plan = plan_of(calibration=None)
+    assert batches(plan) == batches(plan_of()) == batches(plan_of(calibration={"paper": None}))
+    drawn = [job.settings for job in batches(plan) if "paper" not in job.settings]
+    assert len({seed for settings in drawn for seed in settings["seeds"]}) >= 200
+    assert {job.settings.get("paper") for job in batches(plan)} == {None, *EXPERIMENTS}
+    assert not any(
+        "calibration" in path for target in ("all", "tables") for path in plan.files(target)
+    )
+
+
+def test_fits_depend_on_the_code_loaded_by_name_but_not_on_tables_or_figures():
+    code = imported_modules(batches(plan_of())[0].code)
+    loaded = "equations.rod equations.own.equation kernels.families.free calibration.ring"
+    assert {f"memkern.{name}" for name in [*loaded.split(), "examples.equations.delay"]} <= {*code}
+    assert not {f"memkern.calibration.{name}" for name in ("summary", "figure")} & {*code}
+
+
+@pytest.mark.parametrize("wrong", [{"problems": 0}, {"first_seed": -1}, {"problem": 5}])
+def test_a_mistake_is_refused_by_its_key(wrong):
+    with pytest.raises(InputError, match=f"calibration.{next(iter(wrong))}"):
+        plan_of(calibration=wrong)
+
+
+def test_a_users_own_table_keeps_the_name():
+    sweep = SHIPPED["experiments"]["rod"]["sweeps"]["rod_errors"]
+    plan = plan_of(experiments={"rod": {"sweeps": {"calibration": sweep, "rod_errors": None}}})
+    assert plan.jobs["results/tables/calibration.nc"].stage == "error_table"
+    with pytest.raises(InputError, match="Rename the sweep"):
+        calibration_files(plan)
+
+
+def test_a_run_gives_the_tables_and_the_figure_and_more_problems_add_only_their_jobs(tmp_path):
+    init_folder(tmp_path)
+    small = {"first_seed": 2, "problems": 2, "problems_per_job": 2, "paper": False}
+    edit_config(tmp_path, "calibration", small)
+    workflow(tmp_path, "calibration", package=ROOT / "workflow")
+    results = tmp_path / "results"
+    single = pd.read_csv(results / "tables" / "calibration_problems.csv")
+    table = pd.read_csv(results / "tables" / "calibration.csv", index_col="equation")
+    assert single["seed"].tolist() == [2, 3]
+    assert table.index.tolist() == ["creep", "ramp", "all"]
+    assert table.loc["all", "coverage"] == pytest.approx(single["coverage"].mean())
+    assert table.loc["all", "error"] < 0.05
+    assert (results / "figures" / "calibration.png").stat().st_size > 10_000
+
+    edit_config(tmp_path, "calibration.problems", 3)
+    stale = would_run(tmp_path, "calibration", package=ROOT / "workflow")
+    assert {path for path in stale if "/scores/" in path} == {
+        "results/calibration/scores/seeds4-4.nc"
+    }
+    assert "results/tables/calibration.nc" in stale

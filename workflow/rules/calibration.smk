@@ -1,0 +1,56 @@
+from memkern.pipeline.plan.calibration import calibration_files
+
+
+rule calibration_fits:
+    """A few random problems: simulated, fitted with the defaults, and scored."""
+    input:
+        planned_inputs(layout.CALIBRATION_SCORES),
+    output:
+        artifact=layout.CALIBRATION_SCORES,
+    log:
+        layout.log_of(layout.CALIBRATION_SCORES),
+    benchmark:
+        layout.benchmark_of(layout.CALIBRATION_SCORES)
+    conda:
+        CONDA_ENVIRONMENT
+    resources:
+        **BRIDGE.resources(layout.CALIBRATION_SCORES),
+    params:
+        job=described(layout.CALIBRATION_SCORES),
+    shell:
+        RUN_STAGE
+
+
+rule calibration_figure:
+    """Coverage, width, error, false alarms and silent failures, by equation."""
+    input:
+        planned_inputs(layout.CALIBRATION_FIGURE),
+    output:
+        artifact=layout.CALIBRATION_FIGURE,
+        figures=report(layout.calibration_pictures("{root}"), category="Figures"),
+    log:
+        layout.log_of(layout.CALIBRATION_FIGURE),
+    benchmark:
+        layout.benchmark_of(layout.CALIBRATION_FIGURE)
+    conda:
+        CONDA_ENVIRONMENT
+    resources:
+        **BRIDGE.resources(layout.CALIBRATION_FIGURE),
+    params:
+        job=described(layout.CALIBRATION_FIGURE),
+    shell:
+        RUN_STAGE
+
+
+def calibration_results(wildcards):
+    with refusing_bad_input():
+        return calibration_files(BRIDGE.plan)
+
+
+# An experiment of this name keeps it.
+if "calibration" not in SETTINGS["experiments"]:
+
+    rule calibration:
+        """How often the band holds the truth, and what the warnings catch, on random problems."""
+        input:
+            calibration_results,
