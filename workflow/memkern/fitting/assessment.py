@@ -54,7 +54,7 @@ def assess(solution: Solution, choice: Choice) -> Assessment:
     hypothesis = Mixture([evidence.family, evidence.free]) if choice.auto else evidence.family
     positive = choice.family.positive and not choice.auto
     posterior = Posterior(hypothesis, evidence.likelihood, positive, choice.seed)
-    solution = _central(solution, choice, evidence, posterior)
+    solution = _central(solution, choice, evidence)
     return Assessment(solution, choice, posterior, log_odds, rival.free_pattern if rival else 0.0)
 
 
@@ -84,18 +84,20 @@ def _free(solution: Solution, choice: Choice) -> Assessment:
     return Assessment(solution, choice, posterior, free_pattern=largest_pattern(solution))
 
 
-def _central(
-    solution: Solution, choice: Choice, evidence: Evidence, posterior: Posterior
-) -> Solution:
-    """The fitted form where that is the likelier hypothesis, or else the one nearest the median."""
+def _central(solution: Solution, choice: Choice, evidence: Evidence) -> Solution:
+    """The family's kernel at the posterior's median. The best fit may be that already."""
+    family, deviation = choice.family, evidence.likelihood.deviation
     if "terms" in choice.options or not evidence.spectrum:
         return solution
-    if evidence.spectrum.log_evidence < evidence.form.log_evidence:
-        return choice.family.tidied(solution, evidence.likelihood.deviation)
+    # The median of a clear favourite is its fit, with the form that no series could copy.
+    if evidence.form.log_evidence > evidence.spectrum.log_evidence + _STRONG:
+        return family.tidied(solution, deviation)
+    own_shapes = Mixture([evidence.form, evidence.spectrum.undeparted()])
+    closeness = Closeness(Posterior(own_shapes, evidence.likelihood, True, choice.seed))
+    if closeness.holds(solution.kernel):
+        return family.tidied(solution, deviation)
     choice.progress("the posterior's median")
-    if choice.auto:  # the family cannot follow what a free kernel adds
-        posterior = Posterior(evidence.family, evidence.likelihood, True, choice.seed)
-    near = choice.family.nearest(solution, Closeness(posterior), choice)
+    near = family.nearest(solution, closeness, choice)
     if near.status == Status.FAILED:
         return solution
     return replace(solution, problem=near.problem, kernel=near.kernel, numbers=near.numbers)

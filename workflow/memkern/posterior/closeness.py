@@ -28,6 +28,9 @@ class Closeness:
         self.has_plateau = bool(np.median(posterior.plateaus) > 0)
         self._weights = posterior.likelihood.deviation / self.spread
 
+    def holds(self, kernel: ParametricKernel) -> bool:
+        return bool(np.mean(((kernel(self.lags) - self.median) / self.spread) ** 2) < CLOSE**2)
+
     def residuals(self, kernel: ParametricKernel) -> np.ndarray:
         return self._weights * (kernel(self.lags) - self.median)
 

@@ -55,9 +55,7 @@ class Evidence:
 
     @cached_property
     def spectrum(self) -> Spectrum | None:
-        if not self.prior.spectrum:
-            return None
-        return Spectrum(self.likelihood, self.form.likeliest()[2], self.prior.plateau)
+        return Spectrum(self.form, self.prior.plateau) if self.prior.spectrum else None
 
     @cached_property
     def family(self) -> Hypothesis:

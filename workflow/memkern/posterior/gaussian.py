@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from memkern.posterior.hypothesis import Draws, Hypothesis, allotted, stratified
+from memkern.posterior.hypothesis import Draws, Hypothesis, allotted, stratified, student
 from memkern.posterior.likelihood import Likelihood
+from memkern.posterior.nuisance import Nuisance
 from memkern.posterior.scales import Scales, explore
 
 _MOST_SCALES = 120
@@ -65,16 +66,13 @@ class GaussianHypothesis(Hypothesis):
         self.likelihood, self._process = likelihood, process
         self._fixed = ("weights", "numbers") if process.about_fit else ("numbers",)
         self._target = -likelihood.residuals if process.about_fit else likelihood.target
-        fixed = likelihood.columns(*self._fixed)
-        left, singular, right = np.linalg.svd(fixed, full_matrices=False)
-        self._svd, shrinking = (left, singular, right), 1 / np.hypot(1, singular)
-        # With these marginalised, what they could explain counts for less.
-        discount = np.eye(len(left)) - left * (1 - shrinking) @ left.T
-        self._data, self._slopes = discount @ self._target, discount @ likelihood.columns("splines")
+        self._nuisance = nuisance = Nuisance(likelihood.columns(*self._fixed))
+        self._data = nuisance.discounted(self._target)
+        self._slopes = nuisance.discounted(likelihood.columns("splines"))
         # Their prior is centred on the fit, which hides one unit of squares for each that is fixed.
-        self.freedom = min(float(np.sum(1 - shrinking**2)), likelihood.count - 1.0)
-        self._unbiased = likelihood.count / (likelihood.count - self.freedom)
-        self._log_volume = float(np.log(shrinking).sum()) + log_prior
+        self.freedom = max(likelihood.count - nuisance.freedom, 1.0)  # of the residuals
+        self._unbiased = likelihood.count / self.freedom
+        self._log_volume = nuisance.log_volume + log_prior
         squares = self._unbiased * (self._data @ self._data)
         self.log_evidence_at_zero = float(likelihood.log_density(squares) + self._log_volume)
         self._found = explore(
@@ -85,6 +83,9 @@ class GaussianHypothesis(Hypothesis):
         )
         self._evidences = np.array([each.log_evidence for each in self._found.values()])
         self.log_evidence = float(logsumexp(self._evidences) - np.log(process.grid).sum())
+        if process.about_fit:  # the form is as likely exact as not, but no draw relies on that
+            both = np.logaddexp(self.log_evidence, self.log_evidence_at_zero)
+            self.log_evidence = float(both - np.log(2))
 
     def _condition(self, scales: Scales) -> _Conditioned:
         values, vectors = np.linalg.eigh(
@@ -115,20 +116,17 @@ class GaussianHypothesis(Hypothesis):
             yield *found[index], stratified(found[index][1].log_evidences, own)
 
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
-        splines, deviations, rows = [], [], self.likelihood.count
+        splines, deviations = [], []
         for scales, conditioned, chosen in self._shares(count):
             root, values, loads, rotation = self._directions(scales)
             precisions = values + conditioned.amplitudes[chosen, None] ** -2.0
             variance = self.likelihood.variance(conditioned.squares[chosen])
-            freedom = max(rows - self.freedom, 3)  # the variance is itself uncertain
-            sd = np.sqrt(variance * freedom / generator.chisquare(freedom, len(chosen)))[:, None]
+            sd = np.sqrt(variance)[:, None] * student(self.freedom, len(chosen), generator)
             scatter = sd * generator.standard_normal(precisions.shape) @ rotation
             scatter /= np.sqrt(precisions)
             splines.append((loads / precisions + scatter) @ root.T)
             deviations.append(sd)
-        _, singular, right = self._svd
-        scatter = generator.standard_normal((count, right.shape[1]))
-        scatter -= (scatter @ right.T * (1 - 1 / np.hypot(1, singular))) @ right
+        scatter = generator.standard_normal((count, self._nuisance.size))
         return self._completed(np.vstack(splines), np.vstack(deviations) * scatter)
 
     def mean(self) -> np.ndarray:
@@ -139,7 +137,9 @@ class GaussianHypothesis(Hypothesis):
             precisions = values + conditioned.amplitudes[:, None] ** -2.0
             average = softmax(conditioned.log_evidences) @ (loads / precisions)
             total = total + len(chosen) / count * root @ average
-        return self._completed(np.atleast_2d(total), 0.0).coefficients[0]
+        return self._completed(
+            np.atleast_2d(total), np.zeros((1, self._nuisance.size))
+        ).coefficients[0]
 
     def likeliest(self) -> tuple[np.ndarray, np.ndarray, float]:
         """At the likeliest scales: a root of the prior, the weights on it, and the variance."""
@@ -151,11 +151,11 @@ class GaussianHypothesis(Hypothesis):
         weights = loads / (values * amplitude + 1 / amplitude)
         return root * amplitude * variance**0.5, weights / variance**0.5, variance
 
-    def _completed(self, splines: np.ndarray, scatter: np.ndarray | float) -> Draws:
+    def _completed(self, splines: np.ndarray, scatter: np.ndarray) -> Draws:
         """With the weights and numbers that go with these splines."""
-        dictionary, (left, singular, right) = self.likelihood.dictionary, self._svd
+        dictionary = self.likelihood.dictionary
         unexplained = self._target - splines @ self.likelihood.columns("splines").T
-        fixed = (unexplained @ left * (singular / (1 + singular**2))) @ right + scatter
+        fixed = self._nuisance.conditional(unexplained, scatter)
         about_fit = self._process.about_fit
         every = dictionary.coefficients(len(splines), fit=about_fit, splines=splines)
         every[:, np.concatenate([dictionary.places[name] for name in self._fixed])] = fixed

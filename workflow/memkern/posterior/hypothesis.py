@@ -51,3 +51,9 @@ def stratified(log_weights: np.ndarray, count: int) -> np.ndarray:
 def allotted(log_weights: np.ndarray, count: int) -> Iterator[tuple[int, int]]:
     """Each index that gets any of `count` draws, and how many."""
     return zip(*np.unique(stratified(log_weights, count), return_counts=True), strict=True)
+
+
+def student(freedom: float, count: int, generator: np.random.Generator) -> np.ndarray:
+    """(count, 1): factors on the noise's deviation, which these degrees of freedom estimated."""
+    freedom = max(freedom, 3)
+    return np.sqrt(freedom / generator.chisquare(freedom, (count, 1)))

@@ -5,19 +5,20 @@ perturbed by their own covariance (randomised maximum likelihood: Oliver, He and
 That is exact for a linear model, and here keeps every amplitude positive.
 """
 
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import product
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.optimize import nnls
 from scipy.special import logsumexp
 
 from memkern.inference.parameters import Axis
-from memkern.posterior.hypothesis import Draws, Hypothesis, stratified
-from memkern.posterior.likelihood import Likelihood
+from memkern.posterior.gaussian import GaussianHypothesis
+from memkern.posterior.hypothesis import Draws, Hypothesis, stratified, student
+from memkern.posterior.nuisance import Nuisance
+from memkern.posterior.positive import PositiveLeastSquares
 from memkern.posterior.processes import matern
 from memkern.posterior.scales import Scales, explore
 
@@ -33,9 +34,6 @@ _LEVEL_SD, _SLOPE_SD = 2.0, 0.5
 _FALLS = np.log([1e2, 1e6])  # the range of plateaus is at least the first, and at most the second
 _END_STEP, _MOST_ENDS = 2, 30  # in rates, between the places where a spectrum may end
 _MOST_PRIORS = 250
-_MOST_STEPS = 60
-_SETTLED = 0.02  # in χ²
-_STEP_SHARES = np.array([1.0, 0.5, 0.2, 0.05])[:, None, None]
 
 
 def spectrum_rates(axis: Axis) -> np.ndarray:
@@ -54,28 +52,19 @@ class _Mode:
 
 
 class Spectrum(Hypothesis):
-    """`variance` is that of the noise. `plateau` insists on one, where the problem holds none.
+    """`plateau` insists on one. The noise, and what a draw may depart by, are those of `form`.
 
     The grid of priors is over the process, the plateau, and where the spectrum ends on its fast
     and on its slow side: on each, as likely nowhere as anywhere.
     """
 
-    def __init__(self, likelihood: Likelihood, variance: float, plateau: bool) -> None:
-        self._likelihood, self._variance = likelihood, variance
-        self._held = likelihood.dictionary.solution.problem.plateau
-        decays, self._numbers = likelihood.columns("decays"), likelihood.columns("numbers")
-        self._target = likelihood.target - decays[:, -1] * (self._held or 0.0)
-        left, singular, _ = np.linalg.svd(self._numbers, full_matrices=False)
-        shrinking = 1 / np.hypot(1, singular)
-        discount = (np.eye(len(left)) - left * (1 - shrinking) @ left.T) / variance**0.5
-        # The symmetric root, since another would turn the draws' noise with every rounding error.
-        left, singular, right = np.linalg.svd(discount @ decays, full_matrices=False)
-        basis, self._slopes = left @ right, right.T * singular @ right
-        self._data, self._gram = discount @ self._target @ basis, self._slopes.T @ self._slopes
-        outside = discount @ self._target - basis @ self._data
-        self._other_squares = outside @ outside + np.sum(1 - shrinking**2)
-        self._log_volume = np.log(shrinking).sum()
-
+    def __init__(self, form: GaussianHypothesis, plateau: bool) -> None:
+        likelihood = self._likelihood = form.likelihood
+        self._departure, _, self._variance = form.likeliest()
+        self._freedom, self._held = form.freedom, likelihood.dictionary.solution.problem.plateau
+        self._decays = likelihood.columns("decays")
+        self._target = likelihood.target - self._decays[:, -1] * (self._held or 0.0)
+        self._exact = self._reduced(likelihood.columns("numbers"))
         self._plateaus = [False] if self._held is not None else [True] if plateau else [False, True]
         self._mean, covariances = self._processes()
         self._roots, self._precisions = np.linalg.cholesky(covariances), np.linalg.inv(covariances)
@@ -107,16 +96,12 @@ class Spectrum(Hypothesis):
 
     def _starts(self) -> Iterator[Scales]:
         """Without ends, and with those inside which non-negative least squares has its terms."""
-        sizes = nnls(self._slopes / self._norms, self._data, maxiter=100 * len(self._data))[0][:-1]
+        sizes = self._exact.sparsest()[:-1]
         used = np.flatnonzero(sizes >= min(3, sizes.max()))  # in deviations of the noise
         fast, slow = (np.array([used[0], len(sizes) - 1 - used[-1]]) * self._ends) // len(sizes)
         for process in np.ndindex(self._grid[:3]):
             yield (*process, 0, 0)
             yield (*process, int(fast), int(slow))
-
-    @cached_property
-    def _norms(self) -> np.ndarray:
-        return np.linalg.norm(self._slopes, axis=0) + 1e-150
 
     def _priors(self, points: Sequence[Scales]) -> tuple[np.ndarray, np.ndarray]:
         """The index of each point's process, and its mask of the amplitudes that exist."""
@@ -129,70 +114,49 @@ class Spectrum(Hypothesis):
 
     def _modes(self, points: list[Scales], parents: list[_Mode]) -> list[_Mode]:
         (processes, active), count = self._priors(points), len(points)
-        means, data = np.tile(self._mean, (count, 1)), np.tile(self._data, (count, 1))
+        means, data = np.tile(self._mean, (count, 1)), np.tile(self._exact.data, (count, 1))
         # No amplitude starts larger than the data would allow it alone.
-        most = np.log(np.linalg.norm(self._data) / self._norms + 1e-300)
+        most = np.log(self._exact.largest)
         start = np.array([each.logs for each in parents]) if parents else means
         start = np.minimum(start, most if parents else most - np.log(len(most)))
-        logs, squares = self._descend(start, processes, active, means, data)
-        volumes = np.linalg.slogdet(self._curvatures(np.exp(logs) * active, processes))[1]
+        precisions, nuisance = self._precisions[processes], self._exact.nuisance
+        logs, squares = self._exact.descend(start, active, means, precisions, data)
+        volumes = np.linalg.slogdet(self._exact.curvatures(np.exp(logs) * active, precisions))[1]
         volumes += 2 * np.log(self._roots.diagonal(axis1=1, axis2=2)).sum(axis=1)[processes]
-        squares = (squares + self._other_squares) * self._variance
+        squares = (squares + self._exact.outside + nuisance.freedom) * self._variance
         evidences = self._likelihood.log_density(squares, np.array(self._variance)) - volumes / 2
         ends = np.where(np.array(points)[:, 3:] > 0, 0.5 / (self._ends - 1), 0.5)
-        evidences += self._log_volume + np.log(ends).sum(axis=1)
+        evidences += nuisance.log_volume + np.log(ends).sum(axis=1)
         return [*map(_Mode, logs, np.nan_to_num(evidences, nan=-np.inf))]
 
-    def _curvatures(self, amplitudes: np.ndarray, processes: np.ndarray) -> np.ndarray:
-        of_data = amplitudes[:, :, None] * self._gram * amplitudes[:, None]
-        return of_data + self._precisions[processes]
+    def _reduced(self, others: np.ndarray) -> PositiveLeastSquares:
+        nuisance, sd = Nuisance(others), self._variance**0.5
+        slopes, data = (nuisance.discounted(each) / sd for each in (self._decays, self._target))
+        return PositiveLeastSquares(slopes, data, nuisance)
 
-    @np.errstate(over="ignore", invalid="ignore")
-    def _descend(
-        self,
-        start: np.ndarray,
-        processes: np.ndarray,
-        active: np.ndarray,
-        means: np.ndarray,
-        data: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Gauss-Newton for a batch of problems. Their optima, and the χ² there, prior included."""
-        logs, squares, moving = start.copy(), np.full(len(start), np.inf), np.arange(len(start))
-        for _ in range(_MOST_STEPS):
-            own, precisions = processes[moving], self._precisions[processes[moving]]
-            amplitudes = np.exp(logs[moving]) * active[moving]
-            pull = amplitudes * ((data[moving] - amplitudes @ self._slopes.T) @ self._slopes)
-            pull = pull[..., None] + precisions @ (means[moving] - logs[moving])[..., None]
-            steps = _STEP_SHARES * np.linalg.solve(self._curvatures(amplitudes, own), pull)[..., 0]
-            # The data are linear in the amplitudes and the prior in their logarithms. Whichever
-            # is stiffer, one of the two kinds of step follows its valley.
-            linear = np.log1p(np.maximum(steps, -0.9)) + np.minimum(steps + 0.9, 0)
-            trials = logs[moving] + np.concatenate([steps, linear, 0 * steps[:1]])
-            residuals = (np.exp(trials) * active[moving]) @ self._slopes.T - data[moving]
-            gaps = (trials - means[moving]).swapaxes(0, 1)
-            costs = np.sum(residuals**2, axis=2) + np.sum(gaps @ precisions * gaps, axis=2).T
-            best = np.nan_to_num(costs, nan=np.inf).argmin(axis=0), np.arange(len(moving))
-            logs[moving], squares[moving] = trials[best], costs[best]
-            moving = moving[costs[-1] - costs[best] > _SETTLED]
-            if not len(moving):
-                break
-        return logs, squares
+    def undeparted(self) -> "Spectrum":
+        """The same hypothesis, whose draws are spectra and nothing else."""
+        exact = copy.copy(self)
+        exact._departure = self._departure[:, :0]
+        return exact
 
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
-        every = list(self._found)
+        likelihood, sd, every = self._likelihood, self._variance**0.5, list(self._found)
+        departure = self._departure / sd
+        others = [likelihood.columns("splines") @ departure, likelihood.columns("numbers")]
+        reduced = self._reduced(np.hstack(others))
         points = [every[index] for index in stratified(self._evidences, count)]
         processes, active = self._priors(points)
         scatter = generator.standard_normal((count, len(self._mean), 1))
         means = self._mean + (self._roots[processes] @ scatter)[..., 0]
-        data = self._data + generator.standard_normal((count, len(self._data)))
+        noise = student(self._freedom, count, generator)
+        data = reduced.data + noise * generator.standard_normal(means.shape)
         start = np.array([self._found[point].logs for point in points])
-        amplitudes = np.exp(self._descend(start, processes, active, means, data)[0]) * active
-        unexplained = self._target - amplitudes @ self._likelihood.columns("decays").T
-        precision = self._numbers.T @ self._numbers + np.eye(self._numbers.shape[1])
-        scatter = self._variance**0.5 * generator.standard_normal((count, len(precision)))
-        pull = unexplained @ self._numbers + scatter @ np.linalg.cholesky(precision).T
+        logs, _ = reduced.descend(start, active, means, self._precisions[processes], data)
+        amplitudes = np.exp(logs) * active
+        scatter = sd * noise * generator.standard_normal((count, reduced.nuisance.size))
+        rest = reduced.nuisance.conditional(self._target - amplitudes @ self._decays.T, scatter)
+        weights, numbers = np.split(rest, [departure.shape[1]], axis=1)
         amplitudes[:, -1] += self._held or 0.0
-        coefficients = self._likelihood.dictionary.coefficients(
-            count, decays=amplitudes, numbers=pull @ np.linalg.inv(precision)
-        )
-        return Draws(coefficients, amplitudes[:, -1])
+        parts = {"decays": amplitudes, "splines": weights @ departure.T, "numbers": numbers}
+        return Draws(likelihood.dictionary.coefficients(count, **parts), amplitudes[:, -1])
