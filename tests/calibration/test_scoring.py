@@ -73,6 +73,7 @@ def test_rejecting_a_shape_is_false_only_inside_the_family():
     rejected = fit(TRUE + 1e-3, 0.01, ["shape_rejected"])
     assert score(case(), rejected)["misfit"]
     assert not score(case(in_family=False), rejected)["misfit"]
+    assert not score(case(fault="drift"), rejected)["misfit"]
 
 
 @pytest.mark.parametrize(

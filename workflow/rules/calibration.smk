@@ -1,6 +1,3 @@
-from memkern.pipeline.plan.calibration import calibration_files
-
-
 rule calibration_fits:
     """A few random problems: simulated, fitted with the defaults, and scored."""
     input:
@@ -40,11 +37,6 @@ rule calibration_figure:
         job=described(layout.CALIBRATION_FIGURE),
     shell:
         RUN_STAGE
-
-
-def calibration_results(wildcards):
-    with refusing_bad_input():
-        return calibration_files(BRIDGE.plan)
 
 
 # An experiment of this name keeps it.

@@ -9,6 +9,7 @@ sys.path.insert(0, str(SOURCE))
 
 from memkern.pipeline import layout
 from memkern.pipeline.plan.beyond import beyond_files
+from memkern.pipeline.plan.calibration import calibration_files
 from memkern.pipeline.plan.config import read_config
 from memkern.pipeline.runtime import snakemake_patches
 from memkern.pipeline.runtime.bridge import Bridge, refusing_bad_input
@@ -67,6 +68,11 @@ def target(name):
 def beyond_tables(wildcards):
     with refusing_bad_input():
         return beyond_files(BRIDGE.plan, SETTINGS)
+
+
+def calibration_results(wildcards):
+    with refusing_bad_input():
+        return calibration_files(BRIDGE.plan)
 
 
 def planned_inputs(pattern):

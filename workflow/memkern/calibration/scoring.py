@@ -30,7 +30,8 @@ def score(problem: CalibrationProblem, fit: "Fit | Exception") -> dict[str, Any]
         if np.isfinite(fit.result["lower"].values).any():
             row |= _against_truth(problem, fit)
     failed, alarm = bool(np.isnan(row["error"])), not ALARMS.isdisjoint(codes)
-    rejected = "shape_rejected" in codes and problem.labels.in_family
+    # Blaming the shape is a mistake where it is right, and no way to notice a wrong equation.
+    rejected = "shape_rejected" in codes and problem.labels.in_family and row["fault"] == "none"
     return row | {
         "failed": failed,
         "alarm": alarm,

@@ -1,7 +1,6 @@
 """The calibration's figure. The artifact keeps its caption."""
 
 import json
-from pathlib import Path
 
 import xarray as xr
 
@@ -16,5 +15,5 @@ def run(task: Task) -> xr.Dataset:
     (scores,) = map(read_rows, task.inputs)
     with styled():
         figure, caption = calibration_figure(scores)
-        save(figure, task.output.parents[1] / Path("figures", "calibration"))
+        save(figure, task.output.parents[1] / "figures" / "calibration")
     return xr.Dataset(attrs={"captions": json.dumps({"calibration": caption})})
