@@ -49,6 +49,7 @@ _PREDICT = """INPUT holds, for a fit of
 
 examples:
   memkern predict fit loading.csv --out stress.csv
+  memkern predict fit loading.csv --band --out stress.csv
   memkern predict fit times.csv --set initial=2 --out decay.csv"""
 
 _RUN = """A run shows its progress, any failure and a summary. Snakemake's own output goes to
@@ -143,6 +144,9 @@ def build_parser() -> argparse.ArgumentParser:
     predict.add_argument("input", metavar="INPUT")
     predict.add_argument("--out", required=True, metavar="FILE", help=".csv, .tsv, .xlsx or .nc")
     predict.add_argument("--equation", metavar="FILE.py:NAME", help="for a fit of your own")
+    predict.add_argument(
+        "--band", action="store_true", help="add lower and upper, the prediction's 95%% band"
+    )
     _add_reading(predict)
 
     formats = "".join(f"  {name:<11} {each.help}\n" for name, each in FORMATS.items())

@@ -149,7 +149,9 @@ def predict(options: Namespace) -> int:
     check_not_fitted(out, loaded.stored.summary, source.parent)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        solved = loaded.predict({"path": options.input, **reading}, equation=options.equation)
+        solved = loaded.predict(
+            {"path": options.input, **reading}, equation=options.equation, band=options.band
+        )
     write_prediction(solved, out, {**loaded.stored.summary.settings, **reading["settings"]})
     for warning in caught:
         print(f"Warning: {warning.message}")

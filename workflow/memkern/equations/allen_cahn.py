@@ -13,6 +13,7 @@ from memkern.errors import InputError
 from memkern.inference.measurement import Measurement
 from memkern.solvers.allen_cahn_split import SplitAllenCahn
 from memkern.solvers.model import KernelFunction
+from memkern.solvers.simulation import Simulation
 
 
 class NonlocalAllenCahn:
@@ -48,10 +49,16 @@ def _solve(data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.D
     return _PLAIN.solve(data, assume(settings, **_DEFAULTS)[0], kernel)
 
 
+def _simulation(data: xr.Dataset, settings: Settings, fitted: tuple[str, ...]) -> Simulation:
+    assert _PLAIN.simulation
+    return _PLAIN.simulation(data, assume(settings, **_DEFAULTS)[0], fitted)
+
+
 EQUATION = replace(
     _PLAIN,
     statement="u_t = diffusion·∇²u + strength·∫K(x−y)(u(y)−u(x))dy + u − u³, periodic",
     settings={**_PLAIN.settings, **dict.fromkeys(_DEFAULTS)},
     build=_build,
     solve=_solve,
+    simulation=_simulation,
 )

@@ -10,6 +10,7 @@ import xarray as xr
 from memkern.errors import InputError, Notice
 from memkern.inference.measurement import Measurement
 from memkern.solvers.model import KernelFunction
+from memkern.solvers.simulation import Simulation
 
 Settings = Mapping[str, Any]
 
@@ -71,6 +72,8 @@ class Equation:
     space: tuple[str, ...] = ()  # the axes of a field
     periodic: bool = False
     traits: Traits = field(default_factory=Traits)
+    # Where `solve` is a simulation: that run, with these settings among its unknowns.
+    simulation: Callable[[xr.Dataset, Settings, tuple[str, ...]], Simulation] | None = None
     any_shape: bool = False  # whether physics leaves the shape open, so that the default is `auto`
 
     def measure(self, data: xr.Dataset, request: Request) -> Measurement:

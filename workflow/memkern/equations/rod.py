@@ -56,10 +56,14 @@ def _build(data: xr.Dataset, request: Request) -> Measurement:
     return field_measurement(rod, layout, {}, started + thinned + notices)
 
 
-def _solve(data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.Dataset:
+def _simulation(data: xr.Dataset, settings: Settings, fitted: tuple[str, ...] = ()) -> RodModes:
     layout = _layout(data, settings)
-    rod = _rod(layout, settings, choose_start(layout.times, settings))[0]
-    return layout.dataset(forecast(rod, kernel, settings), settings["value_unit"])
+    return _rod(layout, settings, choose_start(layout.times, settings))[0]
+
+
+def _solve(data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.Dataset:
+    u = forecast(_simulation(data, settings), kernel, settings)
+    return _layout(data, settings).dataset(u, settings["value_unit"])
 
 
 EQUATION = Equation(
@@ -71,6 +75,7 @@ EQUATION = Equation(
     any_shape=True,
     build=_build,
     solve=_solve,
+    simulation=_simulation,
     space=("x",),
     traits=Traits(states=("initial_velocity",)),
 )

@@ -14,9 +14,11 @@ from memkern.inference.measurement import Measurement, Observations
 from memkern.inference.parameters import Axis, Parameter
 from memkern.solvers.model import KernelFunction
 from memkern.solvers.simulated import SimulatedModel
-from memkern.solvers.simulation import Resolution, Simulation, calibrate, rms
+from memkern.solvers.simulation import Calibration, Resolution, Simulation, calibrate, rms
 
 MAX_VALUES = 200_000  # of one field; more would make the Jacobian too large to hold
+_FORECAST_SECONDS = 30
+_BATCH_VALUES = 10_000_000  # of the solutions that are held at once
 
 
 def simulated_measurement(
@@ -94,7 +96,7 @@ def forecast(simulation: Simulation, kernel: KernelFunction, settings: Settings)
 
     A reference has twice a fit's nodes, a tenth of its least error, and 20 times its time.
     """
-    shares, seconds = [1e-2, 1e-4], 30
+    shares, seconds = [1e-2, 1e-4], _FORECAST_SECONDS
     if settings.get("reference"):
         simulation, shares, seconds = simulation.with_finer_lags(), [*shares, 1e-6], 60
     point = kernel(simulation.lags)[None]
@@ -114,3 +116,44 @@ def forecast(simulation: Simulation, kernel: KernelFunction, settings: Settings)
     if found.error > 0.02 * found.values.std() + 1e-9 * rms(found.values):
         raise MemkernError("The solver cannot resolve so long a time. Ask for earlier times.")
     return found.values
+
+
+def forecast_spread(
+    simulation: Simulation, point: np.ndarray, departures: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the deviation, to first order, of what `departures` (draws, unknowns) change.
+
+    One batched solve follows all of their principal components. Even the least of those counts,
+    since the data fix best what the solution is most sensitive to.
+    """
+    nodes, mean = len(simulation.masses), departures.mean(axis=0)
+    scales = np.maximum(np.abs(point), np.abs(departures).max(axis=0))[nodes:]
+    scales[scales == 0] = 1.0
+    everywhere = np.ones(simulation.solve(point[None], simulation.coarsest).shape[1:], dtype=bool)
+    model = SimulatedModel(simulation, everywhere, scales, simulation.coarsest)
+    sizes = model.sizes(point)
+    _, spreads, shapes = np.linalg.svd((departures - mean) / sizes, full_matrices=False)
+    components = (spreads[:, None] * shapes * sizes)[spreads > 1e-9 * spreads[0]]
+    directions = np.vstack([mean, components / max(len(departures) - 1, 1) ** 0.5])
+
+    def refined(start: Resolution, tolerance: float, batch: int) -> Calibration:
+        return calibrate(
+            lambda resolution: model.at(resolution).solve(point),
+            start,
+            tolerance,
+            lambda resolution: simulation.seconds(resolution, batch) <= _FORECAST_SECONDS,
+        )
+
+    found = refined(simulation.coarsest, np.inf, 1)
+    for share, batch in ((1e-2, 1), (1e-4, len(directions))):
+        found = refined(found.resolution, share * found.values.std(), batch)
+    model, size = model.at(found.resolution), max(_BATCH_VALUES // everywhere.size, 1)
+    shift, variance = np.zeros((2, everywhere.size))
+    for first in range(0, len(directions), size):
+        slopes = model.slopes(point, directions[first : first + size])
+        if not first:
+            shift, slopes = slopes[:, 0], slopes[:, 1:]
+        variance += np.square(slopes).sum(axis=1)
+    if not np.isfinite(shift + variance).all():
+        raise MemkernError("The band blows up. Ask for earlier times, or predict without --band.")
+    return model.unflatten(shift), model.unflatten(np.sqrt(variance))

@@ -132,7 +132,10 @@ def converged(
     """`solve(refinement)`, refined until it stops changing.
 
     A fit stops at 8, or at a change of 5e-5. A reference goes on to `finest`, or to 1e-6.
+    The setting `refinement` asks for that one alone.
     """
+    if "refinement" in settings:
+        return solve(settings["refinement"])
     refinement, last, tolerance = (2, finest, 1e-6) if settings.get("reference") else (1, 8, 3e-4)
     fine = solve(refinement)
     while refinement < last:

@@ -17,8 +17,10 @@ from numpy.typing import ArrayLike
 from memkern.equations.equation import Equation
 from memkern.equations.registry import find_equation
 from memkern.errors import InputError, Notice, Status
+from memkern.fitting.draws import Draws
 from memkern.fitting.fitted_files import fitted_paths
 from memkern.fitting.folder import prepare_folder, result_file
+from memkern.fitting.prediction_band import with_band
 from memkern.fitting.reading import read_data_file, sources_of
 from memkern.fitting.setbacks import setback
 from memkern.fitting.swap import swapping
@@ -101,15 +103,18 @@ class Fit:
         settings: Mapping[str, Any] | None = None,
         columns: Mapping[str, Any] | None = None,
         equation: str | None = None,
+        band: bool = False,
     ) -> xr.Dataset:
         """Solve a new loading or initial state, given in any form that `memkern.fit` takes.
 
         Settings default to the fit's own, and to its fitted values for the first file. A loaded
-        fit of a user's equation needs `equation="FILE.py:NAME"` again.
+        fit of a user's equation needs `equation="FILE.py:NAME"` again. `band` adds `lower` and
+        `upper`, the pointwise 95% band of the prediction, without any noise of measurement.
         """
         summary, found = self.stored.summary, self._trusted(equation)
         if summary.status is Status.FAILED:
             raise InputError("This fit failed, so it cannot predict. Mend it and fit again.")
+        draws = Draws.of(self.stored, self._kernel) if band else None
         fitted = {name.removesuffix("[1]"): each.value for name, each in summary.extras.items()}
         kept = {
             key: value
@@ -145,6 +150,9 @@ class Fit:
             "lag_range": summary.lag_range,
         }
         solved = found.solve(given.data, given.settings | context, self._kernel)
+        if draws:
+            drawn = draws.of_numbers(kept.keys() - explicit)
+            solved = with_band(solved, found, given.data, given.settings | context, drawn)
         if "t" in summary.lag_range:
             self._warn_outside("t", *self._needed_lags(solved, seconds))
         return solved.drop_vars("sd", errors="ignore")

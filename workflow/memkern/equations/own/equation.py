@@ -54,6 +54,7 @@ def as_equation(definition: Definition, solver: type[Marching] = Marching) -> Eq
         any_shape=True,
         build=adapter.build,
         solve=adapter.solve,
+        simulation=adapter.simulation if definition.order else None,
         input_layouts=() if definition.space else (("time", *inputs),),
         space=definition.space,
         periodic=definition.ends[0] == "periodic",
@@ -103,24 +104,33 @@ class _Adapter:
 
     def solve(self, data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.Dataset:
         definition, unit = self.definition, settings["value_unit"]
-        values = {name: table.held(settings, name) for name in self._names}
-        if definition.space:
+        if definition.order:
+            u = forecast(self.simulation(data, settings), kernel, settings)
+            if definition.space:
+                return self._layout(data, settings).dataset(u, unit)
+            return table.with_columns(data, unit, u=u)
+        values, rows = self._held(settings), np.arange(data.sizes["row"])
+        self._try_driven(data, values)
+
+        def respond(refinement: int) -> np.ndarray:
+            loading = Loading(definition, data, rows, refinement)
+            return loading.solve(values, kernel(loading.lags))
+
+        if not np.isfinite(response := table.converged(respond, settings)).all():
+            raise MemkernError("The equation's terms are not finite for this input.")
+        return table.with_columns(data, unit, u=response)
+
+    def simulation(
+        self, data: xr.Dataset, settings: Settings, fitted: tuple[str, ...] = ()
+    ) -> Marching:
+        values = self._held(settings)
+        if self.definition.space:
             layout = self._layout(data, settings)
-            run = self._field_run(layout, layout, settings, values)[0]
-            return layout.dataset(forecast(run, kernel, settings), unit)
-        rows = np.arange(data.sizes["row"])
-        if definition.order == 0:
-            self._try_driven(data, values)
+            return self._field_run(layout, layout, settings, values, fitted)[0]
+        return self._table_run(data, np.arange(data.sizes["row"]), settings, values, fitted)
 
-            def respond(refinement: int) -> np.ndarray:
-                loading = Loading(definition, data, rows, refinement)
-                return loading.solve(values, kernel(loading.lags))
-
-            if not np.isfinite(response := table.converged(respond, settings)).all():
-                raise MemkernError("The equation's terms are not finite for this input.")
-            return table.with_columns(data, unit, u=response)
-        run = self._table_run(data, rows, settings, values)
-        return table.with_columns(data, unit, u=forecast(run, kernel, settings))
+    def _held(self, settings: Settings) -> dict[str, float]:
+        return {name: table.held(settings, name) for name in self._names}
 
     @property
     def _names(self) -> list[str]:
