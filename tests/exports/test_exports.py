@@ -214,3 +214,62 @@ def test_the_names_of_files_and_kernels_stay_inside_their_comments(written):
     assert text.isascii()
     assert "$" not in text
     assert sum(line.startswith("MP,EX") for line in text.splitlines()) == 1
+
+
+@pytest.mark.parametrize("format", ["abaqus", "ansys"])
+@pytest.mark.parametrize("has_interval", [True, False])
+def test_a_card_says_how_much_of_its_modulus_is_extrapolated(written, format, has_interval):
+    derived = (
+        {"at_zero": {"value": 1000.0, "lower": 400.0, "upper": 5000.0}} if has_interval else {}
+    )
+    terms = [(800.0, 1e4, 0, 0), (200.0, 1e-3, 0, 0)]
+    text, notes = written(format, SHEAR, terms, derived=derived)
+    card = " ".join(line.lstrip("*! ") for line in text.splitlines())
+    for said in (card, " ".join(notes)):
+        assert "[extrapolated]: 80% of the fitted modulus at time 0, 1000 MPa" in said
+        assert ("400 to 5000 MPa" if has_interval else "no interval") in said
+
+
+def test_a_card_warns_only_of_what_the_data_do_not_show(written):
+    assert "extrapolated" not in written("abaqus", SHEAR)[0]
+    fast = {"terms": [(800.0, 1e4, 0, 0), (200.0, 1.0, 0, 0)], "lags": np.linspace(0, 5, 51)}
+    fast["lag_range"] = {"t": [0.0, 5.0]}
+    assert "extrapolated" not in written("abaqus", SHEAR, **fast)[0]  # G(0) is the first row
+    coarse = [{"code": "coarse_step", "message": ""}]
+    assert "[extrapolated]: 82%" in written("abaqus", SHEAR, **fast, warnings=coarse)[0]
+    friction = FRICTION | {"quantities": ["correlation"]}
+    assert "82% of K(0)" in written("lammps-gle", {"units": "real"}, **fast, **friction)[0]
+
+
+def test_a_gel_in_a_solvent_is_exported_with_the_warning(shared, tmp_path, capsys):
+    memkern.fit(shared / "cases" / "gel_solvent.csv", "sweep", formula=False).save(tmp_path / "fit")
+    options = ["--set", "modulus=shear", "--set", "poisson=0.49", "--out", str(tmp_path / "a.inp")]
+    assert main(["export", str(tmp_path / "fit"), "--format", "abaqus", *options]) == 0
+    assert "95% interval" in capsys.readouterr().out
+    assert "[extrapolated]" in (tmp_path / "a.inp").read_text()
+
+
+def test_a_free_kernel_that_fades_is_exported_through_its_wiggles(tmp_path):
+    times = np.linspace(0, 8, 81)
+    truth = 1 + 4 * np.exp(-times)
+    data = {"time": times, "modulus": truth + np.random.default_rng(0).normal(0, 0.15, 81)}
+    fit = memkern.fit(data, "relaxation", "free", formula=False)
+    write_export(fit.stored, fit.kernel, "abaqus", tmp_path / "a.inp", SHEAR)
+    young = abaqus_modulus((tmp_path / "a.inp").read_text())[0]
+    assert young(times) == pytest.approx(2.5 * truth, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("format", "options", "fit", "remedy"),
+    [
+        ("abaqus", SHEAR, {}, "kernel.csv, or --format moduli"),
+        ("lammps-gle", {"units": "real"}, FRICTION, "--kernel oscillatory"),
+    ],
+)
+def test_a_curve_that_changes_sign_is_refused_but_has_an_integral(
+    written, format, options, fit, remedy
+):
+    curve = {"terms": None, "kernel": modes([(1.0, 1.0, 2.0, 0)]), "family": "free", **fit}
+    with pytest.raises(InputError, match=f"free kernel is clearly negative.*{remedy}"):
+        written(format, options, **curve)
+    assert float(written("integral", {}, **curve)[0].split(",")[-1]) == pytest.approx(0.2, 1e-4)

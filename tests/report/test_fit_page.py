@@ -163,3 +163,22 @@ def test_labels_fill_the_picture_and_stay_inside(size, logarithmic):
     gaps = np.r_[used.min, figure.bbox.max - used.max]
     assert gaps.min() > 0
     assert gaps.max() < 8
+
+
+def test_the_value_at_lag_zero_has_a_plain_name():
+    derived = {"at_zero": {"value": 5.0, "lower": 4.0, "upper": 7.0, "unit": "MPa"}}
+    result = result_of(np.exp, np.linspace(0, 1, 20), derived=derived)
+    assert "  K(0) = 5 MPa (95%: 4 to 7)" in describe_fit(FitResult.from_dataset(result).summary)
+    page = render(result)
+    assert "K(0)" in page
+    assert "at_zero" not in page
+
+
+@pytest.mark.parametrize("curve", [lambda t: -np.exp(-t), lambda t: np.exp(-t) * np.cos(t)])
+def test_a_kernel_of_either_sign_is_drawn_whole_with_its_zero(curve):
+    result = result_of(curve, np.linspace(0, 12, 200))
+    result["determined"][20:] = 0
+    with styled():
+        figure = next(kernel_plots(result, FitResult.from_dataset(result).summary))[0]
+    low, high = figure.axes[0].get_ylim()
+    assert low <= result["kernel"].min() < 0 <= high

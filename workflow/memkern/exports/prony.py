@@ -8,9 +8,11 @@ from scipy.optimize import least_squares, nnls
 
 from memkern.errors import InputError
 from memkern.exports.context import Export
+from memkern.exports.extrapolation import extrapolation
 
 _GOOD_ENOUGH = 2e-3
 _TOLERANCE = 0.05
+_NEGLIGIBLE = 0.2  # of the tolerance: a negative part under this share of the peak may be dropped
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,22 @@ def prony_terms(export: Export, with_plateau: bool, may_oscillate: bool = False)
             f"This kernel has a negative part, or no part that decays, and the format "
             f"{export.format} cannot hold it. Fit again with --kernel prony and --set plateau=zero."
         )
+    if warning := extrapolation(export, terms.amplitude, terms.rate, terms.plateau):
+        export.notes.append(warning)
     return terms
+
+
+def _wrong_shape(export: Export, finding: str) -> InputError:
+    remedy = (
+        "Fit again with --kernel oscillatory, and use --format lammps-gle."
+        if export.summary.equation == "gle"
+        else "If the kernel should be a fading one, check the equation and fit again with --kernel "
+        "prony. Otherwise use the fit's kernel.csv, or --format moduli or integral."
+    )
+    return InputError(
+        f"This {export.summary.kernel} kernel {finding}, and for the format {export.format} it "
+        f"must become a sum of positive exponentials. {remedy}"
+    )
 
 
 def _converted(export: Export, with_plateau: bool) -> PronySeries:
@@ -85,27 +102,35 @@ def _converted(export: Export, with_plateau: bool) -> PronySeries:
     lags = np.geomspace(first, last, 100 + int(15 * np.log10(last / first)))
     curve = export.kernel(lags)
     if not curve.max() > 0:
-        raise InputError(
-            f"This kernel is nowhere positive, and the format {export.format} holds only positive "
-            "exponentials. Use the fit's kernel.csv, or fit again with --kernel prony."
-        )
+        raise _wrong_shape(export, "is nowhere positive")
     # Where the band is wider than a tenth of the kernel, the curve's wiggles mean little.
     half_band = np.interp(
         lags, stored, (export.arrays["upper"] - export.arrays["lower"]).values / 2
     )
-    floor = np.where(np.isfinite(half_band), 10 * half_band, 1e-3 * np.abs(curve).max())
-    scale = np.maximum(np.abs(curve), np.clip(floor, 1e-12 * curve.max(), np.abs(curve).max() / 2))
+    peak, doubt = np.abs(curve).max(), np.nan_to_num(half_band)
+    if (negative := curve + doubt < -_NEGLIGIBLE * tolerance * peak).any():
+        lag = lags[negative][np.argmin(curve[negative])]
+        raise _wrong_shape(export, f"is clearly negative near lag {lag:.3g}")
+    floor = np.where(np.isfinite(half_band), 10 * half_band, 1e-3 * peak)
+    scale = np.maximum(np.abs(curve), np.clip(floor, 1e-12 * curve.max(), peak / 2))
     amplitude, times, plateau = _fit_exponentials(lags, curve, scale, with_plateau)
 
     firm = np.abs(curve) >= scale
-    errors = ((np.exp(-lags[:, None] / times) @ amplitude + plateau - curve) / scale)[firm]
-    worst, rms = np.abs(errors).max(), np.sqrt(np.mean(errors**2))
+    misses = np.abs(np.exp(-lags[:, None] / times) @ amplitude + plateau - curve)
+    errors = (misses / scale)[firm]
+    worst, rms = errors.max(), np.sqrt(np.mean(errors**2))
     kind, span = export.summary.kernel, f"lags {lags[firm][0]:.3g} to {lags[firm][-1]:.3g}"
-    if worst > tolerance:
+    # A miss inside the band only smooths what the data leave open.
+    if (errors[(misses > doubt)[firm]] > tolerance).any():
         raise InputError(
             f"Positive exponentials miss this {kind} kernel by up to {worst:.1%} over {span}, "
             f"and the tolerance is {100 * tolerance:g}%. Fit again with --kernel prony, or accept "
             f"the error with --set tolerance={np.ceil(100 * worst) / 100:g}."
+        )
+    if (beyond := np.where(firm, 0, misses - doubt)).max() > tolerance * peak:
+        lag = lags[np.argmax(beyond)]
+        raise _wrong_shape(
+            export, f"does not fade as a sum of exponentials does near lag {lag:.3g}"
         )
     export.notes.append(
         f"Converted the {kind} kernel to {len(times)} Prony term{'s' * (len(times) != 1)}: error "

@@ -33,7 +33,7 @@ class Draws:
             cause, remedy = (
                 ("its band failed or was interrupted", "See its warnings and fit again")
                 if failed
-                else ("an earlier memkern made it", f"Fit again ({summary.command})")
+                else ("an earlier memkern made it", "Fit again")
             )
             raise InputError(
                 f"This fit holds no draws of its kernel, since {cause}. {remedy}, or predict "

@@ -13,7 +13,7 @@ from memkern.report.kernel_plots import Plot, kernel_plots
 from memkern.report.mathml import typeset
 from memkern.report.page import Html, document, join, picture, section, table, tag
 from memkern.report.style import styled
-from memkern.report.terminal import kernel_name
+from memkern.report.terminal import kernel_name, plain_name
 from memkern.result import Estimate, FitResult, FormulaDetails, Summary
 
 _STATUS = {
@@ -25,6 +25,7 @@ _MEANINGS = {
     "integral": "The integral is that of K less its plateau, up to the last lag, plus any "
     "instantaneous term: the viscosity of a modulus, or the friction of a memory kernel.",
     "mean_lag": "In time, mean_lag is the mean relaxation time.",
+    "at_zero": "K(0) is the kernel at lag 0, such as the instantaneous modulus.",
 }
 
 
@@ -107,7 +108,7 @@ def _estimates(estimates: Mapping[str, Estimate]) -> Html | None:
             low, high = (tag("span", end, class_="whole") for end in ends)
             interval = join(low, " to ", high)
         shown = join(tag("span", _number(value, digits), class_="whole"), " ", each.unit)
-        rows.append((name, shown, interval))
+        rows.append((plain_name(name), shown, interval))
     return table(("quantity", "value", "95% interval"), rows) if rows else None
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.colors import CenteredNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 
 from memkern.report import style
@@ -39,9 +39,14 @@ def kernel_plots(result: xr.Dataset, summary: Summary) -> Iterator[Plot]:
     plane = curves.isel(dict.fromkeys(dimensions[:-2], 0))
     yield _map(plane["kernel"], labels, title), "The kernel."
     if band:
-        width = 50 * (plane["upper"] - plane["lower"]) / abs(plane["kernel"])
-        caption = "Half the width of the 95% band, relative to the kernel, up to 100%."
-        yield _map(width.clip(max=100), labels, "half width [%]"), caption
+        half = (plane["upper"] - plane["lower"]) / 2
+        if (plane["kernel"] > 0).all():
+            caption = "Half the width of the 95% band, relative to the kernel, up to 100%."
+            width = (100 * half / plane["kernel"]).clip(max=100)
+            yield _map(width, labels, "half width [%]"), caption
+        else:
+            label = style.label("half width", summary.units.kernel)
+            yield _map(half, labels, label), "Half the width of the 95% band."
     for dimension, variable in zip(dimensions, variables, strict=True):
         line = curves.isel({key: 0 for key in origin if key != dimension})
         yield (
@@ -110,15 +115,20 @@ def _curve(curves: xr.Dataset, labels: dict[Any, str], title: str) -> Figure:
     kernel, firm = curves["kernel"].values, _firm(curves, ("kernel",))
     # A band that explodes where the data are silent must not flatten the rest.
     shown = np.r_[kernel[np.isfinite(kernel)], _firm(curves, ("lower", "upper"))]
-    if spans_decades(firm) and firm.min() > 0:
+    # A logarithmic axis may hide a negative part only if that is smaller than all that it shows.
+    if spans_decades(firm) and firm.min() > max(0, -np.nanmin(kernel)):
         low, high = max(np.nanmin(kernel), firm.min() / 100), shown.max()
         make_logarithmic(axes, "y", np.array([low, high]))
         margin = (high / low) ** 0.04
         axes.set_ylim(low / margin, high * margin)
     elif len(shown) and np.ptp(shown):
-        low = min(shown.min(), 0) if shown.min() < 0.3 * shown.max() else shown.min()
-        margin = 0.05 * (shown.max() - low)
-        axes.set_ylim(low - margin * (low != 0), shown.max() + margin)
+        low, high = shown.min(), shown.max()
+        if min(abs(low), abs(high)) < 0.3 * max(abs(low), abs(high)):
+            low, high = min(low, 0), max(high, 0)
+        margin = 0.05 * (high - low)
+        axes.set_ylim(low - margin * (low != 0), high + margin * (high != 0))
+        if low < 0 < high:
+            axes.axhline(0, color=style.GREY, linewidth=0.6, linestyle="-", zorder=1)
     return figure
 
 
@@ -126,7 +136,8 @@ def _departures(curves: xr.Dataset, labels: dict[Any, str], unit: str) -> Plot:
     figure, ((axes,),) = style.panels()
     curves = _lag_axis(axes, curves, labels)
     kernel = curves["kernel"]
-    relative = bool((kernel > 0).all())
+    # A share of the kernel means nothing where that could be zero.
+    relative = bool((kernel > 0).all()) and not (_firm(curves, ("lower",)) < 0).any()
     names = tuple(name for name in ("kernel", "lower", "upper", "formula") if name in curves)
     curves = curves.assign(
         {name: (curves[name] - kernel) * (100 / kernel if relative else 1) for name in names}
@@ -144,11 +155,19 @@ def _map(values: xr.DataArray, labels: dict[Any, str], title: str) -> Figure:
     across, up = values.dims
     grid = values.values.T
     finite = grid[np.isfinite(grid)]
-    norm = Normalize()
-    if spans_decades(finite):
+    norm, colours = Normalize(), None
+    if len(finite) and finite.min() < -0.02 * abs(finite.max()):
+        norm, colours = CenteredNorm(), style.DIVERGING
+    elif spans_decades(finite):
         norm = PowerNorm(0.5, vmin=0, vmax=np.quantile(finite, 0.999))
     mesh = axes.pcolormesh(
-        values[across], values[up], grid, shading="gouraud", norm=norm, rasterized=True
+        values[across],
+        values[up],
+        grid,
+        shading="gouraud",
+        norm=norm,
+        cmap=colours,
+        rasterized=True,
     )
     figure.colorbar(mesh, label=title)
     axes.set(xlabel=labels[across], ylabel=labels[up])

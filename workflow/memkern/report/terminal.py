@@ -7,10 +7,14 @@ from collections.abc import Iterator
 from memkern.result import Estimate, FormulaDetails, Summary
 
 
+def plain_name(key: str) -> str:
+    return "K(0)" if key == "at_zero" else key
+
+
 def _estimate(name: str, each: Estimate) -> str:
     lower, upper = each.lower, each.upper
     value = "not finite" if each.value is None else f"{each.value:.5g}"
-    text = f"  {name} = {value} {each.unit or ''}".rstrip()
+    text = f"  {plain_name(name)} = {value} {each.unit or ''}".rstrip()
     return text if lower is None or upper is None else f"{text} (95%: {lower:.5g} to {upper:.5g})"
 
 

@@ -1,0 +1,42 @@
+"""The warning of an exported series whose value at lag 0 the data do not show."""
+
+import numpy as np
+
+from memkern.equations.table import finest_step
+from memkern.exports.context import Export
+
+
+def extrapolation(
+    export: Export, amplitudes: np.ndarray, rates: np.ndarray, plateau: float
+) -> str | None:
+    """It judges the exported terms themselves, since a stored fit may lack the warning."""
+    summary, shortest = export.summary, _shortest_lag(export)
+    start = plateau + amplitudes.sum()
+    warned = any(each.code in ("extrapolated", "coarse_step") for each in summary.warnings)
+    measured = summary.lag_range["t"][0] == 0 and "modulus" in summary.quantities
+    if not warned and (measured or amplitudes[rates * shortest > 1].sum() <= start / 2):
+        return None
+    share = amplitudes @ -np.expm1(-rates * shortest) / start
+    name = "K(0)" if summary.equation == "gle" else "the fitted modulus at time 0"
+    unit = f" {summary.units.kernel}".rstrip()
+    lag = f"{shortest:.3g} {summary.units.lag}".rstrip()
+    fitted = summary.derived.get("at_zero")
+    interval = (
+        f"The fit's 95% interval for it is {fitted.lower:.4g} to {fitted.upper:.4g}{unit}."
+        if fitted and fitted.lower is not None and fitted.upper is not None
+        else "This fit has no interval for it."
+    )
+    return (
+        f"Warning [extrapolated]: {share:.0%} of {name}, {start:.4g}{unit}, lies outside the data: "
+        f"it relaxes before their shortest lag, {lag}. {interval} Do not trust the response at "
+        "shorter times. To determine it, measure at shorter times or higher frequencies."
+    )
+
+
+def _shortest_lag(export: Export) -> float:
+    """Where the data start at lag 0, their step."""
+    if first := export.summary.lag_range["t"][0]:
+        return first
+    times, files = (export.arrays[name].values for name in ("time", "experiment"))
+    records = [np.unique(times[files == index]) for index in np.unique(files)]
+    return min(finest_step(each if len(each) > 1 else np.r_[0.0, each]) for each in records)
