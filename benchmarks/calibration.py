@@ -2,8 +2,11 @@
 
     python benchmarks/calibration.py FIRST:LAST [--equation NAME ...] [--shape NAME ...]
         [--noise-kind NAME ...] [--right] [--paper] [--by LABEL] [--csv FILE] [--against CHECKOUT]
+        [--compare FILE]
 
 LAST is left out. `--against` fits with another checkout instead of this one, on the same data.
+`--compare` sets the kernel errors beside those in an earlier `--csv`. A fixed problem that
+`--equation` names, such as gamma-delay or paper-rod, gets one noise draw for each seed.
 docs/calibration.md defines the columns.
 """
 
@@ -71,17 +74,29 @@ def line(row):
     )
 
 
+def compared(now, earlier):
+    """A fit that failed counts with an infinite error."""
+    both = now.merge(earlier, on=["seed", "equation"], suffixes=("", "_earlier"))
+    errors = both[["error", "error_earlier"]].fillna(float("inf"))
+    ours, theirs = errors.median()
+    return (
+        f"Median error on the {len(both)} shared problems: {ours:.2%} against {theirs:.2%}, a "
+        f"ratio of {ours / theirs:.2f}. The median of the single ratios is "
+        f"{(errors['error'] / errors['error_earlier']).median():.2f}."
+    )
+
+
 def main():
     # The other checkout need not have these.
+    from memkern.calibration.fixed import FIXED, fixed_problem
     from memkern.calibration.problems import SETUPS, labels_of, problem
-    from memkern.calibration.published import EXPERIMENTS, published_problem
     from memkern.calibration.scoring import score
     from memkern.calibration.shapes import SHAPES
     from memkern.calibration.summary import summarise
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", metavar="FIRST:LAST")
-    parser.add_argument("--equation", nargs="+", choices=[*SETUPS, *EXPERIMENTS])
+    parser.add_argument("--equation", nargs="+", choices=[*SETUPS, *FIXED])
     parser.add_argument("--shape", nargs="+", choices=SHAPES)
     parser.add_argument("--noise-kind", nargs="+")
     parser.add_argument("--right", action="store_true", help="leave out the wrong equations")
@@ -89,6 +104,7 @@ def main():
     parser.add_argument("--by", default="equation", help="the label that groups the summary")
     parser.add_argument("--csv", type=Path, help="where to write the single problems")
     parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    parser.add_argument("--compare", type=pd.read_csv, metavar="FILE")
     options = parser.parse_args()
     if options.against and not (options.against / "workflow" / "memkern").is_dir():
         parser.error(f"{options.against} is no checkout of memkern")
@@ -100,9 +116,11 @@ def main():
         for labels in map(labels_of, seeds):
             if all(not names or getattr(labels, key) in names for key, names in wanted.items()):
                 yield problem(labels.seed)
-        for name in EXPERIMENTS:
-            if options.paper or name in (options.equation or ()):
-                yield published_problem(name, seeds.start)
+        for name in FIXED:
+            if name in (options.equation or ()):
+                yield from (fixed_problem(name, seed) for seed in seeds)
+            elif options.paper and name.startswith("paper"):
+                yield fixed_problem(name, seeds.start)
 
     rows = []
     with fitter(options.against) as fit:
@@ -115,6 +133,8 @@ def main():
     if not rows:
         parser.error("no problem of those seeds is of that kind")
     print(summarise(pd.DataFrame(rows), options.by).round(3).to_string(index=False))
+    if options.compare is not None:
+        print(compared(pd.DataFrame(rows), options.compare))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from memkern.calibration.published import EXPERIMENTS
+from memkern.calibration.fixed import FIXED
 from memkern.errors import InputError
 from memkern.pipeline.fingerprint import imported_modules
 from memkern.pipeline.plan.calibration import calibration_files
@@ -28,7 +28,8 @@ def test_a_config_without_the_keys_plans_the_shipped_problems_outside_the_defaul
     assert batches(plan) == batches(plan_of()) == batches(plan_of(calibration={"paper": None}))
     drawn = [job.settings for job in batches(plan) if "paper" not in job.settings]
     assert len({seed for settings in drawn for seed in settings["seeds"]}) >= 200
-    assert {job.settings.get("paper") for job in batches(plan)} == {None, *EXPERIMENTS}
+    paper = [name for name in FIXED if name.startswith("paper")]
+    assert {job.settings.get("paper") for job in batches(plan)} == {None, *paper}
     assert not any(
         "calibration" in path for target in ("all", "tables") for path in plan.files(target)
     )

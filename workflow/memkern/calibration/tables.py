@@ -94,10 +94,14 @@ def response(design: Design) -> Record:
     return Record("response", data, ("output",), (width, times[-1] - 5 * width), loading="input")
 
 
-def delay(design: Design) -> Record:
+def delay_record(kernel: Kernel, initial: float, times: np.ndarray) -> Record:
     """u′ = u·(1 − K∗u), which grows to 1/∫K and swings about it."""
-    kernel, generator = design.kernel, design.generator
-    times = design.times(generator.uniform(*((5, 8) if design.flaw == "short" else (15, 30))))
-    start = np.array([generator.uniform(0.05, 0.3) / (kernel.peak * kernel.width)])
+    start = np.array([initial])
     u = solutions.marched(lambda u, memory: u * (1 - memory), kernel, start, times[-1])(times)
     return Record(f"{_DELAY}:Delay", table(time=times, u=u[:, 0]), ("u",), resolved_lags(times))
+
+
+def delay(design: Design) -> Record:
+    kernel, generator = design.kernel, design.generator
+    times = design.times(generator.uniform(*((5, 8) if design.flaw == "short" else (15, 30))))
+    return delay_record(kernel, generator.uniform(0.05, 0.3) / (kernel.peak * kernel.width), times)

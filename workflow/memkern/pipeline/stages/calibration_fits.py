@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from memkern.calibration.fixed import fixed_problem
 from memkern.calibration.problems import CalibrationProblem, problem
-from memkern.calibration.published import published_problem
 from memkern.calibration.scoring import score
 from memkern.fitting.fit import fit_data
 from memkern.fitting.stored import Fit
@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 def run(task: Task) -> xr.Dataset:
     paper = task.settings.get("paper")
     rows = [
-        _scored(published_problem(paper, seed) if paper else problem(seed))
+        _scored(fixed_problem(paper, seed) if paper else problem(seed))
         for seed in task.settings["seeds"]
     ]
     return xr.Dataset.from_dataframe(pd.DataFrame(rows).rename_axis("problem"))

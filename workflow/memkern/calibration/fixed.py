@@ -1,4 +1,4 @@
-"""The paper's three experiments, as a user would give them to `memkern fit`."""
+"""Problems in which only the noise is random: the paper's three experiments, and a gamma delay."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,7 @@ import numpy as np
 from memkern.calibration import fields, tables
 from memkern.calibration.problems import CalibrationProblem, Labels
 from memkern.calibration.record import Record, resolved_lags, table
-from memkern.calibration.shapes import Kernel
+from memkern.calibration.shapes import MONOTONE, Kernel
 from memkern.examples import references
 
 
@@ -38,20 +38,29 @@ def _allen_cahn() -> tuple[Kernel, Record, float]:
     return Kernel(lambda x: in_plane(x, 0 * x)), record, 0.02
 
 
-# Each gives the kernel, its record, and the least deviation of noise that the paper adds, if any.
-EXPERIMENTS: dict[str, tuple[str, Callable[[], tuple[Kernel, Record, float]]]] = {
+def _gamma_delay() -> tuple[Kernel, Record, float]:
+    kernel = Kernel(lambda t: 4 * t**2 * np.exp(-2 * t))
+    return kernel, tables.delay_record(kernel, 0.1, np.linspace(0, 30, 151)), 0.02
+
+
+# A shape, and what gives the kernel, its record and the noise's deviation. That is the least that
+# the paper adds, if it adds any.
+FIXED: dict[str, tuple[str, Callable[[], tuple[Kernel, Record, float]]]] = {
     "paper-volterra": ("exponentials", _volterra),
     "paper-rod": ("stretched", _rod),
     "paper-allen-cahn": ("stretched", _allen_cahn),
+    "gamma-delay": ("gamma", _gamma_delay),
 }
 
 
-def published_problem(name: str, seed: int) -> CalibrationProblem:
+def fixed_problem(name: str, seed: int) -> CalibrationProblem:
     """The seed draws the noise."""
-    shape, simulate = EXPERIMENTS[name]
+    shape, simulate = FIXED[name]
     kernel, record, deviation = simulate()
     clean = record.data["u"]
     data = record.data.assign(u=(clean.dims, np.random.default_rng(seed).normal(clean, deviation)))
     share = deviation / float(np.sqrt(np.mean(clean.values**2)))
-    labels = Labels(seed, name, shape, False, "even", "none", "white", share, "none", True)
+    labels = Labels(
+        seed, name, shape, False, "even", "none", "white", share, "none", shape in MONOTONE
+    )
     return CalibrationProblem.of(labels, record, [data], kernel)
