@@ -145,6 +145,7 @@ class Summary(Record):
     status: Status
     formula: str | None = None
     relative_residual: float | None
+    weighted_residual: Mapping[str, float | None] | None = field(default=None, metadata=_OPTIONAL)
     units: FitUnits
     warnings: tuple[Notice, ...] = ()
     kernel: str  # a family's name, or a user's FILE.py:NAME

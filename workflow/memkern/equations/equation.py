@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from memkern.equations.screening import screened
 from memkern.errors import InputError, Notice
 from memkern.inference.measurement import Measurement
 from memkern.solvers.model import KernelFunction
@@ -77,9 +78,10 @@ class Equation:
     any_shape: bool = False  # whether physics leaves the shape open, so that the default is `auto`
 
     def measure(self, data: xr.Dataset, request: Request) -> Measurement:
-        """Settings that the request leaves out have their defaults."""
+        """Settings that the request leaves out have their defaults. Outliers are masked."""
         request = replace(request, settings={**self.settings, **request.settings})
-        return replace(self.build(data, request), equation=(self.name, self.source))
+        measurement = screened(data, lambda mended: self.build(mended, request))
+        return replace(measurement, equation=(self.name, self.source))
 
 
 def number(settings: Settings, key: str, positive: bool = False) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from memkern.equations import rheology, table
+from memkern.equations import offsets, rheology, table
 from memkern.equations.equation import Equation, Request
 from memkern.errors import InputError, Notice
 from memkern.inference.measurement import Measurement
@@ -101,6 +101,7 @@ def _stress(data: xr.Dataset, request: Request) -> Measurement:
         kernel_unit=unit,
         notices=_first_row(every, data["stress"].values, strain, history.start),
         discretise=discretise,
+        history=history,
     )
 
 
@@ -108,20 +109,25 @@ def _first_row(
     times: np.ndarray, stress: np.ndarray, strain: np.ndarray, start: float
 ) -> tuple[Notice, ...]:
     """Stress and strain both count from rest. Say where the first row suggests otherwise."""
-    strained, stressed = (_off_zero(each) for each in (strain, stress))
+    resting = offsets.at_rest(strain)
+    strained, stressed = offsets.offset(strain, resting), offsets.offset(stress, resting)
+    # What the first strain would cause, if it were true, must stand clear of the stress found.
+    caused = abs(strained) * np.abs(stress).max() / np.abs(strain).max()
     # A stress that is still near zero may also be an instrument's lag behind a step.
-    if strained and not stressed:
+    if strained and abs(stressed) < 0.1 * caused and caused > offsets.uncertainty(stress, resting):
         code, message = (
             "strain_offset",
-            f"The strain is already {strain[0]:.3g} in the first row, where the stress is near "
-            "zero. If it is a length or a stretch, count it from rest with --offset "
-            f"strain={-strain[0]:.3g}.",
+            f"The strain is already {strained:.3g} in the first row, where the stress is near "
+            "zero. If it is a length, a stretch or a sensor's offset, count it from rest with "
+            f"--offset strain={-strained:.3g}.",
         )
-    elif stressed and abs(strain[0]) < 0.01 * np.abs(strain).max():
+    elif abs(stressed) > 10 * caused and abs(strain[0]) <= 0.01 * np.abs(
+        strain
+    ).max() + offsets.uncertainty(strain, 1):
         code, message = (
             "stress_offset",
-            f"The stress is already {stress[0]:.3g} in the first row, before any strain. If that "
-            f"is a preload, take it off with --offset stress={-stress[0]:.3g}.",
+            f"The stress is already {stressed:.3g} in the first row, before any strain. If that "
+            f"is a preload, take it off with --offset stress={-stressed:.3g}.",
         )
     elif start < times[0]:
         code, message = (
@@ -133,13 +139,6 @@ def _first_row(
     else:
         return ()
     return (Notice(code, message),)
-
-
-def _off_zero(values: np.ndarray) -> bool:
-    """Whether the first value stands clear of both the noise and a tenth of the peak."""
-    return bool(
-        abs(values[0]) > max(0.1 * np.abs(values).max(), 4 * np.median(abs(np.diff(values))))
-    )
 
 
 EQUATION = Equation(

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from memkern.equations import table
+from memkern.equations import offsets, table
 from memkern.equations.equation import Equation, Request, Settings
 from memkern.errors import InputError, Notice
 from memkern.inference.measurement import Measurement, Observations
 from memkern.inference.parameters import Axis, Parameter
+from memkern.inference.spikes import are_counts
 from memkern.io.units import unit_product, unit_ratio
 from memkern.solvers.history import History
 from memkern.solvers.lag_grid import LagGrid, lagrange_matrix
@@ -19,10 +20,6 @@ from memkern.solvers.readout import LinearModel, in_chunks
 
 _MOST_NODES = 6000
 _LINEAR = ("instantaneous", "background")
-
-
-def _are_counts(values: np.ndarray) -> bool:
-    return bool(values.min() >= 0 and np.all(values == np.round(values)) and values.max() >= 20)
 
 
 def _recorded(counts: np.ndarray) -> np.ndarray:
@@ -55,10 +52,27 @@ def _drive(data: xr.Dataset, settings: Settings) -> tuple[np.ndarray, np.ndarray
     if settings["input_background"] is not None:
         dark = table.held(settings, "input_background")
         return times, values - dark, dark
-    dark = _dark_counts(values) if _are_counts(values) else 0.0
+    dark = _dark_counts(values) if are_counts(values) else 0.0
     filled = np.flatnonzero(values)
     values[filled[0] : filled[-1] + 1] -= dark
     return times, values, dark
+
+
+def _baseline(drive: np.ndarray, output: np.ndarray) -> tuple[Notice, ...]:
+    """An input that is on from the first row makes the output rise. A sensor's offset does not."""
+    rows = offsets.at_rest(drive)
+    if rows < 4 or not (level := offsets.offset(drive, rows)):
+        return ()
+    first = max(rows // 8, 1)
+    if abs(output[:first].mean() - output[rows // 2 : rows].mean()) > offsets.uncertainty(
+        output, first
+    ):
+        return ()
+    message = (
+        f"The input rests at {level:.3g} in the first {rows} rows, with no response. "
+        f"If that is a baseline, take it off with --set input_background={level:.3g}."
+    )
+    return (Notice("input_offset", message),)
 
 
 def _convolution(history: History, times: np.ndarray, lags: np.ndarray) -> np.ndarray:
@@ -118,7 +132,7 @@ class ShiftedResponse(AveragingModel):
 def _select(data: xr.Dataset, request: Request) -> tuple[Observations, tuple[Notice, ...], float]:
     """The output to fit, what was left out of it, and a start for its background."""
     every, output = data["time"].values, data["output"].values
-    counted = _are_counts(output)
+    counted = are_counts(output)
     usable = _recorded(output) if counted else np.isfinite(output)
     observed = table.select(data, request, "output", usable, "poisson" if counted else "absolute")[
         1
@@ -146,6 +160,8 @@ def _build(data: xr.Dataset, request: Request) -> Measurement:
             "Use --set input_background=0 to keep them."
         )
         notices += (Notice("input_background", message),)
+    if settings["input_background"] is None and "input_time" not in data:
+        notices += _baseline(drive, data["output"].values)
     times, history = observed.coordinates["time"], History(input_times, drive, integrated=True)
 
     unit, value_unit = table.unit_of(data, "time"), table.unit_of(data, "output")
@@ -188,6 +204,7 @@ def _build(data: xr.Dataset, request: Request) -> Measurement:
         kernel_unit=kernel_unit,
         notices=notices,
         discretise=discretise,
+        history=history,
     )
 
 

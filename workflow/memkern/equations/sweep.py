@@ -23,6 +23,7 @@ def _build(data: xr.Dataset, request: Request) -> Measurement:
         values=np.r_[storage.values, data["loss"].values[rows]],
         coordinates={"frequency": np.tile(every[rows], 2)},
         quantity=np.repeat(["storage", "loss"], len(rows)),
+        rows=np.tile(rows, 2),
         sd=None if storage.sd is None else np.tile(storage.sd, 2),
     )
     omega = np.tile(rheology.angular_frequency(data)[rows], 2)

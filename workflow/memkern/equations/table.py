@@ -81,7 +81,7 @@ def select(
     sd = data["sd"].values[rows] if "sd" in data else None
     if weights == "absolute" and _scatter_grows(values):
         weights = "relative"
-    return rows, Observations(values, {axis: abscissa}, role, units, sd, weights)
+    return rows, Observations(values, {axis: abscissa}, role, units, sd, weights, rows=rows)
 
 
 def _scatter_grows(values: np.ndarray) -> bool:

@@ -9,7 +9,6 @@ from memkern.fitting.search import search
 from memkern.inference.problem import Problem
 from memkern.inference.relinearising import exact
 from memkern.inference.solution import Solution
-from memkern.inference.weights import choose_noise
 from memkern.kernels.family import Choice
 from memkern.result import HoldoutScore
 
@@ -28,11 +27,11 @@ def folds(problem: Problem, holdout: float | str) -> list[list[np.ndarray]]:
 
 def without_rows(problem: Problem, keep: list[np.ndarray]) -> Problem:
     """The problem of the kept rows, with nothing in it that was fitted to the others."""
-    whole = choose_noise(exact(problem).measurements, problem.measurements[0].noise.scheme)
+    whole = exact(problem).measurements
     return problem.having(
         replace(each, axes=problem.axes, pilot=None).keeping(rows)
         for each, rows in zip(whole, keep, strict=True)
-        if rows.any()
+        if (rows & ~each.observed.outliers).any()
     )
 
 
@@ -45,6 +44,7 @@ def check_holdout(
     """
     full = exact(fitted.problem)
     observed = np.concatenate([each.observed.values for each in full.measurements])
+    sound = ~np.concatenate([each.observed.outliers for each in full.measurements])
     predicted, weighted = np.full((2, len(observed)), np.nan)
     trained, held = [], np.zeros(len(observed), dtype=bool)
     for keep in folds(full, holdout):
@@ -52,9 +52,10 @@ def check_holdout(
         refit = search(without_rows(full, keep), choice)
         numbers = np.array([*(fitted.named_numbers | refit.named_numbers).values()])
         files = full.predictions(refit.kernel(full.lags), numbers)
-        residuals, out = full.row_residuals(files), ~np.concatenate(keep)
+        residuals, kept = full.row_residuals(files), np.concatenate(keep)
+        out = sound & ~kept
         predicted[out], weighted[out] = np.concatenate(files)[out], residuals[out]
-        trained.append(np.mean(residuals[~out] ** 2))
+        trained.append(np.mean(residuals[sound & kept] ** 2))
         held |= out
     residual = np.linalg.norm((predicted - observed)[held]) / np.linalg.norm(observed[held])
     ratio = np.sqrt(np.mean(weighted[held] ** 2) / max(np.mean(trained), 1e-300))

@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 
+from memkern.fitting.noisy_loading import with_loading_noise
+from memkern.fitting.outliers import with_sound_loading, without_outliers
+from memkern.fitting.reweighting import reweighted
 from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
 
@@ -11,4 +14,9 @@ Search = Callable[[Problem, Solution | None], Solution]
 
 def with_its_noise(problem: Problem, search: Search) -> Solution:
     """The solution, on a problem whose rows and noise models suit the data."""
-    return search(problem, None)
+    solution = search(problem, None)
+    solution = without_outliers(with_sound_loading(solution, search), search)
+    solution = with_loading_noise(solution, search)
+    if (better := reweighted(solution, search)) is not solution:
+        solution = without_outliers(better, search, reweigh=False)
+    return solution

@@ -19,13 +19,19 @@ def observation_arrays(solution: Solution) -> tuple[xr.Dataset, list[str]]:
         np.array([quantities.index(name) for name in names])[inverse] + np.zeros(len(y), dtype=int)
         for (names, inverse), y in zip(kinds, predictions, strict=True)
     ]
+    with np.errstate(all="ignore"):
+        residuals = [
+            each.noise.residuals(y, each.observed.as_recorded)[0]
+            for each, y in zip(problem.measurements, predictions, strict=True)
+        ]
     value_unit = {"units": files[0].units.get("value", "")}
     variables: dict[str, Any] = {
-        "observed": (np.concatenate([file.values for file in files]), value_unit),
+        "observed": (np.concatenate([file.as_recorded for file in files]), value_unit),
         "predicted": (np.concatenate(predictions), value_unit),
-        "residual": (problem.row_residuals(predictions), {}),
+        "residual": (np.concatenate(residuals), {}),
         "experiment": (np.repeat(np.arange(len(files)), [len(y) for y in predictions]), {}),
         "quantity": (np.concatenate(indices).astype(np.int8), {}),
+        "outlier": (np.concatenate([file.outliers for file in files]).astype(np.int8), {}),
     }
     for name in files[0].coordinates:
         joined = np.concatenate([file.coordinates[name] for file in files])
@@ -35,7 +41,30 @@ def observation_arrays(solution: Solution) -> tuple[xr.Dataset, list[str]]:
 
 
 def relative_residual(arrays: xr.Dataset, experiment: int | None = None) -> float:
-    rows = slice(None) if experiment is None else arrays["experiment"].values == experiment
+    """Unweighted, and without the outliers."""
+    rows = arrays["outlier"].values == 0
+    if experiment is not None:
+        rows &= arrays["experiment"].values == experiment
     observed, predicted = arrays["observed"].values[rows], arrays["predicted"].values[rows]
     with np.errstate(all="ignore"):
         return float(np.linalg.norm(predicted - observed) / np.linalg.norm(observed))
+
+
+@np.errstate(all="ignore")
+def weighted_residual(solution: Solution) -> dict[str, float]:
+    """For each quantity, the residuals over the data, both in the fit's weights.
+
+    Under relative weights that is the rms of the pointwise errors, in which a small tail counts as
+    much as a large start.
+    """
+    sums: dict[str, np.ndarray] = {}
+    for each, y in zip(solution.problem.measurements, solution.predictions(), strict=True):
+        values = each.observed.values
+        weighted = (
+            each.noise.residuals(y, values)[0],
+            values * each.noise.residuals(values, values)[1],
+        )
+        squares = np.square(weighted) * ~each.observed.outliers
+        for name, own in each.observed.series():
+            sums[name] = sums.get(name, 0.0) + squares[:, own].sum(axis=1)
+    return {name: float(np.sqrt(misfit / signal)) for name, (misfit, signal) in sums.items()}

@@ -10,15 +10,17 @@ import numpy as np
 import xarray as xr
 
 from memkern.equations.equation import Equation
+from memkern.equations.screening import bridged
 from memkern.errors import InputError, Notice
 from memkern.fitting.field_reading import read_fields
 from memkern.io.columns import READER_SETTINGS, Columns, read_columns
-from memkern.io.netcdf import source_name
+from memkern.io.netcdf import is_netcdf, source_name
 from memkern.io.readers.identify import check_correlation
 from memkern.io.units import conversion, quantity_of
 
 _OPTIONS = ("settings", "columns", "window", "scale", "offset")
 _LARGEST = 1e100
+_ARRAYS = (".npy", ".npz")
 _PRESSURES = ("modulus", "stress", "storage", "loss")
 
 
@@ -49,6 +51,8 @@ class DataFile:
     notices: tuple[Notice, ...]
     notes: tuple[str, ...]
     account: dict[str, Any]
+    # By role: the name of its table, what its rows are called, and the number of each.
+    lines: dict[str, tuple[str, str, np.ndarray]] = field(default_factory=dict)
 
 
 def sources_of(data: Any, **common: Any) -> list[Source]:
@@ -158,7 +162,7 @@ def read_data_file(
         data.attrs["constant_stress"] = (factor * value, unit)
     data = _adjusted(data, source)
     if observed and equation.name == "gle":
-        adjusted = {role: data[role].values for role in ("time", "correlation")}
+        adjusted = {"time": data["time"].values, "correlation": bridged(data["correlation"].values)}
         check_correlation(replace(records[0], values=adjusted), window[1])
     return DataFile(
         name,
@@ -168,7 +172,18 @@ def read_data_file(
         (*(notice for record in records for notice in record.notices), *unstated),
         tuple(line for record in records for line in record.describe()),
         records[0].summary(),
+        {
+            role: (record.source, _row_word(record, given), record.lines)
+            for record, given in zip(records, (source.data, second), strict=False)
+            for role in record.layout[1:]
+        },
     )
+
+
+def _row_word(record: Columns, source: Any) -> str:
+    is_file = isinstance(source, str | Path)
+    is_text = is_file and not (record.sheet or is_netcdf(source) or Path(source).suffix in _ARRAYS)
+    return "line" if is_text else "row"
 
 
 def mixed_moduli(experiments: Sequence[DataFile]) -> list[Notice]:

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from memkern.fitting.arrays import kernel_arrays
 from memkern.fitting.assessment import Assessment
 from memkern.fitting.diagnosis import diagnose
-from memkern.fitting.observations import observation_arrays, relative_residual
+from memkern.fitting.noise_notices import outlier_notices, smoothing_notes
+from memkern.fitting.observations import observation_arrays, relative_residual, weighted_residual
 from memkern.fitting.reading import DataFile, mixed_moduli
 from memkern.io.units import unit_product
 from memkern.kernels.families.free import FAMILY as FREE
@@ -41,10 +41,12 @@ def summarise(
     summary = Summary(
         status=solution.status,
         relative_residual=residual,
+        weighted_residual=weighted_residual(solution),
         units=units,
         warnings=(
             *(notice for each in files for notice in each.notices),
             *mixed_moduli(files),
+            *outlier_notices(files, problem.measurements),
             *(notice for each in problem.measurements for notice in each.notices),
             *diagnose(assessment, tried, residual, curves),
         ),
@@ -69,13 +71,17 @@ def summarise(
             _entry(file, len(each.observed.values) // values_per_row, observations, index)
             for index, (file, each) in enumerate(zip(files, problem.measurements, strict=True))
         ),
-        notes=(*(note for each in files for note in each.notes), *family.notes(solution)),
+        notes=(
+            *(note for each in files for note in each.notes),
+            *smoothing_notes(files, problem.measurements),
+            *family.notes(solution),
+        ),
         settings=files[0].settings,
         **provenance,
     )
     if posterior:
-        freedom = max(observations.sizes["observation"] - posterior.noise.parameters, 1)
-        per_freedom = float(np.sum(observations["residual"].values ** 2)) / freedom
+        fitted = observations["residual"].values[observations["outlier"].values == 0]
+        per_freedom = float(fitted @ fitted) / max(len(fitted) - posterior.noise.parameters, 1)
         summary = replace(
             summary,
             rows_per_independent_row=posterior.noise.inflation,

@@ -12,6 +12,8 @@ from memkern.errors import Notice
 from memkern.inference.misfit import Misfit
 from memkern.inference.noise import Gaussian, Noise
 from memkern.inference.parameters import Axis, Parameter
+from memkern.inference.spikes import filled
+from memkern.solvers.history import History
 from memkern.solvers.model import Model, Values
 from memkern.solvers.simulated import SimulatedModel
 
@@ -30,15 +32,58 @@ class Observations:
     sd: np.ndarray | None = None
     weights: str = "absolute"  # the weighting that suits this quantity
     on_offset: bool = False  # whether their mean is no signal, as with temperatures
+    rows: np.ndarray | None = None  # of the table that each value is from
+    # Where a fast part of the kernel may show in one row alone: at the start, and after a corner.
+    exposed: np.ndarray | None = None
+    # As in the file, if there are outliers. In their place `values` has plausible stand-ins.
+    recorded: np.ndarray | None = None
+
+    @property
+    def as_recorded(self) -> np.ndarray:
+        return self.values if self.recorded is None else self.recorded
+
+    @property
+    def outliers(self) -> np.ndarray:
+        return self.as_recorded != self.values
+
+    def series(self) -> list[tuple[str, np.ndarray]]:
+        """Each quantity, with the indices of its values."""
+        if isinstance(self.quantity, str):
+            return [(self.quantity, np.arange(len(self.values)))]
+        names = dict.fromkeys(self.quantity.tolist())
+        return [(name, np.flatnonzero(self.quantity == name)) for name in names]
 
     def keeping(self, rows: np.ndarray) -> "Observations":
+        def part(each: np.ndarray | None) -> np.ndarray | None:
+            return None if each is None else each[rows]
+
         return replace(
             self,
             values=self.values[rows],
             coordinates={name: each[rows] for name, each in self.coordinates.items()},
             quantity=self.quantity if isinstance(self.quantity, str) else self.quantity[rows],
-            sd=None if self.sd is None else self.sd[rows],
+            sd=part(self.sd),
+            rows=part(self.rows),
+            exposed=part(self.exposed),
+            recorded=part(self.recorded),
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """A measured strain or input, with `rebuild` for the measurement under other values of it."""
+
+    role: str
+    times: np.ndarray
+    recorded: np.ndarray
+    outliers: np.ndarray  # the rows that are bridged by a straight line
+    suspects: np.ndarray  # rows that are outliers or true pulses, which only a fit can tell apart
+    rebuild: Callable[[np.ndarray], "Measurement"]
+    deviation: float = 0.0  # of its noise, if that was smoothed away
+
+    @property
+    def values(self) -> np.ndarray:
+        return filled(self.recorded, self.outliers, self.times)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +107,8 @@ class Measurement:
     correlation: np.ndarray | None = None  # of neighbouring residuals, which are then whitened
     # W, where the noise has a full covariance: W·r is white, for the residuals r of `_bins`.
     whitener: Any = None
+    loading: Loading | None = None
+    history: History | None = None  # of the loading, where the model is linear in that
 
     @cached_property
     def misfit(self) -> Misfit:
@@ -78,15 +125,54 @@ class Measurement:
 
     def keeping(self, rows: np.ndarray) -> "Measurement":
         """With only this mask of rows to fit. A simulation loses all trace of the others."""
+        rows = rows & ~self.observed.outliers
         if not isinstance(self.model, SimulatedModel):
-            return replace(self, kept=rows)
+            return replace(self, kept=rows, whitener=None)
         selection = _means(np.flatnonzero(rows), np.arange(rows.sum()), len(rows))
         return replace(
             self,
             model=self.model.keeping(rows),
             observed=self.observed.keeping(rows),
             noise=self.noise.averaged(selection),
+            kept=None,
+            whitener=None,
         )
+
+    def standing_in(self, outliers: np.ndarray, plausible: np.ndarray) -> "Measurement":
+        """With these outliers and no others left out, and `plausible` values in their place."""
+        recorded = self.observed.as_recorded
+        values = np.where(outliers, plausible, recorded)
+        kept = values == recorded
+        if kept.all():
+            return replace(
+                self, observed=replace(self.observed, values=values, recorded=None), kept=None
+            )
+        return replace(
+            self, observed=replace(self.observed, values=values, recorded=recorded), kept=kept
+        )
+
+    def loaded_by(self, values: np.ndarray) -> "Measurement":
+        """With the model of these values of the loading."""
+        assert self.loading is not None
+        new = self.loading.rebuild(values)
+        return replace(
+            self,
+            model=new.model,
+            axes=new.axes,
+            scale=new.scale,
+            discretise=new.discretise,
+            history=new.history,
+            pilot=None,
+        )
+
+    def residual_weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """The time of each residual, and its slope by the prediction before any whitening."""
+        times, values, bins = self.observed.coordinates["time"], self.observed.values, self._bins()
+        noise, rows = self.noise, np.ones(len(times))
+        if bins is not None:
+            times, values, noise = bins @ times, bins @ values, noise.averaged(bins)
+            rows = np.diff(bins.indptr)
+        return times, np.sqrt(rows) * noise.residuals(values, values)[1]
 
     def _bins(self) -> Any:
         """The matrix that selects the kept rows and averages runs of them, or None for all as is.

@@ -21,9 +21,11 @@ class Noise(ABC):
 
     def averaged(self, bins: Any) -> Self:
         """The noise of one row that is typical of each mean in `bins @ rows`."""
-        if isinstance(self.size, np.ndarray):
-            return replace(self, size=np.sqrt(bins @ self.size**2))
-        return self
+        return replace(self, size=_typical(self.size, bins))
+
+
+def _typical(size: float | np.ndarray, bins: Any) -> float | np.ndarray:
+    return np.sqrt(bins @ size**2) if isinstance(size, np.ndarray) else size
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +40,20 @@ class Gaussian(Noise):
 
 @dataclass(frozen=True, eq=False)
 class Relative(Noise):
-    """The logarithm of the ratio for values above `size`, and a plain difference around zero."""
+    """The logarithm of the ratio for values above `size`, and a plain difference around zero.
+
+    That is a deviation of level·hypot(value, size).
+    """
 
     scheme: str = "relative"
+    level: float | np.ndarray = 1.0
 
     def residuals(self, predicted: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, Any]:
         residuals = np.arcsinh(predicted / self.size) - np.arcsinh(observed / self.size)
-        return residuals, 1 / np.hypot(predicted, self.size)
+        return residuals / self.level, 1 / (self.level * np.hypot(predicted, self.size))
+
+    def averaged(self, bins: Any) -> Self:
+        return replace(super().averaged(bins), level=_typical(self.level, bins))
 
 
 @dataclass(frozen=True, eq=False)

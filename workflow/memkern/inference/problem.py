@@ -28,6 +28,7 @@ class Problem:
     plateau: float | None = None
     resolution: float = RESOLUTION
     refinement: int = 1
+    weights: str | None = None  # the scheme that was asked for
 
     @classmethod
     def of(
@@ -47,7 +48,7 @@ class Problem:
             )
             for index, each in enumerate(measurements, 1)
         ]
-        return cls(choose_noise(named, weights), plateau)
+        return cls(choose_noise(named, weights), plateau, weights=weights)
 
     def having(self, measurements: Iterable[Measurement]) -> "Problem":
         return replace(self, measurements=tuple(measurements))

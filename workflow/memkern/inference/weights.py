@@ -11,7 +11,7 @@ from memkern.inference.measurement import Measurement, Observations
 from memkern.inference.noise import Gaussian, Noise, Poisson, Relative
 
 SCHEMES = ("absolute", "relative", "poisson", "sd")
-_LOWEST_FLOOR = 1e-7  # of the largest value; the solvers resolve no less
+LOWEST_FLOOR = 1e-7  # of the largest value; the solvers resolve no less
 
 
 def choose_noise(
@@ -73,14 +73,14 @@ def _floor(file: Observations, by_default: bool) -> float:
     values = file.values
     peak, least = np.abs(values).max(), values.min()
     if least > 0 and (len(values) < 12 or not by_default):
-        return float(peak * _LOWEST_FLOOR)
+        return float(peak * LOWEST_FLOOR)
     highest = 10 * peak if by_default else 0.01 * peak
     if len(values) < 12:
         return float(highest)
     # Both estimate the variance of white noise; for a smooth curve the second is far smaller.
     rough, variance = (np.median(np.diff(values, k) ** 2 / 0.455 / comb(2 * k, k)) for k in (4, 8))
     if variance**0.5 < 0.01 * least:  # every value is known well, so the small ones matter too
-        return float(peak * _LOWEST_FLOOR)
+        return float(peak * LOWEST_FLOOR)
     if variance < 0.1 * rough or variance**0.5 <= 1e-4 * np.median(np.abs(values)):
         # Smooth data show no noise to go by. Uneven times suggest that the tail is of interest.
         gaps = np.diff(next(iter(file.coordinates.values())))
@@ -92,7 +92,7 @@ def _likeliest_floor(values: np.ndarray) -> float:
     """The f for which a variance ∝ value² + f² best explains the row-to-row scatter."""
     scatter = np.diff(values, 4) ** 2
     level = np.convolve(values, np.ones(5) / 5, "valid") ** 2
-    floors = np.abs(values).max() * np.geomspace(_LOWEST_FLOOR, 10, 33)
+    floors = np.abs(values).max() * np.geomspace(LOWEST_FLOOR, 10, 33)
     costs = np.empty(len(floors))
     for index, floor in enumerate(floors):
         variance = level + floor**2

@@ -13,7 +13,7 @@ from memkern.report.kernel_plots import Plot, kernel_plots
 from memkern.report.mathml import typeset
 from memkern.report.page import Html, document, join, picture, section, table, tag
 from memkern.report.style import styled
-from memkern.report.terminal import kernel_name, plain_name
+from memkern.report.terminal import kernel_name, plain_name, weighted_residuals
 from memkern.result import Estimate, FitResult, FormulaDetails, Summary
 
 _STATUS = {
@@ -80,6 +80,8 @@ def _overview(summary: Summary) -> Html:
         ("Residual", f"{_percent(summary.relative_residual)} of the data (unweighted L2)"),
         ("Weights", summary.weights),
     ]
+    if weighted := weighted_residuals(summary):
+        rows.append(("Weighted residual", weighted))
     if holdout := summary.holdout:
         rows.append(("Held out", f"residual {_percent(holdout.relative_residual)}"))
     return section("Summary", table((), rows))

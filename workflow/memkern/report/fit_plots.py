@@ -25,8 +25,11 @@ Series = list[tuple[str, np.ndarray]]
 def fit_plots(result: xr.Dataset, summary: Summary) -> Iterator[Plot]:
     """Figures with their captions."""
     data = result.drop_dims([each for each in result.dims if each != "observation"])
+    # Fits of earlier releases mark no outliers. A sentinel's value would flatten every figure.
+    left_out = data.get("outlier", 0 * data["held_out"]).values != 0
+    outliers, data = data.isel(observation=left_out), data.isel(observation=~left_out)
     if len(summary.coordinates) == 1:
-        yield from _records(data, summary)
+        yield from _records(data, outliers, summary)
         return
     for index, source in enumerate(summary.data[:_MOST_FIELDS]):
         field = data.isel(observation=data["experiment"].values == index)
@@ -44,7 +47,7 @@ def _value_label(summary: Summary) -> str:
     return style.label(", ".join(summary.quantities), summary.units.value)
 
 
-def _records(data: xr.Dataset, summary: Summary) -> Iterator[Plot]:
+def _records(data: xr.Dataset, outliers: xr.Dataset, summary: Summary) -> Iterator[Plot]:
     (abscissa,) = summary.coordinates
     series: Series = []
     for index, source in enumerate(summary.data):
@@ -56,7 +59,11 @@ def _records(data: xr.Dataset, summary: Summary) -> Iterator[Plot]:
                 series.append((", ".join(parts) or "data", np.flatnonzero(rows)))
     thin = max(len(rows) for _, rows in series) > _MOST_POINTS
     note = " An even sample of the points is drawn, and the worst fitted." if thin else ""
-    yield _comparison(data, abscissa, series, _value_label(summary)), f"Data and fit.{note}"
+    figure = _comparison(data, abscissa, series, _value_label(summary))
+    if outliers.sizes["observation"]:
+        _mark_outliers(figure.axes[0], outliers, abscissa)
+        note += " Stars are outliers that were left out, drawn at the edge if they lie beyond it."
+    yield figure, f"Data and fit.{note}"
 
     figure, axes, logarithmic = _along(data, abscissa)
     residual, label = _residuals(data, summary)
@@ -65,6 +72,13 @@ def _records(data: xr.Dataset, summary: Summary) -> Iterator[Plot]:
     axes.axhline(0, color=style.BLACK, linewidth=0.8, linestyle="-")
     axes.set_ylabel(label)
     yield figure, "Residuals. A good fit leaves noise, without a pattern."
+
+
+def _mark_outliers(axes: Axes, outliers: xr.Dataset, abscissa: str) -> None:
+    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+    points = outliers[abscissa].values.clip(*axes.get_xlim())
+    values = outliers["observed"].values.clip(*axes.get_ylim())
+    axes.plot(points, values, "*", color=style.BLACK, clip_on=False)
 
 
 def _residuals(data: xr.Dataset, summary: Summary) -> tuple[np.ndarray, str]:

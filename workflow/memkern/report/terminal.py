@@ -39,6 +39,14 @@ def kernel_name(summary: Summary) -> str:
     return summary.kernel + (f", {terms} term{'s' * (terms != 1)}" if terms else "")
 
 
+def weighted_residuals(summary: Summary) -> str:
+    """Empty where they would only repeat the unweighted residual."""
+    shares = summary.weighted_residual or {}
+    if [*map(_percent, shares.values())] == [_percent(summary.relative_residual)]:
+        return ""
+    return ", ".join(f"{name} {_percent(share)}" for name, share in shares.items())
+
+
 def describe_fit(summary: Summary) -> Iterator[str]:
     yield from summary.notes
     units = summary.units
@@ -52,6 +60,8 @@ def describe_fit(summary: Summary) -> Iterator[str]:
     if summary.deviance_per_dof is not None:
         line += f", deviance {summary.deviance_per_dof:.3f} per degree of freedom"
     yield f"{line}; {summary.status})"
+    if weighted := weighted_residuals(summary):
+        yield f"  in those weights: {weighted}"
     if summary.holdout:
         yield f"Held-out residual: {_percent(summary.holdout.relative_residual)}"
     for warning in summary.warnings:

@@ -11,7 +11,7 @@ class History:
     """
 
     def __init__(self, times: np.ndarray, values: np.ndarray, integrated: bool = False) -> None:
-        self.start = times[0]
+        self.start, self.integrated = times[0], integrated
         gaps = np.diff(times)
         slopes = np.divide(np.diff(values), gaps, out=np.zeros(len(gaps)), where=gaps > 0)
         edges = np.r_[times, 2 * times[-1] - times[0]] - self.start

@@ -9,6 +9,8 @@ import numpy as np
 
 KernelFunction = Callable[[np.ndarray], np.ndarray]
 
+SOLVER_ERROR = 3e-4  # of the signal: what a model may be off by, before its steps are refined
+
 
 @dataclass(frozen=True)
 class Values:

@@ -1,0 +1,232 @@
+"""Outliers that show without a fit. They are bridged before anything is derived from the data.
+
+So they reach neither the kernel's scale, the starts nor the choice of weights. A fit has the last
+word: it takes back the rows that it predicts (`fitting/outliers.py`).
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from memkern.inference.measurement import Loading, Measurement, Observations
+from memkern.inference.spikes import (
+    LONGEST_BURST,
+    are_counts,
+    dropouts,
+    filled,
+    least_scatter,
+    runs,
+    scatter,
+    sentinels,
+    spikes,
+    threshold,
+)
+from memkern.solvers.model import SOLVER_ERROR
+
+Build = Callable[[xr.Dataset], Measurement]
+
+_FALLING = ("modulus", "correlation")
+_NOT_MEASURED = ("time", "input_time", "frequency", "sd")
+# The last rows of a record may steepen, so there only a gross error counts before the fit.
+_GROSS = 25.0
+_MOST_ZEROS = 0.3  # of the rows; more are a part of the signal
+_MANY_DIGITS = 1000.0  # steps of rounding
+_EXPOSED_ROWS = 3  # from a corner of the loading on
+
+
+def screened(data: xr.Dataset, build: Build) -> Measurement:
+    """The measurement of a table or a field, with its outliers masked."""
+    if "row" in data.dims:
+        return _table(data, build)
+    return _field(data, build) if "u" in data else build(data)
+
+
+def bridged(values: np.ndarray) -> np.ndarray:
+    """A column without its gross outliers, for checks of what it holds."""
+    return filled(values, _suspects(values, np.arange(len(values)) == 0))
+
+
+def _table(data: xr.Dataset, build: Build) -> Measurement:
+    role = "input" if "input" in data else "strain" if "stress" in data else ""
+    measured = [str(name) for name in data.data_vars if name not in (*_NOT_MEASURED, role)]
+    axis = data["time" if "time" in data else "frequency"].values
+    exposed = np.zeros(len(axis), dtype=bool)
+    if role in data:
+        times, recorded = (
+            data["input_time" if "input_time" in data else "time"].values,
+            data[role].values,
+        )
+        certain, doubtful = _loading_suspects(recorded)
+        corners = np.searchsorted(axis, times[_corners(filled(recorded, certain, times))])
+        exposed[(corners[:, None] + np.arange(_EXPOSED_ROWS)).clip(max=len(axis) - 1)] = True
+    if "time" in data and (role in data or not _starts_short(data[measured[0]])):
+        exposed[0] = exposed[np.argmax(axis >= 0)] = True
+
+    found = {name: _suspects(data[name].values, exposed) for name in measured}
+    mended = _with(data, {name: filled(data[name].values, found[name], axis) for name in measured})
+    loading = None
+    if role in data:
+        if len(times) == len(axis):  # a row of zeros throughout is a logger's, not the sample's
+            certain |= doubtful & (recorded == 0) & found[measured[0]]
+
+        def rebuild(values: np.ndarray) -> Measurement:
+            return build(_with(mended, {role: values}))
+
+        loading = Loading(role, times, recorded, certain, doubtful & ~certain, rebuild)
+    measurement = loading.rebuild(loading.values) if loading else build(mended)
+    observed, rows = measurement.observed, measurement.observed.rows
+    if rows is None or any(name not in measured for name, _ in observed.series()):
+        return measurement
+    as_recorded = np.concatenate([data[name].values[rows[own]] for name, own in observed.series()])
+    return _masked(replace(measurement, loading=loading), as_recorded, exposed[rows])
+
+
+def _masked(measurement: Measurement, recorded: np.ndarray, exposed: np.ndarray) -> Measurement:
+    observed = replace(measurement.observed, recorded=recorded, exposed=exposed)
+    return replace(measurement, observed=observed).standing_in(observed.outliers, observed.values)
+
+
+def _with(data: xr.Dataset, columns: dict[str, np.ndarray]) -> xr.Dataset:
+    return data.assign({name: data[name].copy(data=values) for name, values in columns.items()})
+
+
+def _starts_short(column: xr.DataArray) -> bool:
+    """Whether a decay's first row lies under the next ones, which no fast start would do."""
+    sizes = np.abs(column.values)
+    if column.name in _FALLING and not sizes[0]:
+        return True
+    start = np.median(sizes[1 : 2 * _EXPOSED_ROWS])
+    decays = start > max(0.5 * np.quantile(sizes, 0.95), 1.2 * np.median(sizes[len(sizes) // 2 :]))
+    return bool(decays and sizes[0] < start)
+
+
+def _zeros(values: np.ndarray, exposed: np.ndarray) -> np.ndarray:
+    """Those that may be dropouts. A record may truly start from rest, or come to an end."""
+    zeros, count = values == 0, len(values)
+    # Counters close their last channels, which `response` leaves out by itself.
+    longest = LONGEST_BURST if are_counts(values) else max(_EXPOSED_ROWS, count // 20)
+    for run in runs(zeros):
+        is_long = run.stop - run.start > longest
+        if run.start == 0:
+            zeros[run] = not (exposed[0] or is_long)
+        elif run.stop == count:
+            zeros[run] = not is_long
+    return zeros
+
+
+def _unrounded(values: np.ndarray, zeros: np.ndarray) -> np.ndarray:
+    """Short runs of zeros that neither rounding nor counting is likely to have made."""
+    found = np.zeros(len(values), dtype=bool)
+    if not zeros.any() or len(rest := values[~zeros]) <= LONGEST_BURST:
+        return found
+    expected, size, least = (
+        np.interp(np.arange(len(values)), np.flatnonzero(~zeros), each)
+        for each in (rest, np.abs(rest), least_scatter(rest))
+    )
+    bar = threshold(len(values)) if np.ptp(least) else _MANY_DIGITS  # that of counts varies
+    # Where the values change sign, a zero is in its place.
+    unlikely = np.abs(expected) > np.maximum(bar * least, size / 4)
+    for run in runs(zeros):
+        found[run] = run.stop - run.start <= LONGEST_BURST and unlikely[run].any()
+    return found
+
+
+def _coded(values: np.ndarray, exposed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sentinels, and the zeros, that do not belong."""
+    zeros = _zeros(values, exposed)
+    found = dropouts(values, zeros | sentinels(values) | (values == -1))
+    found |= _unrounded(values, zeros)
+    return found & ~zeros, found & zeros & (np.mean(found & zeros) <= _MOST_ZEROS)
+
+
+def _suspects(values: np.ndarray, exposed: np.ndarray) -> np.ndarray:
+    coded = np.logical_or(*_coded(values, exposed))
+    rest = values[~coded]
+    least = np.maximum(least_scatter(rest), SOLVER_ERROR * np.abs(rest))
+    coded[~coded] = spikes(rest, least, exposed[~coded], at_an_end=_GROSS)
+    return coded
+
+
+def _loading_suspects(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that are certainly no readings, and those that may also be true pulses or pauses."""
+    start = np.arange(len(values)) == 0
+    coded, zeros = _coded(values, start)
+    # 0.999 or −1 may well be a level of the loading. A sentinel is far from all of those.
+    certain = coded & (np.abs(values) > _GROSS * np.abs(values[~coded]).max())
+    certain &= bool(values[~coded].any())
+    doubtful = zeros | (coded & ~certain)
+    sound = ~(certain | doubtful)
+    rest = values[sound]
+    least = np.maximum(least_scatter(rest), SOLVER_ERROR * np.ptp(rest))
+    doubtful[sound] = spikes(rest, least, start[sound], at_an_end=_GROSS)
+    return certain, doubtful
+
+
+def _corners(loading: np.ndarray) -> np.ndarray:
+    """The rows where a loading bends far more sharply than near them."""
+    bends = np.abs(np.diff(loading, 2)) / 6**0.5
+    usual = np.maximum(scatter(loading, 2)[1:-1], 1e-4 * np.ptp(loading))
+    return 1 + np.flatnonzero(bends > threshold(len(loading)) * usual)
+
+
+def _field(data: xr.Dataset, build: Build) -> Measurement:
+    """A dropout may take a whole snapshot or sensor, so it needs to show along one axis only.
+
+    Any other spike must show along all that are long enough.
+    """
+    field = data["u"].values
+    mended, coded = field.copy(), np.zeros(field.shape, dtype=bool)
+    for axis in np.argsort(field.shape)[::-1]:
+        coded |= _along(mended, axis, _coded_in_lines)
+    trial, agreed = mended.copy(), np.ones(field.shape, dtype=bool)
+    for axis in np.flatnonzero(
+        np.array(field.shape) >= min(LONGEST_BURST, max(field.shape))
+    ).tolist():
+        trial = mended.copy()
+        agreed &= _along(trial, axis, _spikes_in_lines)
+    mended[agreed] = trial[agreed]
+    measurement = build(_with(data, {"u": mended}))
+    observed = measurement.observed
+    first = observed.coordinates["time"] == observed.coordinates["time"].min()
+    return _masked(measurement, _at(data["u"], observed), first)
+
+
+def _along(
+    field: np.ndarray, axis: int, find: Callable[[np.ndarray, np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Bridge in place what `find(values, lines)` marks in the lines along `axis`."""
+    turned, found = np.moveaxis(field, axis, -1), np.zeros(field.shape, dtype=bool)
+    measured = np.isfinite(turned)
+    values, lines = turned[measured], np.flatnonzero(measured) // turned.shape[-1]
+    if len(values) and (marked := find(values, lines)).any():
+        # Lines lie far apart on this axis, so that each is bridged from its own rows.
+        turned[measured] = filled(values, marked, np.arange(len(values)) + 1e6 * lines)
+        np.moveaxis(found, axis, -1)[measured] = marked
+    return found
+
+
+def _ends(lines: np.ndarray) -> np.ndarray:
+    return (np.diff(lines, prepend=-1) != 0) | (np.diff(lines, append=-1) != 0)
+
+
+def _coded_in_lines(values: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """Zeros that reach the end of a line are a boundary, or a state of rest."""
+    zeros = values == 0
+    labels = np.cumsum(np.diff(zeros, prepend=False))
+    zeros &= ~np.isin(labels, labels[_ends(lines)])
+    return dropouts(values, zeros | sentinels(values), lines)
+
+
+def _spikes_in_lines(values: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    # A front may pass a quiet part of a field within one row, but then it is small.
+    least = max(
+        least_scatter(values).min(), 0.05 * np.quantile(np.abs(values - np.median(values)), 0.9)
+    )
+    return spikes(values, least, np.zeros(len(values), dtype=bool), lines, _GROSS)
+
+
+def _at(field: xr.DataArray, observed: Observations) -> np.ndarray:
+    places = zip(field.dims, observed.coordinates.values(), strict=True)
+    return field.values[tuple(np.searchsorted(field[name].values, each) for name, each in places)]

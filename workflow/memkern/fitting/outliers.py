@@ -1,0 +1,180 @@
+"""Outliers, as a fit sees them: it clears the suspects that it predicts, and finds smaller ones."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import ndimage
+
+from memkern.errors import MemkernError, Status
+from memkern.inference.measurement import Measurement
+from memkern.inference.problem import Problem
+from memkern.inference.relinearising import exact
+from memkern.inference.solution import Solution
+from memkern.inference.spikes import (
+    LONGEST_BURST,
+    least_scatter,
+    runs,
+    scatter,
+    spikes,
+    threshold,
+)
+from memkern.inference.weights import choose_noise
+from memkern.solvers.model import SOLVER_ERROR, Values
+
+if TYPE_CHECKING:
+    from memkern.fitting.noise_models import Search
+
+_ROUNDS = 4
+_MOST_TRIED = 30  # runs of a loading that are judged one by one
+
+
+def without_outliers(solution: Solution, search: "Search", reweigh: bool = True) -> Solution:
+    """Fit again, for as long as a fit changes the verdict on some row.
+
+    With `reweigh` the weights are chosen anew, since those rows had a part in the choice.
+    """
+    fits = {_verdict(solution.problem): solution}
+    for _ in range(_ROUNDS):
+        if solution.status == Status.FAILED:
+            break
+        pairs = zip(exact(solution.problem).measurements, solution.predictions(), strict=True)
+        judged = [each.standing_in(_outliers(each, y), y) for each, y in pairs]
+        if (verdict := _verdict(solution.problem.having(judged))) in fits:
+            return fits[verdict]
+        problem = solution.problem.having(
+            choose_noise(judged, solution.problem.weights) if reweigh else judged
+        )
+        # The outliers may have chosen the terms of the last fit, so it is no start.
+        fits[verdict] = solution = search(problem, None)
+    return solution
+
+
+def _verdict(problem: Problem) -> bytes:
+    return b"".join(each.observed.outliers.tobytes() for each in problem.measurements)
+
+
+@np.errstate(all="ignore")
+def _outliers(measurement: Measurement, predicted: np.ndarray) -> np.ndarray:
+    observed, noise = measurement.observed, measurement.noise
+    found = np.zeros(len(predicted), dtype=bool)
+    residuals = noise.residuals(predicted, observed.as_recorded)[0]
+    weights = np.broadcast_to(noise.residuals(predicted, predicted)[1], found.shape)
+    # A negative count has no deviance.
+    residuals = np.where(
+        np.isfinite(residuals), residuals, weights * (predicted - observed.as_recorded)
+    )
+    if observed.exposed is None or not np.isfinite(residuals).all():
+        return observed.outliers
+    for _, own in observed.series():
+        suspects, r = observed.outliers[own], residuals[own]
+        if suspects.all():
+            found[own] = True
+            continue
+        sound = r[~suspects]
+        rounding = weights[own][~suspects] * least_scatter(observed.values[own][~suspects])
+        level = np.maximum(np.median(scatter(sound)), _by_size(sound, predicted[own][~suspects]))
+        signal = np.sqrt(np.mean((weights * observed.values)[own] ** 2))
+        least = np.maximum(np.maximum(rounding, level), SOLVER_ERROR * signal)
+        if noise.scheme == "poisson":
+            least = np.maximum(least, 1.0)
+        found[own[suspects]] = _stand_off(r, suspects, least, observed.as_recorded[own])[suspects]
+        found[own[~suspects]] = _isolated(measurement, own[~suspects], sound, least)
+    return found
+
+
+def _by_size(residuals: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    """The scatter among rows of about the same size, as relative noise on a wave calls for."""
+    order, sizes = np.argsort(np.abs(predicted), kind="stable"), np.empty(len(residuals))
+    sizes[order] = scatter(
+        (residuals - ndimage.median_filter(residuals, 2 * LONGEST_BURST + 1, mode="mirror"))[order]
+    )
+    return sizes
+
+
+def _stand_off(
+    residuals: np.ndarray, suspects: np.ndarray, least: np.ndarray, recorded: np.ndarray
+) -> np.ndarray:
+    """Which suspects the fit misses by far more than it misses the rows beside them."""
+    sound, rows = residuals[~suspects], np.arange(len(residuals))
+    usual = ndimage.median_filter(sound, LONGEST_BURST | 1, mode="mirror")
+    usual, noise = (
+        np.interp(rows, rows[~suspects], each)
+        for each in (usual, np.maximum(scatter(sound), least))
+    )
+    gap = np.minimum(np.abs(residuals), np.abs(residuals - usual))
+    missed = gap > threshold(len(residuals)) * noise
+    for run in runs(suspects):  # a run of one value is one fault
+        missed[run] |= np.isin(recorded[run], recorded[run][missed[run]])
+    return missed
+
+
+def _isolated(
+    measurement: Measurement, rows: np.ndarray, residuals: np.ndarray, least: np.ndarray
+) -> np.ndarray:
+    """Spikes in time. Those of a field must be spikes in space too, as a passing front is not."""
+    observed = measurement.observed
+    assert observed.exposed is not None
+    found = spikes(residuals, least, observed.exposed[rows])
+    if len(observed.coordinates) > 1 and found.any():
+        order = np.argsort(observed.coordinates["time"][rows], kind="stable")
+        found[order] &= spikes(residuals[order], least[order], observed.exposed[rows[order]])
+    return found
+
+
+def with_sound_loading(solution: Solution, search: "Search") -> Solution:
+    """A spike or a gap in a loading is true if the sample responds to it, and else an outlier."""
+    files = exact(solution.problem).measurements
+    if not any(each.loading and each.loading.suspects.any() for each in files):
+        return solution
+    bridged = [_bridged(each, each.loading.suspects) if each.loading else each for each in files]
+    try:
+        rival = search(solution.problem.having(bridged), None)
+    except MemkernError:
+        rival = solution
+    bar = threshold(solution.problem.count) ** 2 / solution.problem.count
+    if np.log(_loss(solution.loss, solution) / _loss(rival.loss, rival)) > bar:
+        solution = rival
+    problem = exact(solution.problem)
+    shares = problem.shares(solution.samples, solution.numbers)
+    settled = [_run_by_run(each, values, solution, bar) for each, values in shares]
+    if all(new is old for new, old in zip(settled, problem.measurements, strict=True)):
+        return solution
+    return search(problem.having(settled), None)
+
+
+def _loss(loss: float, solution: Solution) -> float:
+    return max(loss, SOLVER_ERROR**2 * solution.problem.signal)
+
+
+def _bridged(measurement: Measurement, rows: np.ndarray) -> Measurement:
+    """With the verdict on these rows of the loading reversed, if any loading is left then."""
+    loading = measurement.loading
+    assert loading is not None
+    loading = replace(loading, outliers=loading.outliers ^ rows)
+    try:
+        return replace(measurement.loaded_by(loading.values), loading=loading)
+    except MemkernError:
+        return measurement
+
+
+def _run_by_run(
+    measurement: Measurement, values: Values, solution: Solution, bar: float
+) -> Measurement:
+    """Under this kernel, bridge just the runs that the sample clearly did not respond to."""
+    loading = measurement.loading
+    if loading is None or len(suspects := list(runs(loading.suspects))) > _MOST_TRIED:
+        return measurement
+
+    def cost(each: Measurement) -> float:
+        assert each.loading is not None
+        loss = each.misfit.loss(Values(solution.kernel(each.model.lags), values.numbers))
+        bridges = len(list(runs(each.loading.outliers)))
+        return float(np.log(_loss(loss + others, solution)) + bar * bridges)
+
+    others = solution.loss - measurement.misfit.loss(values)
+    for run in suspects:
+        rows = np.zeros(len(loading.times), dtype=bool)
+        rows[run] = True
+        measurement = min(measurement, _bridged(measurement, rows), key=cost)
+    return measurement

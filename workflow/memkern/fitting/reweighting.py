@@ -1,0 +1,121 @@
+"""Weights from the residuals of a first fit: a noise law for each quantity of each file."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import ndimage
+
+from memkern.errors import Status
+from memkern.inference.measurement import Measurement
+from memkern.inference.noise import Gaussian, Noise, Relative
+from memkern.inference.noise_law import NoiseLaw, is_rough, likeliest_law, scatter_cost
+from memkern.inference.solution import Solution
+from memkern.inference.weights import LOWEST_FLOOR
+
+if TYPE_CHECKING:
+    from memkern.fitting.noise_models import Search
+
+_FEWEST_ROWS = 12
+_MOST_ROWS = 5000  # of one series; more would only cost time
+_CONSTANT_PENALTY = 4.0  # in −2 log likelihood, as for a constant of the kernel
+
+
+def reweighted(solution: Solution, search: "Search") -> Solution:
+    """Fitted again under the likeliest noise, where that is clearly likelier than the first."""
+    problem = solution.problem
+    if solution.status == Status.FAILED or problem.weights or solution.loss <= problem.least_loss:
+        return solution
+    if any(
+        each.noise.scheme not in ("absolute", "relative") or each.whitener is not None
+        for each in problem.measurements
+    ):
+        return solution
+    pairs = list(zip(problem.measurements, solution.predictions(), strict=True))
+    laws = [[_law(each, y, own) for _, own in each.observed.series()] for each, y in pairs]
+    found = [law for file in laws for law in file if law]
+    if len(found) < sum(map(len, laws)):
+        return solution
+    gain = _present_cost(pairs) - sum(law.cost for law in found)
+    if gain < 2 * _CONSTANT_PENALTY * len(found):
+        return solution
+    # Only ratios of the weights matter. The residuals keep their overall size.
+    unit = np.sqrt(solution.loss / problem.count)
+    revised = problem.having(
+        replace(each, noise=_noise(each, [law for law in file if law], unit))
+        for each, file in zip(problem.measurements, laws, strict=True)
+    )
+    return min(solution, search(revised, None), key=_deviance)
+
+
+def _rows(measurement: Measurement, own: np.ndarray) -> np.ndarray:
+    """An exact zero, as at rest, would outweigh all other rows."""
+    observed = measurement.observed
+    rows = own[~observed.outliers[own] & (observed.values[own] != 0)]
+    return rows[:: len(rows) // _MOST_ROWS + 1]
+
+
+def _law(measurement: Measurement, predicted: np.ndarray, own: np.ndarray) -> NoiseLaw | None:
+    """None where the residuals show no noise to go by. An array as its floor is for `own`."""
+    observed, rows = measurement.observed, _rows(measurement, own)
+    if len(rows) < _FEWEST_ROWS:
+        return None
+    values = observed.values[rows]
+    errors, peak = predicted[rows] - values, np.abs(values).max()
+    # The first fit may have missed a tail altogether.
+    sizes = np.maximum(np.abs(predicted[rows]), np.abs(ndimage.median_filter(values, 5)))
+    # The logarithm of a ratio needs a value that is clear of zero.
+    lowest = max(LOWEST_FLOOR * peak, 3 * min(-values.min(), values.max()))
+    if not observed.values[own].all():
+        lowest = max(lowest, np.quantile(sizes, 0.1))
+    count = int(3 * np.log10(10 * peak / lowest)) + 2 if len(observed.coordinates) == 1 else 1
+    law = likeliest_law(errors, sizes, np.geomspace(10 * peak, lowest, count)[::-1])
+    deviations = np.hypot(sizes, law.floor)
+    if "frequency" in observed.coordinates:
+        # An error of the phase puts a share of the whole modulus on its smaller part.
+        whole = np.hypot(*predicted.reshape(2, -1))
+        shares = np.geomspace(1e-3, 10, 9)
+        tied = likeliest_law(errors, sizes, np.outer(shares, whole[rows - own[0]]))
+        if tied.cost < law.cost:
+            deviations = np.hypot(sizes, tied.floor)
+            law = tied._replace(floor=whole * np.ravel(tied.floor)[0] / whole[rows[0] - own[0]])
+    return law if is_rough(errors / deviations) else None
+
+
+def _deviations(measurement: Measurement, predicted: np.ndarray) -> np.ndarray:
+    values = measurement.observed.values
+    sizes = np.maximum(np.abs(predicted), np.abs(ndimage.median_filter(values, 5)))
+    return np.ones(len(sizes)) / measurement.noise.residuals(sizes, sizes)[1]
+
+
+def _present_cost(pairs: list[tuple[Measurement, np.ndarray]]) -> float:
+    errors, deviations = [], []
+    for each, y in pairs:
+        rows = np.concatenate([_rows(each, own) for _, own in each.observed.series()])
+        errors.append((y - each.observed.values)[rows])
+        deviations.append(_deviations(each, y)[rows])
+    return scatter_cost(np.concatenate(errors), np.concatenate(deviations))[1]
+
+
+def _noise(measurement: Measurement, laws: list[NoiseLaw], unit: float) -> Noise:
+    values = measurement.observed.values
+    floors, levels, absolute = np.empty(len(values)), np.empty(len(values)), True
+    for (_, own), law in zip(measurement.observed.series(), laws, strict=True):
+        floors[own], levels[own] = law.floor, law.level / unit
+        absolute &= bool(np.min(law.floor) > 3 * np.abs(values[own]).max())
+    if not absolute:
+        return Relative(floors, level=levels)
+    sizes = levels * floors
+    return Gaussian(sizes if np.ptp(sizes) else float(sizes[0]))
+
+
+def _deviance(solution: Solution) -> float:
+    """−2 log likelihood of the residuals as they are, misfit included."""
+    if solution.status == Status.FAILED:
+        return np.inf
+    residuals, logs = [], []
+    for each, y in zip(solution.problem.measurements, solution.predictions(), strict=True):
+        rows = np.concatenate([_rows(each, own) for _, own in each.observed.series()])
+        residuals.append(each.noise.residuals(y, each.observed.values)[0][rows])
+        logs.append(np.log(_deviations(each, each.observed.values))[rows])
+    return float(np.log(np.mean(np.concatenate(residuals) ** 2)) + 2 * np.concatenate(logs).mean())
