@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import memkern
 from memkern.equations.equation import Request
 from memkern.equations.registry import find_equation
 from memkern.errors import Status
@@ -32,6 +33,12 @@ class Crowding:
     initial = 0.1
     def local(self, u): return u
     def factor(self, u): return -u
+
+class Driving:
+    order = 2
+    initial, initial_velocity = 2.0, 0.0
+    def local(self, u): return u - u**3
+    def integrand(self, u_t): return -u_t
 """
 
 
@@ -130,7 +137,7 @@ def test_slopes_that_only_steer_do_not_decide_where_the_fit_ends(problem_of, mon
 
 def test_terms_chosen_on_a_poor_first_anchor_are_chosen_again(problem_of, monkeypatch):
     def far_off(placed, constants):
-        return 0.4 * np.exp(-placed.model.lags)
+        return 5 * np.exp(-5 * placed.model.lags)
 
     monkeypatch.setattr(first_anchor, "_exponential", far_off)
     monkeypatch.setattr(first_anchor, "_ridge", lambda placed, centre, root: placed.point)
@@ -138,3 +145,19 @@ def test_terms_chosen_on_a_poor_first_anchor_are_chosen_again(problem_of, monkey
     solution = search(problem, PRONY)
     assert solution.loss < truth
     assert solution.kernel.kinds == ("decay", "decay")
+
+
+def test_a_negative_kernel_is_found_where_every_positive_one_slips_cycles(tmp_path):
+    (tmp_path / "own.py").write_text(SOURCE)
+    times = np.linspace(0, 15, 61)
+    u = references.with_memory(
+        lambda state: np.array([state[1], state[0] - state[0] ** 3]),
+        lambda state: np.array([0, -state[1]]),
+        [(-0.15, 1.0)],
+        np.array([2.0, 0]),
+        times,
+    )[:, 0]
+    data = {"time": times, "u": u + np.random.default_rng(0).normal(0, 0.02, len(times))}
+    fit = memkern.fit(data, f"{tmp_path / 'own.py'}:Driving", formula=False)
+    assert (fit.summary["kernel"], fit.summary["status"]) == ("free", "converged")
+    np.testing.assert_allclose(fit.result["predicted"], u, atol=0.04)

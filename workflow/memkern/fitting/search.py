@@ -10,7 +10,7 @@ from memkern.equations.equation import Equation, Settings
 from memkern.equations.table import number_or_fitted
 from memkern.errors import InputError, Status
 from memkern.fitting.noise_models import with_its_noise
-from memkern.inference.first_anchor import anchored
+from memkern.inference.first_anchor import reanchored
 from memkern.inference.levenberg import LevenbergMarquardt, Patience
 from memkern.inference.problem import Problem
 from memkern.inference.relinearising import Relinearising, has_surrogate
@@ -20,7 +20,7 @@ from memkern.kernels.family import Choice
 from memkern.kernels.registry import AUTO, check_options
 
 _FINEST = 8
-_MOST_SEARCHES = 3
+_MOST_SEARCHES = 6
 _CONSTANT_GAIN = 4.0  # in χ²: what the mode search asks of one more constant
 _SOLVER_SHARE = 0.25  # of the residuals
 _SOLVER_FLOOR = 5e-5  # of the signal
@@ -45,27 +45,36 @@ def search(problem: Problem, choice: Choice, start: Solution | None = None) -> S
     prove wrong at the result, it is chosen again on the surrogates made there.
     """
     check_choice(problem, choice)
-    problem, family = anchored(problem), choice.family
+    problem, family = reanchored(problem), choice.family
     found = family.resume(problem, choice, start) if start else family.search(problem, choice)
     if found is start or not has_surrogate(problem):
         return _polished(problem, found, choice)
     final = _polished(found.problem, found, choice)
-    for _ in range(_MOST_SEARCHES - 1):
-        if len(problem.axes) > 1 or final.status == Status.FAILED or not _misled(found, final):
-            break
-        found = family.search(final.problem, choice)
+    searches = 1
+    while len(problem.axes) == 1 and final.status != Status.FAILED and _misled(found, final):
+        if searches == _MOST_SEARCHES:
+            return replace(final, status=Status.MAX_STEPS)
+        found, searches = family.search(final.problem, choice), searches + 1
         again = _polished(found.problem, found, choice)
-        if again.status == Status.FAILED or (again.loss >= final.loss and _misled(found, again)):
+        again = replace(again, steps=final.steps + again.steps)
+        if again.status == Status.FAILED:
             break
-        final = replace(again, steps=final.steps + again.steps)
+        if again.loss > final.loss - _real_gain(final):
+            saved = len(final.kernel.weights) - len(again.kernel.weights)
+            return again if again.loss < final.loss + saved * _real_gain(final) else final
+        final = again
     return final
+
+
+def _real_gain(solution: Solution) -> float:
+    problem = solution.problem
+    return max(_CONSTANT_GAIN * solution.loss / problem.count, problem.least_loss)
 
 
 def _misled(found: Solution, final: Solution) -> bool:
     """Whether the surrogates behind `found` err at `final` by enough to buy or lose a constant."""
     error = replace(final, problem=found.problem).residuals - final.residuals
-    problem = final.problem
-    return not error @ error < max(_CONSTANT_GAIN * final.loss / problem.count, problem.least_loss)
+    return not error @ error < _real_gain(final)
 
 
 def _polished(problem: Problem, found: Solution, choice: Choice) -> Solution:

@@ -21,6 +21,7 @@ _CHEAP_SECONDS = 0.3  # a Jacobian under this is taken at the full resolution
 # A unit change of the weights that moves the residuals by under this many deviations can gain
 # a tenth of one observation's share of the loss.
 _VISIBLE = 0.3
+_CLEARLY_CLOSER = 0.7  # of the rms misfit, so half of the loss
 
 
 class Anchor:
@@ -30,6 +31,8 @@ class Anchor:
     values: np.ndarray
     jacobian: np.ndarray
     is_exact = False  # whether the whole Jacobian was taken here, at the full resolution
+    sign = 1.0  # of the exponentials that place it
+    first: "Anchor | None" = None  # as it was placed, at a kernel of no family
     _change = _surprise = 0.0  # of the values in the last move, and beyond what was predicted
 
     def __init__(self, model: SimulatedModel, observed: np.ndarray) -> None:
@@ -133,6 +136,15 @@ class AnchoredModel(AffineModel, SteeringSurrogate):
             if moved._anchor.misfit <= max(anchor.misfit, 2 * promised):
                 return moved.renewed(), share == 1
         return self, False
+
+    def or_first(self) -> "AnchoredModel":
+        """The first surrogate, if a family that misfits has led this one far from the data."""
+        first = self._anchor.first
+        if first is None or first.misfit > _CLEARLY_CLOSER * self._anchor.misfit:
+            return self
+        anchor = copy.copy(first)
+        anchor.first = first
+        return AnchoredModel(anchor)
 
     def at(self, values: Values) -> "AnchoredModel":
         return self._at(values.point)

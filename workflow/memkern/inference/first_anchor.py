@@ -1,9 +1,10 @@
 """A first kernel from the data alone, so that the solver can be linearised near the answer.
 
-An exponential is found by a scan and least squares. A smooth correction to it then takes up what
-the data show beyond their noise. Neither is reported: they only place the first anchor.
+An exponential of either sign is found by a scan and least squares. A smooth correction to it then
+takes up what the data show beyond their noise. Neither is reported: they only place the anchor.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -15,6 +16,7 @@ from memkern.inference.anchor import Anchor, AnchoredModel
 from memkern.inference.levenberg import LevenbergMarquardt, Marquardt, StoppingRule
 from memkern.inference.measurement import Measurement
 from memkern.inference.problem import Problem
+from memkern.inference.relinearising import has_surrogate, with_surrogates
 from memkern.solvers.model import GradientAndGram, Values
 from memkern.solvers.simulated import SimulatedModel
 from memkern.solvers.simulation import Resolution, rms
@@ -22,6 +24,7 @@ from memkern.solvers.simulation import Resolution, rms
 _REACHES = (0.03, 0.15, 1.0)  # decay lengths of the scan, as shares of the span
 _AMPLITUDES = (0.3, 1, 3, 10, 30, 100, 1000)  # as multiples of the one that linear theory suggests
 _SCAN_SECONDS = 0.25
+_CLEAR_GAIN = 25.0  # in χ²: five deviations
 _LONGEST_STEP = 1.5  # in the logarithms of amplitudes and decay lengths
 
 
@@ -35,15 +38,25 @@ def anchored(problem: Problem) -> Problem:
     )
 
 
+def reanchored(problem: Problem) -> Problem:
+    """`anchored`, for a new search: each surrogate is the one that was nearer to its data."""
+    if not has_surrogate(problem := anchored(problem), AnchoredModel):
+        return problem
+    return with_surrogates(
+        problem, lambda model: model.or_first() if isinstance(model, AnchoredModel) else model
+    )
+
+
 def _anchored(measurement: Measurement, model: SimulatedModel) -> Measurement:
     anchor = Anchor(model, measurement.observed.values)
     kernel = _place(anchor, np.array([each.start for each in measurement.bindings.values()]))
+    anchor.first = copy.copy(anchor)
     numbers = dict(zip(measurement.bindings, anchor.point[anchor.nodes :], strict=True))
     return replace(
         measurement,
         model=AnchoredModel(anchor),
         pilot=Values(kernel, numbers),
-        scale=float(kernel.max()),
+        scale=float(np.abs(kernel).max()),
         notices=(*measurement.notices, *_solver_notices(anchor)),
     )
 
@@ -76,7 +89,7 @@ def _terms(anchor: Anchor, guess: np.ndarray) -> np.ndarray:
 def _exponentials(anchor: Anchor, guess: np.ndarray) -> np.ndarray:
     """(terms, nodes)."""
     terms = _terms(anchor, guess)
-    return np.exp(terms[:, :1] - np.exp(-terms[:, 1:]) @ _lags(anchor).T)
+    return anchor.sign * np.exp(terms[:, :1] - np.exp(-terms[:, 1:]) @ _lags(anchor).T)
 
 
 def _point(anchor: Anchor, guess: np.ndarray) -> np.ndarray:
@@ -181,6 +194,7 @@ def _from_early_times(anchor: Anchor, constants: np.ndarray) -> np.ndarray | Non
         measured, simulation = anchor.model.measured[:count], anchor.simulation.until(count)
         model = replace(anchor.model, simulation=simulation, measured=measured)
         early = Anchor(model, model.flatten(field[:count]))
+        early.sign = anchor.sign
         starts = _scan(early, constants) if guess is None else [guess]
         if starts:
             guess = min((_refine(early, start) for start in starts), key=lambda fit: fit[0])[1]
@@ -191,7 +205,7 @@ def _varies(field: np.ndarray) -> bool:
     return len(np.unique(field[np.isfinite(field)])) > 1
 
 
-def _exponential(anchor: Anchor, constants: np.ndarray) -> np.ndarray:
+def _best_of_its_sign(anchor: Anchor, constants: np.ndarray) -> tuple[float, np.ndarray]:
     fits: list[tuple[float, np.ndarray]] = []
     for start in _scan(anchor, constants):
         if not fits or fits[0][0] > 0.05 * anchor.signal:
@@ -201,7 +215,19 @@ def _exponential(anchor: Anchor, constants: np.ndarray) -> np.ndarray:
         guess = _from_early_times(anchor, constants)
         if guess is not None:
             fits.append(_refine(anchor, guess))
-    misfit, best = min(fits, key=lambda fit: fit[0], default=(np.inf, constants))
+    return min(fits, key=lambda fit: fit[0], default=(np.inf, constants))
+
+
+def _exponential(anchor: Anchor, constants: np.ndarray) -> np.ndarray:
+    """Positive, unless that explains little and a negative one does clearly better."""
+    negative = copy.copy(anchor)
+    negative.sign = -1.0
+    misfit, best = _best_of_its_sign(anchor, constants)
+    none = rms(anchor.model.solve(np.r_[np.zeros(anchor.nodes), constants]) - anchor.observed)
+    if misfit > min(0.95 * none, 0.5 * anchor.signal):
+        other, guess = _best_of_its_sign(negative, constants)
+        if other * (1 + _CLEAR_GAIN / 2 / len(anchor.observed)) < misfit:
+            anchor.sign, anchor.model, misfit, best = negative.sign, negative.model, other, guess
     if not np.isfinite(misfit):
         raise MemkernError(
             "The solution blows up for every kernel tried. Check the signs of the terms, the "
@@ -217,7 +243,7 @@ def _prior_root(anchor: Anchor, centre: np.ndarray) -> np.ndarray:
         places = np.linspace(0, 5, axis.count)
         distance = np.abs(places[:, None] - places)
         correlation = np.kron(correlation, np.linalg.cholesky((1 + distance) * np.exp(-distance)))
-    kernel = centre[: anchor.nodes]
+    kernel = np.abs(centre[: anchor.nodes])
     root = np.diag(np.r_[np.zeros(anchor.nodes), anchor.model.scales])
     envelope = np.sqrt(kernel * kernel.max()) + 0.05 * kernel.max()
     root[: anchor.nodes, : anchor.nodes] = envelope[:, None] * correlation
@@ -244,7 +270,8 @@ def _place(anchor: Anchor, constants: np.ndarray) -> np.ndarray:
         centre = _exponential(anchor, constants)
     drafted = anchor.model.resolution
     full = replace(drafted, rough=False) if drafted.rough else anchor.simulation.coarsest
-    anchor.model = anchor.model.at(full)
+    area = np.abs(centre[: anchor.nodes]) @ anchor.simulation.masses
+    anchor.model = replace(anchor.model, resolution=full, least_area=0.01 * area)
     anchor.calibrate(centre, 3e-3 * anchor.signal)
     anchor.keep_under_noise()
     anchor.jacobian = np.zeros((len(anchor.values), len(centre)))  # if the slopes blow up

@@ -22,6 +22,7 @@ class SimulatedModel(Model):
     measured: np.ndarray
     scales: np.ndarray
     resolution: Resolution
+    least_area: float = 0.0  # stands in for ∫|K| where a kernel vanishes
 
     @cached_property
     def lags(self) -> np.ndarray:  # type: ignore[override]
@@ -60,7 +61,8 @@ class SimulatedModel(Model):
     def sizes(self, point: np.ndarray) -> np.ndarray:
         """A large change of each unknown. A node's adds as much as ∫|K|, however narrow it is."""
         masses = self.simulation.masses
-        return np.r_[np.abs(point[: len(masses)]) @ masses / masses, self.scales]
+        area = max(np.abs(point[: len(masses)]) @ masses, self.least_area)
+        return np.r_[area / masses, self.scales]
 
     def flatten(self, fields: np.ndarray) -> np.ndarray:
         """(..., times, *positions) -> (..., N)."""
