@@ -53,7 +53,8 @@ def assess(solution: Solution, choice: Choice) -> Assessment:
             return replace(rival, log_odds=log_odds)
     hypothesis = Mixture([evidence.family, evidence.free]) if choice.auto else evidence.family
     positive = choice.family.positive and not choice.auto
-    posterior = Posterior(hypothesis, evidence.likelihood, positive, choice.seed)
+    plateau = choice.family.has_plateau or bool(solution.kernel.plateau)
+    posterior = Posterior(hypothesis, evidence.likelihood, positive, choice.seed, plateau)
     solution = _central(solution, choice, evidence)
     return Assessment(solution, choice, posterior, log_odds, rival.free_pattern if rival else 0.0)
 

@@ -54,13 +54,14 @@ def _early(solution: Solution) -> Iterator[Notice]:
 
 
 def _late(solution: Solution, posterior: Posterior) -> Iterator[Notice]:
-    """Whether nearly every draw still gains area at the last lag, rather than the fit alone."""
+    """Whether nearly every draw, and not the fit alone, still falls and gains area at the end."""
     (axis,) = solution.problem.axes
     lags = np.geomspace(axis.smallest / 100, axis.largest, 400)
     fading = posterior.curves(lags) - posterior.plateaus[:, None]
     areas = np.trapezoid(np.abs(fading), lags)
-    # For one exponential, this means a record of under two decay times.
-    if np.mean(np.abs(fading[:, -1]) * lags[-1] > 0.3 * areas) > 0.95:
+    middle, last = np.abs(fading[:, [np.searchsorted(lags, lags[-1] / 2), -1]]).T
+    # For one exponential, these mean a record of under two decay times, and of over a tenth of one.
+    if np.mean((last * lags[-1] > 0.3 * areas) & (last < 0.95 * middle)) > 0.95:
         yield Notice(
             "record_too_short",
             f"The kernel is still falling at the last lag, {axis.largest:.4g} {axis.unit}".strip()

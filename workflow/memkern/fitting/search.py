@@ -109,14 +109,16 @@ def resolved(solution: Solution, choice: Choice) -> Solution:
         change = replace(solution, problem=finer).residuals - solution.residuals
         error = float(np.linalg.norm(change) / finer.signal**0.5)
         solution = replace(solution, solver_error=error)
-        if is_resolved(solution) or solution.problem.refinement == _FINEST:
+        # It is systematic, so for the band to hold it must be under the noise of a single row.
+        if is_resolved(solution, finer.count**-0.5) or solution.problem.refinement == _FINEST:
             return solution
         solution = search(finer, choice, solution if np.isfinite(error) else None)
 
 
-def is_resolved(solution: Solution) -> bool:
-    """Whether the solver's error is well under the residuals, where it was checked."""
-    allowed = max(_SOLVER_SHARE * (solution.loss / solution.problem.signal) ** 0.5, _SOLVER_FLOOR)
+def is_resolved(solution: Solution, share: float = _SOLVER_SHARE) -> bool:
+    """Whether the solver's error is under this share of the residuals, where it was checked."""
+    residual = (solution.loss / solution.problem.signal) ** 0.5
+    allowed = max(min(share, _SOLVER_SHARE) * residual, _SOLVER_FLOOR)
     return solution.solver_error is None or solution.solver_error <= allowed
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from memkern.inference.parameters import ParametricKernel
 from memkern.posterior.posterior import Posterior
+from memkern.posterior.spectrum import SLOWEST
 
 # A kernel this many deviations from the median has a 5% larger error: √(1 + 1/9) = 1.05.
 CLOSE = 1 / 3
@@ -19,10 +20,10 @@ class Closeness:
     def __init__(self, posterior: Posterior) -> None:
         problem = posterior.likelihood.dictionary.solution.problem
         (axis,) = problem.axes
-        # A little past the data on both sides, where the series' outer terms are told apart.
-        first, last = axis.smallest / 5, 2 * axis.largest
+        # Past the data on both sides, where the outer terms and the plateau are told apart.
+        first, last = axis.smallest / 5, SLOWEST * axis.largest
         count = int(_LAGS_PER_DECADE * np.log10(last / first)) + 2
-        self.lags = np.r_[0.0, np.geomspace(first, last, max(count, 40))]
+        self.lags = np.r_[0.0, np.geomspace(first, last, max(count, 40)), SLOWEST * last]
         low, self.median, high = np.quantile(posterior.curves(self.lags), [0.16, 0.5, 0.84], axis=0)
         self.spread = (high - low) / 2 + problem.resolution * np.abs(self.median) + 1e-150
         self.has_plateau = bool(np.median(posterior.plateaus) > 0)

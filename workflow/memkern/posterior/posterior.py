@@ -15,16 +15,25 @@ _DETERMINED = 0.5  # of the kernel's size
 
 
 class Posterior:
-    """The draws come in random order. With `positive`, none goes below zero."""
+    """The draws come in random order. With `positive`, none goes below zero.
+
+    Without `has_plateau`, a draw's constant part counts towards its integral, as the fit's does.
+    """
 
     def __init__(
-        self, hypothesis: Hypothesis, likelihood: Likelihood, positive: bool, seed: int = 0
+        self,
+        hypothesis: Hypothesis,
+        likelihood: Likelihood,
+        positive: bool,
+        seed: int = 0,
+        has_plateau: bool = True,
     ) -> None:
         self.likelihood, self._positive = likelihood, positive
         self._dictionary, self.noise = likelihood.dictionary, likelihood.noise
         generator = np.random.default_rng(seed)
         draws, order = hypothesis.draw(_DRAWS, generator), generator.permutation(_DRAWS)
-        self._coefficients, self.plateaus = draws.coefficients[order], draws.plateaus[order]
+        self._coefficients = draws.coefficients[order]
+        self.plateaus = has_plateau * draws.plateaus[order]
         if not np.isfinite(self._coefficients).all():
             raise FloatingPointError("the draws are not finite")
 

@@ -25,7 +25,7 @@ from memkern.posterior.scales import Scales, explore
 # In log τ. Summed in steps of δ, a smooth spectrum errs by exp(−π²/δ): 1e-6 at the widest.
 _STEPS = (0.35, 0.7)
 _USUAL_RATES = 40
-_SLOWEST = 10.0  # over the record; a slower term falls by under 10%, and passes for a plateau
+SLOWEST = 10.0  # over the record; a slower term falls by under 10%, and passes for a plateau
 # The process: its deviations and lengths, and the deviations of its level and slope. They span
 # spectra from flat to a peak that is one step wide, and power laws of exponents up to 1.
 _DEVIATIONS = (1.0, 3.0, 9.0)
@@ -38,9 +38,9 @@ _MOST_PRIORS = 250
 
 def spectrum_rates(axis: Axis) -> np.ndarray:
     """From the fastest that the data feel, to 0 for the plateau."""
-    span = np.log(axis.reach * _SLOWEST * axis.largest / axis.smallest)
+    span = np.log(axis.reach * SLOWEST * axis.largest / axis.smallest)
     count = int(span / np.clip(span / _USUAL_RATES, *_STEPS)) + 1
-    return np.r_[np.geomspace(axis.reach / axis.smallest, 1 / (_SLOWEST * axis.largest), count), 0]
+    return np.r_[np.geomspace(axis.reach / axis.smallest, 1 / (SLOWEST * axis.largest), count), 0]
 
 
 @dataclass(frozen=True)
