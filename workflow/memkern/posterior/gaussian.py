@@ -159,8 +159,4 @@ class GaussianHypothesis(Hypothesis):
         about_fit = self._process.about_fit
         every = dictionary.coefficients(len(splines), fit=about_fit, splines=splines)
         every[:, np.concatenate([dictionary.places[name] for name in self._fixed])] = fixed
-        if not dictionary.solution.kernel.plateau:
-            return Draws(every, np.zeros(len(every)))
-        far = dictionary(1e100 * dictionary.solution.problem.lags[-1:])[0]
-        far[dictionary.places["splines"]] *= not about_fit  # departures are of the fading part
-        return Draws(every, every @ far)
+        return Draws(every, np.full(len(every), bool(dictionary.solution.kernel.plateau)))

@@ -10,16 +10,16 @@ from scipy.special import logsumexp, softmax
 
 @dataclass(frozen=True)
 class Draws:
-    """Coefficients (draws, ·) in a `Dictionary`, and the constant part of each kernel."""
+    """Coefficients (draws, ·) in a `Dictionary`, and whether each kernel has a plateau."""
 
     coefficients: np.ndarray
-    plateaus: np.ndarray
+    with_plateau: np.ndarray
 
     @classmethod
     def joined(cls, parts: Sequence["Draws"]) -> "Draws":
         return cls(
             np.vstack([part.coefficients for part in parts]),
-            np.concatenate([part.plateaus for part in parts]),
+            np.concatenate([part.with_plateau for part in parts]),
         )
 
 

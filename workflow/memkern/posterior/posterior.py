@@ -33,7 +33,10 @@ class Posterior:
         generator = np.random.default_rng(seed)
         draws, order = hypothesis.draw(_DRAWS, generator), generator.permutation(_DRAWS)
         self._coefficients = draws.coefficients[order]
-        self.plateaus = has_plateau * draws.plateaus[order]
+        self.plateaus = np.zeros(_DRAWS)
+        if has_plateau and draws.with_plateau.any():
+            far = 1e100 * self._dictionary.solution.problem.lags[-1:]
+            self.plateaus = draws.with_plateau[order] * self.curves(far)[:, 0]
         if not np.isfinite(self._coefficients).all():
             raise FloatingPointError("the draws are not finite")
 

@@ -159,4 +159,4 @@ class Spectrum(Hypothesis):
         weights, numbers = np.split(rest, [departure.shape[1]], axis=1)
         amplitudes[:, -1] += self._held or 0.0
         parts = {"decays": amplitudes, "splines": weights @ departure.T, "numbers": numbers}
-        return Draws(likelihood.dictionary.coefficients(count, **parts), amplitudes[:, -1])
+        return Draws(likelihood.dictionary.coefficients(count, **parts), amplitudes[:, -1] > 0)
