@@ -11,14 +11,12 @@ from memkern.inference.solution import Solution
 from memkern.kernels.families.free import FAMILY as FREE
 from memkern.kernels.family import Choice
 from memkern.posterior.closeness import Closeness
-from memkern.posterior.evidence import Evidence, Prior
+from memkern.posterior.evidence import STRONG, Evidence, Prior
 from memkern.posterior.exact_slopes import with_exact_slopes
 from memkern.posterior.hypothesis import Mixture
 from memkern.posterior.posterior import Posterior
 from memkern.posterior.splines import SplineKernel
 
-# A Bayes factor of 20 is "strong" evidence (Kass and Raftery, 1995).
-_STRONG = np.log(20)
 # On clean data any form is rejected for its last digits. Under this share of the signal, about
 # what the networks train to, that is not held against it.
 IMMATERIAL = 1e-3
@@ -41,20 +39,21 @@ def assess(solution: Solution, choice: Choice) -> Assessment:
     solution = with_exact_slopes(solution)
     evidence = Evidence.of(solution, choice.family.prior(solution, choice))
     rival, log_odds = None, None
-    if _odds(evidence, evidence) > _STRONG or largest_pattern(solution):
+    if _odds(evidence, evidence) > STRONG or largest_pattern(solution):
         choice.progress("checking the shape")
         rival = _rival(solution, replace(choice, family=FREE, options={}))
     if rival and rival.posterior:
         odds = _odds(Evidence(rival.posterior.likelihood, Prior()), evidence)
         gap = np.linalg.norm(rival.solution.residuals - solution.residuals)
-        if odds > _STRONG and gap > IMMATERIAL * solution.problem.signal**0.5:
+        if odds > STRONG and gap > IMMATERIAL * solution.problem.signal**0.5:
             log_odds = odds
         if log_odds and choice.auto:
             return replace(rival, log_odds=log_odds)
     hypothesis = Mixture([evidence.family, evidence.free]) if choice.auto else evidence.family
-    positive = choice.family.positive and not choice.auto
     plateau = choice.family.has_plateau or bool(solution.kernel.plateau)
-    posterior = Posterior(hypothesis, evidence.likelihood, positive, choice.seed, plateau)
+    posterior = Posterior(
+        hypothesis, evidence.likelihood, choice.family.positive, choice.seed, plateau
+    )
     solution = _central(solution, choice, evidence)
     return Assessment(solution, choice, posterior, log_odds, rival.free_pattern if rival else 0.0)
 
@@ -86,18 +85,18 @@ def _free(solution: Solution, choice: Choice) -> Assessment:
 
 
 def _central(solution: Solution, choice: Choice, evidence: Evidence) -> Solution:
-    """The family's kernel at the posterior's median. The best fit may be that already."""
+    """The family's kernel at the posterior's mean. The best fit may be that already."""
     family, deviation = choice.family, evidence.likelihood.deviation
     if "terms" in choice.options or not evidence.spectrum:
         return solution
-    # The median of a clear favourite is its fit, with the form that no series could copy.
-    if evidence.form.log_evidence > evidence.spectrum.log_evidence + _STRONG:
+    # The mean of a clear favourite is its fit, with the form that no series could copy.
+    if evidence.form.log_evidence > evidence.spectrum.log_evidence + STRONG:
         return family.tidied(solution, deviation)
     own_shapes = Mixture([evidence.form, evidence.spectrum.undeparted()])
     closeness = Closeness(Posterior(own_shapes, evidence.likelihood, True, choice.seed))
     if closeness.holds(solution.kernel):
         return family.tidied(solution, deviation)
-    choice.progress("the posterior's median")
+    choice.progress("the posterior's mean")
     near = family.nearest(solution, closeness, choice)
     if near.status == Status.FAILED:
         return solution

@@ -6,6 +6,9 @@ from scipy import fft, ndimage
 from memkern.inference.solution import Solution
 
 _MATERIAL = 0.01  # a smaller pattern in the residuals, as a share of the signal, is let pass
+# One quantity of a file has too few rows to tell a misfit from correlated noise, unless its
+# neighbours agree this well: its pattern is then twice its scatter.
+_SMOOTH = 0.8
 
 
 def pattern(residuals: np.ndarray, signal: float) -> float:
@@ -36,12 +39,14 @@ def largest_pattern(solution: Solution) -> float:
     problem, worst = solution.problem, 0.0
     parts = np.split(solution.residuals, np.cumsum(problem.segments)[:-1])
     for each, residuals in zip(problem.measurements, parts, strict=True):
+        worst = max(worst, pattern(residuals, each.signal))
         quantities = np.broadcast_to(each.observed.quantity, each.observed.values.shape)
         quantities = quantities if each.kept is None else quantities[each.kept]
         if isinstance(each.observed.quantity, str) or len(quantities) != len(residuals):
-            worst = max(worst, pattern(residuals, each.signal))
             continue
         signal = each.misfit.weighted_observations()
         for own in quantities == np.unique(quantities)[:, None]:
-            worst = max(worst, pattern(residuals[own], signal[own] @ signal[own] + 1e-300))
+            part = residuals[own]
+            if part[1:] @ part[:-1] > _SMOOTH * part @ part:
+                worst = max(worst, pattern(part, signal[own] @ signal[own] + 1e-300))
     return worst if worst > _MATERIAL else 0.0

@@ -9,6 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, linalg, ndimage, optimize
+from scipy.special import logsumexp, softmax
+
+_LEAST_FREEDOM = 12  # of the residuals, to judge their correlation by
+_AS_GOOD_AS_WHITE = 1.05  # in variance; under the scatter of the draws
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class NoiseCovariance:
     def whitened(self, rows: np.ndarray, floor: float) -> tuple[np.ndarray, float]:
         """Rows (N, ·) with unit noise, once white noise of variance `floor` has been added.
 
-        Also the log determinant of that map, less Schwarz's price for the constants of an ARMA.
+        Also the log determinant of that map.
         """
         count, variances = len(rows), self.sd**2 + floor
         rows, log_gain = rows / np.sqrt(variances)[:, None], -np.log(variances).sum() / 2
@@ -47,7 +51,7 @@ class NoiseCovariance:
         spectrum = fft.dct(np.r_[self.correlation, 0], type=1)[:count].clip(1e-6)
         spectrum = (1 - share) * spectrum + share
         rows = fft.dct(rows, axis=0, norm="ortho") / np.sqrt(spectrum)[:, None]
-        return rows, log_gain - np.log(spectrum).sum() / 2 - 1.5 * np.log(count)
+        return rows, log_gain - np.log(spectrum).sum() / 2
 
 
 def estimate_noise(
@@ -100,43 +104,96 @@ def _local_size(residuals: np.ndarray, segments: Sequence[int]) -> np.ndarray:
 
 def _correlation(residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
     count, size = basis.shape
-    if count < size + 12 or not residuals.any():
+    if count < size + _LEAST_FREEDOM or not residuals.any():
         return np.ones(1)
-    # In the cosine basis a stationary covariance is nearly diagonal, with the spectrum on it.
-    columns = fft.dct(np.column_stack([basis, residuals]), axis=0, norm="ortho")
-    # The spectrum is smooth, so neighbouring frequencies can share one value of it.
-    edges = np.unique(np.geomspace(1, count + 1, 150).round().astype(int) - 1)
-    grams = np.array([part.T @ part for part in np.split(columns, edges[1:-1])])
-    centres, widths = (edges[1:] + edges[:-1] - 1) / 2, np.diff(edges)
-    limits = np.array([1 - 6 / count, 0.97, 0.97])
+    restricted = _Restricted(residuals, basis)
+    simple, rich = restricted.likeliest()
+    bic = np.log(count)  # for each constant
+    chosen = min((np.zeros(0), simple, rich), key=lambda raw: restricted.cost(raw) + len(raw) * bic)
+    if not len(chosen):
+        return np.ones(1)
+    covariance = fft.irfft(restricted.spectrum(chosen, np.arange(count + 1)))[:count]
+    return covariance / covariance[0]
 
-    def spectrum(raw: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-        # The fit absorbs the slowest waves, so the spectrum is held level where it cannot be seen.
-        turn = np.exp(-1j * np.pi * np.maximum(frequencies, min(size, 6)) / count)
+
+def average_noise(
+    residuals: np.ndarray, jacobian: np.ndarray, segments: Sequence[int]
+) -> tuple[NoiseCovariance, float]:
+    """The posterior mean of the covariance, and the log of its Occam factor.
+
+    A short record often leaves it open whether the noise is correlated, and choosing would hide
+    that doubt. White noise has the prior probability 1/2. The rest goes to AR(1) of any positive
+    coefficient, and by Schwarz's criterion to ARMA(2, 1).
+    """
+    basis, local = _absorbed_shapes(residuals, jacobian), _local_size(residuals, segments)
+    count, size = basis.shape
+    variance = residuals @ residuals / (np.sum(local**2) - np.sum((basis * local[:, None]) ** 2))
+    white = NoiseCovariance(local * np.sqrt(variance), np.ones(1), 1.0, size)
+    if count < size + _LEAST_FREEDOM or not residuals.any():
+        return white, 0.0
+    restricted = _Restricted(residuals / local, basis / local[:, None])
+    steps = np.arange(0.05, 4, 0.1)
+    models = [np.zeros(0), restricted.likeliest()[1], *steps[:, None]]
+    chances = np.r_[1, count**-1.5, 0.1 / np.cosh(steps) ** 2] / 2
+
+    def spectra(frequencies: np.ndarray) -> np.ndarray:
+        return np.array([restricted.spectrum(raw, frequencies, len(raw) > 1) for raw in models])
+
+    costs, scales = np.array([*map(restricted.fit, spectra(restricted.centres))]).T
+    logs = np.log(chances) - costs / 2
+    shares = softmax(logs) * scales
+    occam = logsumexp(logs) + restricted.fit(shares @ spectra(restricted.centres))[0] / 2
+    covariance = fft.irfft(shares @ spectra(np.arange(count + 1)))[:count]
+    noise = replace(white, sd=local * covariance[0] ** 0.5, correlation=covariance / covariance[0])
+    inflation = np.trace(noise.projected(basis)) / (np.trace(white.projected(basis)) + 1e-300)
+    if inflation < _AS_GOOD_AS_WHITE:
+        return white, 0.0
+    return replace(noise, inflation=float(inflation)), min(float(occam), 0.0)
+
+
+class _Restricted:
+    """The restricted likelihood of a noise spectrum, given what the fit has absorbed of it.
+
+    A model is the raw constants of an ARMA(2, 1): none for white noise, and one for AR(1).
+    """
+
+    def __init__(self, residuals: np.ndarray, basis: np.ndarray) -> None:
+        self._count, self._size = basis.shape
+        # In the cosine basis a stationary covariance is nearly diagonal, with the spectrum on it.
+        columns = fft.dct(np.column_stack([basis, residuals]), axis=0, norm="ortho")
+        # The spectrum is smooth, so neighbouring frequencies can share one value of it.
+        edges = np.unique(np.geomspace(1, self._count + 1, 150).round().astype(int) - 1)
+        self._grams = np.array([part.T @ part for part in np.split(columns, edges[1:-1])])
+        self.centres, self._widths = (edges[1:] + edges[:-1] - 1) / 2, np.diff(edges)
+
+    def spectrum(self, raw: np.ndarray, frequencies: np.ndarray, level: bool = True) -> np.ndarray:
+        """The fit absorbs the slowest waves, so `level` holds it where it cannot be seen."""
+        turn = np.exp(
+            -1j * np.pi * np.maximum(frequencies, level * min(self._size, 6)) / self._count
+        )
+        limits = np.array([1 - 6 / self._count, 0.97, 0.97])
         first, second, moving = limits * np.tanh(np.r_[raw, np.zeros(3 - len(raw))])
         poles = 1 - first * (1 - second) * turn - second * turn**2
         return np.abs((1 - moving * turn) / poles) ** 2
 
-    def cost(raw: np.ndarray) -> float:
-        power = spectrum(raw, centres)
-        gram = np.tensordot(1 / power, grams, 1)
+    def fit(self, power: np.ndarray) -> tuple[float, float]:
+        """−2 log likelihood of this spectrum at `centres`, times its likeliest factor; and that."""
+        gram, freedom = np.tensordot(1 / power, self._grams, 1), self._count - self._size
         gram[np.diag_indices_from(gram)] *= 1 + 1e-10
         pivots = np.log(np.diag(np.linalg.cholesky(gram)))
-        return 2 * (pivots[:-1].sum() + (count - size) * pivots[-1]) + widths @ np.log(power)
+        cost = 2 * (pivots[:-1].sum() + freedom * pivots[-1]) + self._widths @ np.log(power)
+        return cost, np.exp(2 * pivots[-1]) / freedom
 
-    white = cost(np.zeros(0))
-    simple = min((np.array([raw]) for raw in np.arange(-0.6, 4, 0.1)), key=cost)
-    slow = np.array([2.0, 0.0, 1.5])  # white noise on top of a slow drift
-    options = {"maxfev": 150, "xatol": 0.03, "fatol": 0.1}
-    starts = (np.r_[simple, 0.1, 0.1], slow + 0.05)
-    rich = min(
-        (optimize.minimize(cost, x, method="Nelder-Mead", options=options) for x in starts),
-        key=lambda found: found.fun,
-    )
-    bic = np.log(count)  # for each constant
-    costs = [white, cost(simple) + bic, rich.fun + 3 * bic]
-    if np.argmin(costs) == 0:
-        return np.ones(1)
-    chosen = simple if np.argmin(costs) == 1 else rich.x
-    covariance = fft.irfft(spectrum(chosen, np.arange(count + 1)))[:count]
-    return covariance / covariance[0]
+    def cost(self, raw: np.ndarray) -> float:
+        return self.fit(self.spectrum(raw, self.centres))[0]
+
+    def likeliest(self) -> tuple[np.ndarray, np.ndarray]:
+        """The best AR(1), and the best ARMA(2, 1)."""
+        simple = min(np.arange(-0.6, 4, 0.1)[:, None], key=self.cost)
+        slow = np.array([2.0, 0.0, 1.5])  # white noise on top of a slow drift
+        options = {"maxfev": 150, "xatol": 0.03, "fatol": 0.1}
+        fits = (
+            optimize.minimize(self.cost, start, method="Nelder-Mead", options=options)
+            for start in (np.r_[simple, 0.1, 0.1], slow + 0.05)
+        )
+        return simple, min(fits, key=lambda found: found.fun).x

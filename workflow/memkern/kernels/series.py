@@ -33,10 +33,10 @@ def series_log_odds(terms: int, axis: Axis) -> float:
 
 
 def nearest_series(problem: Problem, closeness: Closeness) -> ParametricKernel:
-    """The shortest Prony series that is close to the posterior's median."""
-    observed = Observations(closeness.median, {"time": closeness.lags})
+    """The shortest Prony series that is close to the posterior's mean."""
+    observed = Observations(closeness.mean, {"time": closeness.lags})
     noise, model = Gaussian(closeness.spread), KernelItself(closeness.lags)
-    curve = Measurement(model, observed, problem.axes, noise, scale=closeness.median[0])
+    curve = Measurement(model, observed, problem.axes, noise, scale=closeness.mean[0])
     resolution = CLOSE * (len(closeness.lags) / curve.signal) ** 0.5
     held, fitted = problem.plateau, problem.plateau is None and closeness.has_plateau
     as_data = Problem((curve,), None if fitted else held or 0.0, resolution)

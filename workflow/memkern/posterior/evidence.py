@@ -13,6 +13,9 @@ from memkern.posterior.processes import AnyShape, Departure
 from memkern.posterior.spectrum import Spectrum, spectrum_rates
 from memkern.posterior.splines import Splines
 
+STRONG = np.log(20)  # a Bayes factor of 20 is "strong" evidence (Kass and Raftery, 1995)
+_SUSPECT = 1.5  # under this factor on variances, the choice of noise hides no misfit
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -36,11 +39,18 @@ class Evidence:
         problem = solution.problem
         rates = spectrum_rates(problem.axes[0]) if prior.spectrum else np.zeros(0)
         dictionary = Dictionary(solution, prior.weight_sd, Splines(problem), rates)
-        first, *others = (cls(each, prior) for each in likelihoods(dictionary))
-        return max(first, *others, key=cls._best) if others else first
+        every = [cls(each, prior) for each in likelihoods(dictionary)]
+        white, usual = every[0], every[-1]
+        # The usual noise allows for being white. It is only set aside where what it took for
+        # correlation is the fitted form's misfit.
+        if white is usual or usual.likelihood.noise.inflation < _SUSPECT:
+            return usual
+        reshaped = white._best > max(usual._best, white.form.log_evidence_at_zero) + STRONG
+        return white if reshaped else usual
 
+    @property
     def _best(self) -> float:
-        return max(self.form.log_evidence, self.free.log_evidence, self.for_family)
+        return max(self.form.log_evidence, self.free.log_evidence)
 
     @cached_property
     def form(self) -> GaussianHypothesis:

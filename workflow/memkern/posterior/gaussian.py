@@ -74,7 +74,7 @@ class GaussianHypothesis(Hypothesis):
         self._unbiased = likelihood.count / self.freedom
         self._log_volume = nuisance.log_volume + log_prior
         squares = self._unbiased * (self._data @ self._data)
-        self.log_evidence_at_zero = float(likelihood.log_density(squares) + self._log_volume)
+        self.log_evidence_at_zero = float(self._log_density(squares))
         self._found = explore(
             process.grid,
             process.starts(),
@@ -96,8 +96,15 @@ class GaussianHypothesis(Hypothesis):
         amplitudes = np.minimum(amplitudes, (_LARGEST_GAIN / largest) ** 0.5)
         gains = 1 + amplitudes[:, None] ** 2 * values.clip(0)
         squares = self._unbiased * (1 / gains) @ (self._data @ vectors) ** 2
-        densities = self.likelihood.log_density(squares) - np.log(gains).sum(axis=1) / 2
-        return _Conditioned(amplitudes, squares, densities + np.log(chances) + self._log_volume)
+        densities = self._log_density(squares) - np.log(gains).sum(axis=1) / 2
+        if self._process.about_fit:  # its prior is uniform in the amplitude, not in that over noise
+            chances = chances * np.sqrt(self.likelihood.variance(squares))
+        return _Conditioned(amplitudes, squares, densities + np.log(chances))
+
+    def _log_density(self, squares: np.ndarray) -> np.ndarray:
+        """Less noise would fix the weights more tightly, which costs in their Occam factor."""
+        tighter = self._nuisance.freedom * np.log(self.likelihood.variance(squares)) / 2
+        return self.likelihood.log_density(squares) + self._log_volume + tighter
 
     def _directions(self, scales: Scales) -> tuple[np.ndarray, ...]:
         """A root of the prior whose columns the data see apart, and their squares and loads.
@@ -159,4 +166,5 @@ class GaussianHypothesis(Hypothesis):
         about_fit = self._process.about_fit
         every = dictionary.coefficients(len(splines), fit=about_fit, splines=splines)
         every[:, np.concatenate([dictionary.places[name] for name in self._fixed])] = fixed
-        return Draws(every, np.full(len(every), bool(dictionary.solution.kernel.plateau)))
+        plateau = bool(dictionary.solution.kernel.plateau)
+        return Draws(every, np.full(len(every), plateau), np.full(len(every), about_fit))

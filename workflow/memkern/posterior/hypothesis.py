@@ -10,16 +10,18 @@ from scipy.special import logsumexp, softmax
 
 @dataclass(frozen=True)
 class Draws:
-    """Coefficients (draws, ·) in a `Dictionary`, and whether each kernel has a plateau."""
+    """Coefficients (draws, ·) in a `Dictionary`, and two masks of the draws."""
 
     coefficients: np.ndarray
     with_plateau: np.ndarray
+    of_family: np.ndarray  # and not free
 
     @classmethod
     def joined(cls, parts: Sequence["Draws"]) -> "Draws":
         return cls(
             np.vstack([part.coefficients for part in parts]),
             np.concatenate([part.with_plateau for part in parts]),
+            np.concatenate([part.of_family for part in parts]),
         )
 
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from memkern.inference.covariance import NoiseCovariance, estimate_noise
+from memkern.inference.covariance import NoiseCovariance, average_noise
 from memkern.inference.solution import Solution
 from memkern.posterior.splines import Splines
 
@@ -66,7 +66,7 @@ class Likelihood:
     """`slopes @ coefficients − target` has the same sum of squares as `count` white residuals.
 
     Their variance is about 1, is unknown, and is at least `least_variance`. `log_gain` is the log
-    determinant of the whitening, less the price of the constants that it took.
+    determinant of the whitening, plus the log Occam factor of its noise model.
     """
 
     dictionary: Dictionary
@@ -105,12 +105,13 @@ def likelihoods(dictionary: Dictionary) -> Iterator[Likelihood]:
     residuals, slopes = problem.linearise(solution.samples, solution.numbers, shapes)
     slopes[:, places["numbers"]] *= _NUMBER_SD
     own = slopes[:, np.r_[places["weights"], places["numbers"]]]
-    noise = estimate_noise(residuals, own, problem.segments)
+    noise, occam = average_noise(residuals, own, problem.segments)
     # The solver's error is smooth and does not average out: all of it may lie along one direction.
     floor = max(problem.least_loss, (solution.solver_error or 0) ** 2 * problem.signal)
     rows = np.column_stack([slopes, residuals])
     for model in [noise.independent(), *[noise] * noise.correlated]:
         white, log_gain = model.whitened(rows, floor)
+        log_gain += occam * model.correlated
         short = _compressed(white)
         variance = float(np.mean(model.sd**2)) + floor
         yield Likelihood(

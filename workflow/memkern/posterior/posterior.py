@@ -15,7 +15,7 @@ _DETERMINED = 0.5  # of the kernel's size
 
 
 class Posterior:
-    """The draws come in random order. With `positive`, none goes below zero.
+    """The draws come in random order. With `positive`, only free ones go below zero.
 
     Without `has_plateau`, a draw's constant part counts towards its integral, as the fit's does.
     """
@@ -28,11 +28,12 @@ class Posterior:
         seed: int = 0,
         has_plateau: bool = True,
     ) -> None:
-        self.likelihood, self._positive = likelihood, positive
+        self.likelihood = likelihood
         self._dictionary, self.noise = likelihood.dictionary, likelihood.noise
         generator = np.random.default_rng(seed)
         draws, order = hypothesis.draw(_DRAWS, generator), generator.permutation(_DRAWS)
         self._coefficients = draws.coefficients[order]
+        self._positive = positive & draws.of_family[order]
         self.plateaus = np.zeros(_DRAWS)
         if has_plateau and draws.with_plateau.any():
             far = 1e100 * self._dictionary.solution.problem.lags[-1:]
@@ -43,7 +44,7 @@ class Posterior:
     def curves(self, lags: np.ndarray) -> np.ndarray:
         """(draws, n)."""
         curves = self._coefficients @ self._dictionary(lags).T
-        return curves.clip(0) if self._positive else curves
+        return np.where(self._positive[:, None], curves.clip(0), curves)
 
     def numbers(self) -> np.ndarray:
         """(draws, numbers), in the order of the problem's parameters."""
@@ -94,9 +95,8 @@ class Posterior:
         if np.isfinite(start := kernel(np.zeros(1))[0]):
             # A positive kernel fades, so it starts no lower than it is at the first lag.
             starts = self.curves(np.array([0.0, grid[0]]))
-            found["at_zero"] = _estimate(
-                start, starts.max(axis=1) if self._positive else starts[:, 0]
-            )
+            starts = np.where(self._positive, starts.max(axis=1), starts[:, 0])
+            found["at_zero"] = _estimate(start, starts)
         return found
 
 

@@ -126,6 +126,7 @@ class Spectrum(Hypothesis):
         squares = (squares + self._exact.outside + nuisance.freedom) * self._variance
         evidences = self._likelihood.log_density(squares, np.array(self._variance)) - volumes / 2
         ends = np.where(np.array(points)[:, 3:] > 0, 0.5 / (self._ends - 1), 0.5)
+        evidences += nuisance.freedom * np.log(self._variance) / 2
         evidences += nuisance.log_volume + np.log(ends).sum(axis=1)
         return [*map(_Mode, logs, np.nan_to_num(evidences, nan=-np.inf))]
 
@@ -159,4 +160,5 @@ class Spectrum(Hypothesis):
         weights, numbers = np.split(rest, [departure.shape[1]], axis=1)
         amplitudes[:, -1] += self._held or 0.0
         parts = {"decays": amplitudes, "splines": weights @ departure.T, "numbers": numbers}
-        return Draws(likelihood.dictionary.coefficients(count, **parts), amplitudes[:, -1] > 0)
+        coefficients = likelihood.dictionary.coefficients(count, **parts)
+        return Draws(coefficients, amplitudes[:, -1] > 0, np.full(count, True))
