@@ -85,18 +85,18 @@ def _free(solution: Solution, choice: Choice) -> Assessment:
 
 
 def _central(solution: Solution, choice: Choice, evidence: Evidence) -> Solution:
-    """The family's kernel at the posterior's mean. The best fit may be that already."""
+    """The family's kernel at the posterior's median. The best fit may be that already."""
     family, deviation = choice.family, evidence.likelihood.deviation
     if "terms" in choice.options or not evidence.spectrum:
         return solution
-    # The mean of a clear favourite is its fit, with the form that no series could copy.
+    # The median of a clear favourite is its fit, with the form that no series could copy.
     if evidence.form.log_evidence > evidence.spectrum.log_evidence + STRONG:
         return family.tidied(solution, deviation)
     own_shapes = Mixture([evidence.form, evidence.spectrum.undeparted()])
     closeness = Closeness(Posterior(own_shapes, evidence.likelihood, True, choice.seed))
     if closeness.holds(solution.kernel):
         return family.tidied(solution, deviation)
-    choice.progress("the posterior's mean")
+    choice.progress("the posterior's median")
     near = family.nearest(solution, closeness, choice)
     if near.status == Status.FAILED:
         return solution

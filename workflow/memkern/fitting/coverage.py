@@ -24,11 +24,11 @@ def unmeasured(solution: Solution, posterior: Posterior, curves: xr.Dataset) -> 
         )
     axis, *others = solution.problem.axes
     if not others and axis.name == "t":
-        yield from _early(solution)
+        yield from _early(solution, posterior)
         yield from _late(solution, posterior)
 
 
-def _early(solution: Solution) -> Iterator[Notice]:
+def _early(solution: Solution, posterior: Posterior) -> Iterator[Notice]:
     """An exponential whose decay time is the shortest lag is on the edge of both warnings."""
     (axis,), kernel = solution.problem.axes, solution.kernel
     shortest = f"{axis.smallest:.4g} {axis.unit}".strip()
@@ -42,11 +42,13 @@ def _early(solution: Solution) -> Iterator[Notice]:
                 "data show neither its shape there nor its value at lag 0: sample more finely.",
             )
         return
-    start, first = kernel.envelope(np.array([0.0, axis.smallest]))
-    if start > np.e * first:
+    ends = np.array([0.0, axis.smallest])
+    start, first = kernel.envelope(ends)
+    # The fit's own start is as low as the data allow, so the typical draw is asked too.
+    if max(start, np.median(np.abs(posterior.curves(ends)[:, 0]))) > np.e * first:
         yield Notice(
             "extrapolated",
-            f"{1 - first / start:.0%} of the kernel's value at lag 0 has relaxed before the "
+            f"At least {1 - first / start:.0%} of the kernel's value at lag 0 has relaxed before the "
             f"shortest lag of the data, {shortest}. That value is extrapolated, and so is the "
             "instantaneous modulus of an export: measure at shorter times or higher frequencies, "
             "or fit a solvent with --set instantaneous=fitted.",

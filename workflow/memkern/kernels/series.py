@@ -1,6 +1,6 @@
 """Prony series in the service of any family: as a pilot, as a prior and for a whole spectrum."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import gammaln
@@ -13,7 +13,7 @@ from memkern.inference.solution import Solution
 from memkern.inference.solve import solve
 from memkern.kernels.family import Choice
 from memkern.kernels.mode_search import ModeSearch
-from memkern.posterior.closeness import CLOSE, Closeness
+from memkern.posterior.closeness import CLOSE, Closeness, LeastStart
 from memkern.solvers.model import KernelItself
 
 _AMPLITUDE_RANGE = np.log(1e3)  # between the terms of one series
@@ -33,10 +33,10 @@ def series_log_odds(terms: int, axis: Axis) -> float:
 
 
 def nearest_series(problem: Problem, closeness: Closeness) -> ParametricKernel:
-    """The shortest Prony series that is close to the posterior's mean."""
-    observed = Observations(closeness.mean, {"time": closeness.lags})
+    """The shortest Prony series that is close to the posterior's median."""
+    observed = Observations(closeness.median, {"time": closeness.lags})
     noise, model = Gaussian(closeness.spread), KernelItself(closeness.lags)
-    curve = Measurement(model, observed, problem.axes, noise, scale=closeness.mean[0])
+    curve = Measurement(model, observed, problem.axes, noise, scale=closeness.median[0])
     resolution = CLOSE * (len(closeness.lags) / curve.signal) ** 0.5
     held, fitted = problem.plateau, problem.plateau is None and closeness.has_plateau
     as_data = Problem((curve,), None if fitted else held or 0.0, resolution)
@@ -44,30 +44,13 @@ def nearest_series(problem: Problem, closeness: Closeness) -> ParametricKernel:
 
 
 def with_least_start(solution: Solution, deviation: float) -> Solution:
-    """Terms faster than the data show only their area. Of the series that differ in no more than
-    that, this is the one with the lowest K(0): the mode under the prior 1/K(0) of a scale."""
+    """Where most of K(0) has relaxed before the data begin, as little of it as they allow."""
     lags = np.array([0.0, solution.problem.axes[0].smallest])
     start, first = solution.kernel(lags)
     if start < np.e * first:
         return solution
-    penalty = _ScalePrior(deviation, first)
+    penalty = LeastStart(deviation, first)
     lowered = solve(solution.problem, solution.kernel, numbers=solution.numbers, penalty=penalty)
     return replace(
         solution, problem=lowered.problem, kernel=lowered.kernel, numbers=lowered.numbers
     )
-
-
-@dataclass(frozen=True)
-class _ScalePrior:
-    """One residual, whose square over the noise's is 2·log(1 + K(0)/unit)."""
-
-    deviation: float
-    unit: float
-
-    def residuals(self, kernel: ParametricKernel) -> np.ndarray:
-        return self.linearise(kernel)[0]
-
-    def linearise(self, kernel: ParametricKernel) -> tuple[np.ndarray, np.ndarray]:
-        start, slopes = kernel.slopes(np.zeros(1))
-        root = np.sqrt(2 * np.log1p(start / self.unit))
-        return self.deviation * root, self.deviation * slopes / (root * (start + self.unit))

@@ -123,18 +123,17 @@ class GaussianHypothesis(Hypothesis):
             yield *found[index], stratified(found[index][1].log_evidences, own)
 
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
-        splines, deviations = [], []
+        factors, splines = student(self.freedom, count, generator), list[np.ndarray]()
+        scatter = generator.standard_normal((count, self._slopes.shape[1] + self._nuisance.size))
+        scatter, first = scatter * factors, 0
         for scales, conditioned, chosen in self._shares(count):
             root, values, loads, rotation = self._directions(scales)
             precisions = values + conditioned.amplitudes[chosen, None] ** -2.0
-            variance = self.likelihood.variance(conditioned.squares[chosen])
-            sd = np.sqrt(variance)[:, None] * student(self.freedom, len(chosen), generator)
-            scatter = sd * generator.standard_normal(precisions.shape) @ rotation
-            scatter /= np.sqrt(precisions)
-            splines.append((loads / precisions + scatter) @ root.T)
-            deviations.append(sd)
-        scatter = generator.standard_normal((count, self._nuisance.size))
-        return self._completed(np.vstack(splines), np.vstack(deviations) * scatter)
+            own, first = scatter[first : first + len(chosen)], first + len(chosen)
+            own *= np.sqrt(self.likelihood.variance(conditioned.squares[chosen]))[:, None]
+            spread = own[:, : len(root)] @ rotation / np.sqrt(precisions)
+            splines.append((loads / precisions + spread) @ root.T)
+        return self._completed(np.vstack(splines), scatter[:, self._slopes.shape[1] :])
 
     def mean(self) -> np.ndarray:
         """The posterior mean of the coefficients."""

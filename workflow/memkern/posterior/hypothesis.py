@@ -38,11 +38,10 @@ class Mixture(Hypothesis):
     def __init__(self, parts: Sequence[Hypothesis]) -> None:
         self.parts, self._evidences = parts, np.array([part.log_evidence for part in parts])
         self.log_evidence = float(logsumexp(self._evidences) - np.log(len(parts)))
-        self.probabilities = softmax(self._evidences)
 
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
-        shares = allotted(self._evidences, count)
-        return Draws.joined([self.parts[index].draw(own, generator) for index, own in shares])
+        shares, own = allotted(self._evidences, count), generator.spawn(len(self.parts))
+        return Draws.joined([self.parts[index].draw(size, own[index]) for index, size in shares])
 
 
 def stratified(log_weights: np.ndarray, count: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Kernels drawn from the posterior, and the bands and intervals that are their quantiles."""
 
 import numpy as np
+from scipy.special import betainc
 
 from memkern.inference.parameters import ParametricKernel
 from memkern.inference.solution import Solution
@@ -31,7 +32,7 @@ class Posterior:
         self.likelihood = likelihood
         self._dictionary, self.noise = likelihood.dictionary, likelihood.noise
         generator = np.random.default_rng(seed)
-        draws, order = hypothesis.draw(_DRAWS, generator), generator.permutation(_DRAWS)
+        order, draws = generator.permutation(_DRAWS), hypothesis.draw(_DRAWS, generator)
         self._coefficients = draws.coefficients[order]
         self._positive = positive & draws.of_family[order]
         self.plateaus = np.zeros(_DRAWS)
@@ -54,7 +55,7 @@ class Posterior:
 
     def band(self, kernel: ParametricKernel, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The central 95% of the draws at each lag, widened where it would miss `kernel`."""
-        (lower, upper), values = np.quantile(self.curves(lags), _ENDS, axis=0), kernel(lags)
+        (lower, upper), values = _ends(self.curves(lags)), kernel(lags)
         return np.minimum(lower, values), np.maximum(upper, values)
 
     def determined(self, kernel: ParametricKernel, lags: np.ndarray) -> np.ndarray:
@@ -100,8 +101,17 @@ class Posterior:
         return found
 
 
+def _ends(draws: np.ndarray) -> np.ndarray:
+    """The quantiles of Harrell and Davis (1982), which are steadier than single draws."""
+    count, ends = len(draws), np.array(_ENDS)[:, None]
+    below = betainc((count + 1) * ends, (count + 1) * (1 - ends), np.linspace(0, 1, count + 1))
+    # An extreme draw of a heavy tail would outweigh its tiny share.
+    shares = np.where(np.diff(below) > 1 / count, np.diff(below), 0)
+    return shares / shares.sum(axis=1, keepdims=True) @ np.sort(draws, axis=0)
+
+
 def _estimate(value: float, draws: np.ndarray) -> Estimate:
-    lower, upper = np.quantile(draws, _ENDS)
+    lower, upper = _ends(draws)
     return Estimate(float(value), float(min(lower, value)), float(max(upper, value)))
 
 

@@ -34,7 +34,7 @@ def explore(
         least = max(each.log_evidence for each in found.values()) - _NEGLIGIBLE
         waiting = [point for point in (*waiting, *batch) if found[point].log_evidence > least]
         if not waiting or len(found) >= most:
-            return found
+            return dict(sorted(found.items()))
         waiting.sort(key=lambda point: -found[point].log_evidence)
         leaders, waiting = waiting[:abreast], waiting[abreast:]
         new = {near: found[one] for one in leaders for near in _neighbours(one, grid)}

@@ -31,6 +31,9 @@ SLOWEST = 10.0  # over the record; a slower term falls by under 10%, and passes 
 _DEVIATIONS = (1.0, 3.0, 9.0)
 _LENGTHS = (1.5, 3.0, 6.0)
 _LEVEL_SD, _SLOPE_SD = 2.0, 0.5
+# The mean and deviation of its fall from the middle to the ends. Log-normal, stretched and cut-off
+# power-law spectra are all concave, and a process without a trend would rise again past the data.
+_ARCH = (5.0, 8.0)
 _FALLS = np.log([1e2, 1e6])  # the range of plateaus is at least the first, and at most the second
 _END_STEP, _MOST_ENDS = 2, 30  # in rates, between the places where a spectrum may end
 _MOST_PRIORS = 250
@@ -55,7 +58,7 @@ class Spectrum(Hypothesis):
     """`plateau` insists on one. The noise, and what a draw may depart by, are those of `form`.
 
     The grid of priors is over the process, the plateau, and where the spectrum ends on its fast
-    and on its slow side: on each, as likely nowhere as anywhere.
+    and on its slow side.
     """
 
     def __init__(self, form: GaussianHypothesis, plateau: bool) -> None:
@@ -72,7 +75,7 @@ class Spectrum(Hypothesis):
         self._grid = (len(_DEVIATIONS), len(_LENGTHS), len(self._plateaus), self._ends, self._ends)
         self._found = explore(self._grid, self._starts(), self._modes, _MOST_PRIORS, abreast=8)
         self._evidences = np.array([each.log_evidence for each in self._found.values()])
-        self.log_evidence = float(logsumexp(self._evidences) - np.log(self._grid[:3]).sum())
+        self.log_evidence = float(logsumexp(self._evidences) - np.log(self._grid).sum())
 
     def _processes(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean of h, and its covariance under each process. The plateau's comes last."""
@@ -85,7 +88,10 @@ class Spectrum(Hypothesis):
         # be anywhere from that size to where the kernel ends.
         fall = np.clip(first - last, *_FALLS) / 2
         mean = np.r_[np.full(len(places), first - np.log(len(places))), first - fall]
+        arch = 1 / 3 - (places / places[-1]) ** 2
+        mean[:-1] += _ARCH[0] * arch
         trend = _LEVEL_SD**2 + _SLOPE_SD**2 * np.outer(places, places)
+        trend += _ARCH[1] ** 2 * np.outer(arch, arch)
         distances = np.abs(places[:, None] - places)
         return mean, np.array(
             [
@@ -125,9 +131,8 @@ class Spectrum(Hypothesis):
         volumes += 2 * np.log(self._roots.diagonal(axis1=1, axis2=2)).sum(axis=1)[processes]
         squares = (squares + self._exact.outside + nuisance.freedom) * self._variance
         evidences = self._likelihood.log_density(squares, np.array(self._variance)) - volumes / 2
-        ends = np.where(np.array(points)[:, 3:] > 0, 0.5 / (self._ends - 1), 0.5)
         evidences += nuisance.freedom * np.log(self._variance) / 2
-        evidences += nuisance.log_volume + np.log(ends).sum(axis=1)
+        evidences += nuisance.log_volume
         return [*map(_Mode, logs, np.nan_to_num(evidences, nan=-np.inf))]
 
     def _reduced(self, others: np.ndarray) -> PositiveLeastSquares:
