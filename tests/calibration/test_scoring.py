@@ -10,9 +10,9 @@ import xarray as xr
 
 from memkern.calibration.figure import calibration_figure
 from memkern.calibration.problems import CalibrationProblem, Labels
-from memkern.calibration.record import Record, resolved_lags, table
+from memkern.calibration.record import SimulatedRecord, resolved_lags, table
 from memkern.calibration.scoring import score
-from memkern.calibration.shapes import Kernel
+from memkern.calibration.shapes import TrueKernel
 from memkern.calibration.summary import summarise
 from memkern.calibration.tabulating import grouped, mishaps
 from memkern.report.experiments.files import save
@@ -26,8 +26,8 @@ LABELS = Labels(0, "modulus", "exponentials", False, "even", "none", "white", 0.
 
 def case(times=LAGS, **labels):
     data = table(time=times, modulus=np.exp(-times))
-    record = Record("relaxation", data, ("modulus",), resolved_lags(times))
-    kernel = Kernel(lambda t: np.exp(-t))
+    record = SimulatedRecord("relaxation", data, ("modulus",), resolved_lags(times))
+    kernel = TrueKernel(lambda t: np.exp(-t))
     return CalibrationProblem.of(replace(LABELS, **labels), record, [data], kernel)
 
 

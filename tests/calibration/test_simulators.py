@@ -11,12 +11,12 @@ import known_kernels as known
 from memkern.calibration import fields, solutions, tables
 from memkern.calibration.problems import SETUPS, labels_of, problem
 from memkern.calibration.record import Design
-from memkern.calibration.shapes import SHAPES, Kernel, stretched_exponential
+from memkern.calibration.shapes import SHAPES, TrueKernel, stretched_exponential
 from memkern.calibration.spoiling import noisy
 from memkern.examples import references
 
 TIMES = np.linspace(0, 6, 121)
-TWO_MODES = Kernel.of_modes(known.AMPLITUDES, known.RATES)
+TWO_MODES = TrueKernel.of_modes(known.AMPLITUDES, known.RATES)
 
 
 def design(kernel, seed=0):
@@ -32,14 +32,14 @@ def test_a_spectrum_sums_to_its_stretched_exponential(exponent):
 
 
 def test_a_kernel_knows_its_integral_and_its_scales_in_any_units():
-    kernel = replace(Kernel(lambda t: np.exp(-np.sqrt(t))), plateau=0.3).scaled(1e5, 1e-3)
+    kernel = replace(TrueKernel(lambda t: np.exp(-np.sqrt(t))), plateau=0.3).scaled(1e5, 1e-3)
     assert kernel.integral(4e-3) == pytest.approx(100 * 2 * (1 - 3 * np.exp(-2)), rel=1e-8)
     assert kernel.reach == pytest.approx(1e-3 * np.log(20) ** 2, rel=0.03)  # a step of its grid
     assert kernel.changes_by(0.5) == pytest.approx(1e-3 * np.log(2) ** 2, rel=0.03)
 
 
 def test_marching_agrees_with_the_matrix_exponential():
-    ringing = Kernel(known.ringing)
+    ringing = TrueKernel(known.ringing)
     expected = known.ringing_correlation(TIMES)
     assert tables.free_decay(ringing, 0, -1, TIMES) == pytest.approx(expected, abs=1e-6)
 
@@ -61,7 +61,7 @@ def test_a_gamma_delay_agrees_with_its_chain_of_odes():
         u, first, second, third = state
         return [u * (1 - third), 2 * (u - first), 2 * (first - second), 2 * (second - third)]
 
-    record = tables.delay(design(Kernel(lambda t: 4 * t**2 * np.exp(-2 * t))))
+    record = tables.delay(design(TrueKernel(lambda t: 4 * t**2 * np.exp(-2 * t))))
     u, times = record.data["u"].values, record.data["time"].values
     expected = references.integrate(chain, np.r_[u[0], 0, 0, 0], times)[:, 0]
     assert u == pytest.approx(expected, abs=1e-5)
@@ -74,7 +74,7 @@ def test_rheology_agrees_with_closed_forms():
     )
     stress = solutions.stress(solid, TIMES, np.minimum(TIMES / 0.5, 1))
     assert stress == pytest.approx(known.ramp_stress(TIMES, 0.5, 0.4))
-    zener = replace(Kernel.of_modes(np.array([4.0]), np.array([1 / 0.3])), plateau=1)
+    zener = replace(TrueKernel.of_modes(np.array([4.0]), np.array([1 / 0.3])), plateau=1)
     decades = np.geomspace(1e-4, 1e4, 17)
     assert solutions.compliance(zener, decades) == pytest.approx(known.zener_compliance(decades))
 

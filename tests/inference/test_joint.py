@@ -28,8 +28,8 @@ from memkern.inference.solve import solve
 from memkern.kernels.family import Choice
 from memkern.kernels.modes import Mode, ModeSum
 from memkern.kernels.registry import find_family
-from memkern.posterior.evidence import Evidence, Prior
 from memkern.posterior.exact_slopes import with_exact_slopes
+from memkern.posterior.hypotheses import Hypotheses, Prior
 from memkern.posterior.posterior import Posterior
 
 LOGISTIC = f"{simulate.EQUATIONS / 'logistic.py'}:Logistic"
@@ -160,7 +160,7 @@ def test_a_band_does_not_depend_on_the_jacobian_that_steered(monkeypatch):
         return self.model.at(self.simulation.coarsest).slopes(self.point, np.eye(len(self.point)))
 
     def width(solution):
-        form = Evidence.of(solution, Prior()).form
+        form = Hypotheses.of(solution, Prior()).form
         lower, upper = Posterior(form, form.likelihood, True).band(solution.kernel, LAGS / 2)
         return upper - lower
 

@@ -7,16 +7,16 @@ import xarray as xr
 from scipy import fft
 
 from memkern.calibration import solutions
-from memkern.calibration.record import Design, Record, resolved_lags
-from memkern.calibration.shapes import MONOTONE, Kernel, log_uniform
+from memkern.calibration.record import Design, SimulatedRecord, resolved_lags
+from memkern.calibration.shapes import MONOTONE, TrueKernel, log_uniform
 from memkern.examples import references
 
 _RING = Path(__file__).with_name("ring.py")
 
 
 def rod_record(
-    kernel: Kernel, density: float, velocities: np.ndarray, times: np.ndarray, x: np.ndarray
-) -> Record:
+    kernel: TrueKernel, density: float, velocities: np.ndarray, times: np.ndarray, x: np.ndarray
+) -> SimulatedRecord:
     """The rod ends at the last `x`, and starts with these `velocities` in its sine modes."""
     wavenumbers = np.pi / x[-1] * np.arange(1, len(velocities) + 1)
     stiffness = wavenumbers**2 / density
@@ -27,10 +27,10 @@ def rod_record(
         "initial_velocity": ("x_grid", np.sin(np.outer(grid, wavenumbers)) @ velocities),
     }
     data = xr.Dataset(variables, {"t": times, "x": x, "x_grid": grid})
-    return Record("rod", data, ("u",), resolved_lags(times), {"density": density})
+    return SimulatedRecord("rod", data, ("u",), resolved_lags(times), {"density": density})
 
 
-def rod(design: Design) -> Record:
+def rod(design: Design) -> SimulatedRecord:
     kernel, generator, length = design.kernel, design.generator, design.unit()
     times = design.times(design.duration(), rows=(50, 100))
     frequency = generator.uniform(1.5, 4) / kernel.reach  # of the first mode, without damping
@@ -44,7 +44,7 @@ def _smooth_state(design: Design, shape: tuple[int, ...], waves: float) -> np.nd
     return references.smooth_noise(shape, waves, int(design.generator.integers(2**31)))
 
 
-def ring(design: Design) -> Record:
+def ring(design: Design) -> SimulatedRecord:
     """The kernel reaches a fifth to a third of the way round, or further in a short ring."""
     generator, points = design.generator, 256
     length = design.kernel.reach * generator.uniform(
@@ -67,7 +67,7 @@ def ring(design: Design) -> Record:
         {"t": times, "x": grid[::stride], "x_grid": grid},
     )
     lag_range = _finest_detail(length, waves), length / 2
-    return Record(f"{_RING}:Ring", data, ("u",), lag_range, {"diffusion": diffusion})
+    return SimulatedRecord(f"{_RING}:Ring", data, ("u",), lag_range, {"diffusion": diffusion})
 
 
 def _finest_detail(length: float, waves: float) -> float:
@@ -89,7 +89,7 @@ def plane_data(
     )
 
 
-def allen_cahn(design: Design) -> Record:
+def allen_cahn(design: Design) -> SimulatedRecord:
     """The kernel is narrower along y: a product if it is monotone, and else elliptic."""
     kernel, generator = design.kernel, design.generator
     narrower = generator.uniform(1, 1.8)
@@ -112,4 +112,4 @@ def allen_cahn(design: Design) -> Record:
     u = references.allen_cahn_field(in_plane, initial, (length, length), times=times, **settings)
     data = plane_data(u, initial, length, times, 8 if design.flaw == "coarse" else 16)
     lag_range = narrower * _finest_detail(length, waves), length / 2
-    return Record("allen-cahn", data, ("u",), lag_range, settings, in_plane=in_plane)
+    return SimulatedRecord("allen-cahn", data, ("u",), lag_range, settings, in_plane=in_plane)

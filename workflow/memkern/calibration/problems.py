@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.random import Generator
 
 from memkern.calibration import fields, tables
-from memkern.calibration.record import Design, Record
-from memkern.calibration.shapes import MONOTONE, Kernel, draw_kernel, log_uniform
+from memkern.calibration.record import Design, SimulatedRecord
+from memkern.calibration.shapes import MONOTONE, TrueKernel, draw_kernel, log_uniform
 from memkern.calibration.spoiling import FAULTS, noisy, with_fault
 
 
@@ -46,7 +46,7 @@ class CalibrationProblem:
 
     @classmethod
     def of(
-        cls, labels: Labels, record: Record, measured: list[xr.Dataset], kernel: Kernel
+        cls, labels: Labels, record: SimulatedRecord, measured: list[xr.Dataset], kernel: TrueKernel
     ) -> "CalibrationProblem":
         is_table = record.data[record.measured[0]].ndim == 1
         return cls(
@@ -59,30 +59,30 @@ class CalibrationProblem:
         )
 
 
-def is_well_sampled(record: Record, kernel: Kernel) -> bool:
+def is_well_sampled(record: SimulatedRecord, kernel: TrueKernel) -> bool:
     """At least 40 values, which outlast the kernel and resolve its first change by a third."""
     finest, last = record.lags
     count = sum(record.data[name].size for name in record.measured)
     return bool(count >= 40 and finest <= kernel.changes_by(1 / 3) and last >= kernel.reach)
 
 
-def _any_units(generator: Generator, kernel: Kernel) -> Kernel:
+def _any_units(generator: Generator, kernel: TrueKernel) -> TrueKernel:
     return kernel.scaled(log_uniform(generator, 1e-3, 1e6), log_uniform(generator, 1e-3, 1e3))
 
 
-def _as_friction(generator: Generator, kernel: Kernel) -> Kernel:
+def _as_friction(generator: Generator, kernel: TrueKernel) -> TrueKernel:
     """The velocity forgets in about the kernel's own time, and may swing."""
     height = log_uniform(generator, 2, 10) / (kernel.peak * kernel.width * kernel.reach)
     time = log_uniform(generator, 1e-3, 1e3)
     return kernel.scaled(height / time**2, time)
 
 
-def _as_delay(generator: Generator, kernel: Kernel) -> Kernel:
+def _as_delay(generator: Generator, kernel: TrueKernel) -> TrueKernel:
     """The equation's own rate of growth is 1."""
     return kernel.scaled(log_uniform(generator, 1e-3, 1e3), generator.uniform(2, 5) / kernel.reach)
 
 
-def _as_coupling(generator: Generator, kernel: Kernel) -> Kernel:
+def _as_coupling(generator: Generator, kernel: TrueKernel) -> TrueKernel:
     """The neighbours' pull about balances the ring's own decay."""
     length = log_uniform(generator, 1e-3, 1e3)
     gain = generator.uniform(0.8, 2)
@@ -93,11 +93,11 @@ def _as_coupling(generator: Generator, kernel: Kernel) -> Kernel:
 class Setup:
     """What an equation's problems are drawn from. A repeated entry is drawn more often."""
 
-    record: Callable[[Design], Record]
+    record: Callable[[Design], SimulatedRecord]
     shapes: tuple[str, ...]
     samplings: tuple[str, ...]
     noise_kinds: tuple[str, ...]
-    scaled: Callable[[Generator, Kernel], Kernel] = _any_units
+    scaled: Callable[[Generator, TrueKernel], TrueKernel] = _any_units
     plateaus: bool = False
 
 
@@ -172,7 +172,7 @@ def problem(seed: int) -> CalibrationProblem:
     return CalibrationProblem.of(labels, record, measured, kernel)
 
 
-def _stable_record(generator: Generator, labels: Labels) -> tuple[Kernel, Record]:
+def _stable_record(generator: Generator, labels: Labels) -> tuple[TrueKernel, SimulatedRecord]:
     """Draws again where the solution runs away, as it may under a delayed or negative kernel."""
     setup = SETUPS[labels.equation]
     wide = labels.sampling == "logarithmic" and labels.equation != "volterra"

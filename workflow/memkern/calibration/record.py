@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from memkern.calibration.shapes import Kernel, log_uniform
+from memkern.calibration.shapes import TrueKernel, log_uniform
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Design:
     """`flaw` is "coarse" or "short", or "none"."""
 
     generator: Generator
-    kernel: Kernel
+    kernel: TrueKernel
     shape: str
     sampling: str
     flaw: str
@@ -46,7 +46,7 @@ class Design:
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class SimulatedRecord:
     """`data` holds the `measured` variables, with time or frequency on their first axis.
 
     `lags` are the shortest and longest that the sampling resolves. Where the data are an

@@ -14,7 +14,7 @@ _gauss_rule = cache(special.roots_legendre)
 
 
 @dataclass(frozen=True, eq=False)
-class Kernel:
+class TrueKernel:
     """K = plateau + fading(lag). `modes` are a and r where fading = Re Σ a·exp(−r·lag)."""
 
     fading: Callable[[np.ndarray], np.ndarray]
@@ -23,7 +23,7 @@ class Kernel:
     unit: float = 1.0  # of the lag
 
     @classmethod
-    def of_modes(cls, amplitudes: np.ndarray, rates: np.ndarray) -> "Kernel":
+    def of_modes(cls, amplitudes: np.ndarray, rates: np.ndarray) -> "TrueKernel":
         def fading(lags: np.ndarray) -> np.ndarray:
             return (np.exp(-np.multiply.outer(lags, rates)) @ amplitudes).real
 
@@ -32,10 +32,10 @@ class Kernel:
     def __call__(self, lags: np.ndarray) -> np.ndarray:
         return self.plateau + self.fading(lags)
 
-    def scaled(self, height: float, stretch: float) -> "Kernel":
+    def scaled(self, height: float, stretch: float) -> "TrueKernel":
         """height·K(lag/stretch)."""
         modes = self.modes and (height * self.modes[0], self.modes[1] / stretch)
-        return Kernel(
+        return TrueKernel(
             lambda lags: height * self.fading(lags / stretch),
             height * self.plateau,
             modes,
@@ -80,12 +80,12 @@ def log_uniform(generator: Generator, low: float, high: float) -> float:
     return float(low * (high / low) ** generator.random())
 
 
-def _of_density(density: np.ndarray) -> Kernel:
+def _of_density(density: np.ndarray) -> TrueKernel:
     kept = density > 1e-9 * density.max()
-    return Kernel.of_modes(density[kept] / density[kept].sum(), np.exp(_LOG_RATES[kept]))
+    return TrueKernel.of_modes(density[kept] / density[kept].sum(), np.exp(_LOG_RATES[kept]))
 
 
-def stretched_exponential(exponent: float) -> Kernel:
+def stretched_exponential(exponent: float) -> TrueKernel:
     """exp(−t^exponent), by Kanter's integral for the distribution of its rates."""
     nodes, weights = _gauss_rule(400)
     angle, rest = np.pi * (1 + nodes) / 2, 1 - exponent
@@ -97,7 +97,7 @@ def stretched_exponential(exponent: float) -> Kernel:
     return _of_density(shares)
 
 
-def _spectrum(generator: Generator, decades: float) -> Kernel:
+def _spectrum(generator: Generator, decades: float) -> TrueKernel:
     """One to three humps in the logarithm of the relaxation time."""
     count = generator.integers(1, 4)
     centres = -np.log(10) * decades * generator.random(count)
@@ -106,55 +106,55 @@ def _spectrum(generator: Generator, decades: float) -> Kernel:
     return _of_density(humps @ generator.uniform(0.2, 1, count))
 
 
-def _exponentials(generator: Generator, decades: float) -> Kernel:
+def _exponentials(generator: Generator, decades: float) -> TrueKernel:
     count = generator.integers(1, 4)
     amplitudes = generator.uniform(0.2, 1, count)
     gaps = generator.uniform(0.4, 0.4 + decades / 2.5, count - 1)
-    return Kernel.of_modes(amplitudes / amplitudes.sum(), 10.0 ** -np.cumsum(np.r_[0, gaps]))
+    return TrueKernel.of_modes(amplitudes / amplitudes.sum(), 10.0 ** -np.cumsum(np.r_[0, gaps]))
 
 
-def _stretched(generator: Generator, decades: float) -> Kernel:
+def _stretched(generator: Generator, decades: float) -> TrueKernel:
     return stretched_exponential(generator.uniform(0.3 if decades > 1 else 0.5, 0.8))
 
 
-def _power_law(generator: Generator, decades: float) -> Kernel:
+def _power_law(generator: Generator, decades: float) -> TrueKernel:
     """(1 + t)^−exponent, whose rates have a gamma distribution."""
     exponent = generator.uniform(1, 2) / decades
     return _of_density(np.exp(exponent * _LOG_RATES - np.exp(_LOG_RATES)))
 
 
-def _oscillation(generator: Generator, decades: float) -> Kernel:
+def _oscillation(generator: Generator, decades: float) -> TrueKernel:
     """A damped cosine, with a corner or a round top, and half the time a slower exponential."""
     frequency, roundness = generator.uniform(1, 4), generator.integers(2)
     amplitudes, rates = [complex(1, -roundness / frequency)], [complex(1, -frequency)]
     if generator.random() < 0.5:
         amplitudes.append(generator.uniform(0.1, 0.5))
         rates.append(10 ** (-decades * generator.uniform(0, 0.6)))
-    return Kernel.of_modes(np.array(amplitudes), np.array(rates))
+    return TrueKernel.of_modes(np.array(amplitudes), np.array(rates))
 
 
-def _gamma(generator: Generator, _: float) -> Kernel:
+def _gamma(generator: Generator, _: float) -> TrueKernel:
     power = generator.uniform(1, 4)
-    return Kernel(lambda lags: (lags * np.exp(1 - lags)) ** power)
+    return TrueKernel(lambda lags: (lags * np.exp(1 - lags)) ** power)
 
 
-def _gaussian(generator: Generator, _: float) -> Kernel:
-    return Kernel(lambda lags: np.exp(-(lags**2)))
+def _gaussian(generator: Generator, _: float) -> TrueKernel:
+    return TrueKernel(lambda lags: np.exp(-(lags**2)))
 
 
-def _mexican_hat(generator: Generator, _: float) -> Kernel:
+def _mexican_hat(generator: Generator, _: float) -> TrueKernel:
     depth, wider = generator.uniform(0.15, 0.5), generator.uniform(1.5, 2.5)
-    return Kernel(lambda lags: np.exp(-(lags**2)) - depth * np.exp(-((lags / wider) ** 2)))
+    return TrueKernel(lambda lags: np.exp(-(lags**2)) - depth * np.exp(-((lags / wider) ** 2)))
 
 
-def _compact(generator: Generator, _: float) -> Kernel:
+def _compact(generator: Generator, _: float) -> TrueKernel:
     """A top, the flatter the higher the power, that falls to zero at lag 1."""
     power = generator.uniform(2, 6)
-    return Kernel(lambda lags: (1 - np.minimum(lags, 1) ** power) ** 2)
+    return TrueKernel(lambda lags: (1 - np.minimum(lags, 1) ** power) ** 2)
 
 
 # Each takes the number of decades over which its time scales may spread.
-SHAPES: dict[str, Callable[[Generator, float], Kernel]] = {
+SHAPES: dict[str, Callable[[Generator, float], TrueKernel]] = {
     "spectrum": _spectrum,
     "exponentials": _exponentials,
     "stretched": _stretched,
@@ -168,6 +168,6 @@ SHAPES: dict[str, Callable[[Generator, float], Kernel]] = {
 MONOTONE = ("spectrum", "exponentials", "stretched", "power-law")  # completely so
 
 
-def draw_kernel(generator: Generator, shape: str, decades: float, plateau: bool) -> Kernel:
+def draw_kernel(generator: Generator, shape: str, decades: float, plateau: bool) -> TrueKernel:
     kernel = SHAPES[shape](generator, decades)
     return replace(kernel, plateau=log_uniform(generator, 0.03, 0.5)) if plateau else kernel

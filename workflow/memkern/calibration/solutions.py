@@ -7,25 +7,25 @@ from numpy.random import Generator
 from scipy import fft, linalg, signal
 from scipy.interpolate import CubicSpline
 
-from memkern.calibration.shapes import Kernel
+from memkern.calibration.shapes import TrueKernel
 
 Slope = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-def modes_of(kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
+def modes_of(kernel: TrueKernel) -> tuple[np.ndarray, np.ndarray]:
     if kernel.modes is None:
         raise ValueError("This solution needs a kernel that is a sum of exponentials.")
     return kernel.modes
 
 
-def marched(slope: Slope, kernel: Kernel, start: np.ndarray, end: float) -> CubicSpline:
+def marched(slope: Slope, kernel: TrueKernel, start: np.ndarray, end: float) -> CubicSpline:
     """u′ = slope(u, K∗u) from u(0) = start, by the trapezoid rule at two steps, extrapolated."""
     coarse, fine = (_trapezoid(slope, kernel, start, end, steps) for steps in (1000, 2000))
     return CubicSpline(np.linspace(0, end, len(coarse)), (4 * fine[::2] - coarse) / 3)
 
 
 def _trapezoid(
-    slope: Slope, kernel: Kernel, start: np.ndarray, end: float, steps: int
+    slope: Slope, kernel: TrueKernel, start: np.ndarray, end: float, steps: int
 ) -> np.ndarray:
     """K is integrated against a u that is straight in each step."""
     step = end / steps
@@ -47,13 +47,13 @@ def _trapezoid(
     return u
 
 
-def complex_modulus(kernel: Kernel, s: np.ndarray) -> np.ndarray:
+def complex_modulus(kernel: TrueKernel, s: np.ndarray) -> np.ndarray:
     """s·K̂(s), which at s = iω is storage + i·loss."""
     amplitudes, rates = modes_of(kernel)
     return kernel.plateau + (s[..., None] / (s[..., None] + rates)) @ amplitudes
 
 
-def compliance(kernel: Kernel, times: np.ndarray) -> np.ndarray:
+def compliance(kernel: TrueKernel, times: np.ndarray) -> np.ndarray:
     """The inverse of 1/(s²·K̂) on Talbot's contour, as fixed by Abate and Valkó (2004)."""
     count = 24
     angle = np.pi * np.arange(1, count) / count
@@ -64,7 +64,7 @@ def compliance(kernel: Kernel, times: np.ndarray) -> np.ndarray:
     return 0.4 / times * ((1 / (s * complex_modulus(kernel, s))) @ weights).real
 
 
-def stress(kernel: Kernel, times: np.ndarray, strain: np.ndarray) -> np.ndarray:
+def stress(kernel: TrueKernel, times: np.ndarray, strain: np.ndarray) -> np.ndarray:
     """K∗strain′, exactly, for a strain that starts at zero and is straight between rows."""
     amplitudes, rates = modes_of(kernel)
     springs = np.zeros((len(times), len(rates)))
@@ -74,14 +74,14 @@ def stress(kernel: Kernel, times: np.ndarray, strain: np.ndarray) -> np.ndarray:
     return springs @ amplitudes + kernel.plateau * strain
 
 
-def convolution(kernel: Kernel, times: np.ndarray, drive: np.ndarray) -> np.ndarray:
+def convolution(kernel: TrueKernel, times: np.ndarray, drive: np.ndarray) -> np.ndarray:
     """K∗drive, as the stress under the kernel ∫₀ᵗK, by parts."""
     amplitudes, rates = modes_of(kernel)
     areas = amplitudes / rates
-    return areas.sum() * drive - stress(Kernel.of_modes(areas, rates), times, drive)
+    return areas.sum() * drive - stress(TrueKernel.of_modes(areas, rates), times, drive)
 
 
-def langevin_drift(kernel: Kernel) -> np.ndarray:
+def langevin_drift(kernel: TrueKernel) -> np.ndarray:
     """A in dx = −A·x dt + noise, whose x₀ has C′ = −K∗C and whose covariance is the identity."""
     blocks, coupling = [], []
     for amplitude, rate in zip(*modes_of(kernel), strict=True):

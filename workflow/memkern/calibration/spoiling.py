@@ -8,13 +8,13 @@ from numpy.random import Generator
 from scipy import signal
 
 from memkern.calibration import solutions
-from memkern.calibration.record import Record
+from memkern.calibration.record import SimulatedRecord
 
 FAULTS = ("nonlinear", "drift", "setting")
 _LONGEST_RUN = 1e7  # steps times variables, which takes about a second
 
 
-def noisy(generator: Generator, record: Record, kind: str, size: float) -> xr.Dataset:
+def noisy(generator: Generator, record: SimulatedRecord, kind: str, size: float) -> xr.Dataset:
     """`size` is a share of the record's rms, or of each value where the noise is relative.
 
     Compliances and moduli against frequency span decades, so all their noise is relative.
@@ -58,7 +58,7 @@ def _scatter(generator: Generator, kind: str, shape: tuple[int, ...]) -> np.ndar
     return scatter
 
 
-def _finite_run(generator: Generator, record: Record, size: float) -> np.ndarray:
+def _finite_run(generator: Generator, record: SimulatedRecord, size: float) -> np.ndarray:
     """A run whose autocorrelation errs by about `size` of its start, by Bartlett's formula."""
     if record.process is None:
         raise ValueError(f"The data of {record.equation} are no autocorrelation.")
@@ -68,7 +68,7 @@ def _finite_run(generator: Generator, record: Record, size: float) -> np.ndarray
     return solutions.run_autocorrelation(generator, *record.process, lags, int(steps))
 
 
-def with_fault(generator: Generator, record: Record, fault: str) -> list[Record]:
+def with_fault(generator: Generator, record: SimulatedRecord, fault: str) -> list[SimulatedRecord]:
     """Records that no kernel explains.
 
     Some kernel explains any single curve, so a faulty one comes with a sound one. The points of a

@@ -11,9 +11,9 @@ from memkern.inference.solution import Solution
 from memkern.kernels.families.free import FAMILY as FREE
 from memkern.kernels.family import Choice
 from memkern.posterior.closeness import Closeness
-from memkern.posterior.evidence import STRONG, Evidence, Prior
 from memkern.posterior.exact_slopes import with_exact_slopes
-from memkern.posterior.hypothesis import Mixture
+from memkern.posterior.hypotheses import STRONG, Hypotheses, Prior
+from memkern.posterior.mixture import Mixture
 from memkern.posterior.posterior import Posterior
 from memkern.posterior.splines import SplineKernel
 
@@ -37,28 +37,28 @@ def assess(solution: Solution, choice: Choice) -> Assessment:
     if choice.family is FREE:
         return _free(solution, choice)
     solution = with_exact_slopes(solution)
-    evidence = Evidence.of(solution, choice.family.prior(solution, choice))
+    hypotheses = Hypotheses.of(solution, choice.family.prior(solution, choice))
     rival, log_odds = None, None
-    if _odds(evidence, evidence) > STRONG or largest_pattern(solution):
+    if _odds(hypotheses, hypotheses) > STRONG or largest_pattern(solution):
         choice.progress("checking the shape")
         rival = _rival(solution, replace(choice, family=FREE, options={}))
     if rival and rival.posterior:
-        odds = _odds(Evidence(rival.posterior.likelihood, Prior()), evidence)
+        odds = _odds(Hypotheses(rival.posterior.likelihood, Prior()), hypotheses)
         gap = np.linalg.norm(rival.solution.residuals - solution.residuals)
         if odds > STRONG and gap > IMMATERIAL * solution.problem.signal**0.5:
             log_odds = odds
         if log_odds and choice.auto:
             return replace(rival, log_odds=log_odds)
-    hypothesis = Mixture([evidence.family, evidence.free]) if choice.auto else evidence.family
+    hypothesis = Mixture([hypotheses.family, hypotheses.free]) if choice.auto else hypotheses.family
     plateau = choice.family.has_plateau or bool(solution.kernel.plateau)
     posterior = Posterior(
-        hypothesis, evidence.likelihood, choice.family.positive, choice.seed, plateau
+        hypothesis, hypotheses.likelihood, choice.family.positive, choice.seed, plateau
     )
-    solution = _central(solution, choice, evidence)
+    solution = _central(solution, choice, hypotheses)
     return Assessment(solution, choice, posterior, log_odds, rival.free_pattern if rival else 0.0)
 
 
-def _odds(rival: Evidence, own: Evidence) -> float:
+def _odds(rival: Hypotheses, own: Hypotheses) -> float:
     """The log Bayes factor of a free kernel, or of a departure, over the family's own shapes."""
     return max(rival.free.log_evidence, own.form.log_evidence) - own.for_family
 
@@ -72,7 +72,7 @@ def _rival(solution: Solution, choice: Choice) -> Assessment | None:
 def _free(solution: Solution, choice: Choice) -> Assessment:
     """The posterior's mean, unless the equation is too far from linear between it and the mode."""
     solution = with_exact_slopes(solution)
-    free = Evidence.of(solution, Prior()).free
+    free = Hypotheses.of(solution, Prior()).free
     dictionary, mean = free.likelihood.dictionary, free.mean()
     kernel = SplineKernel(
         dictionary.splines, mean[dictionary.places["splines"]], free.likeliest()[0]
@@ -84,16 +84,16 @@ def _free(solution: Solution, choice: Choice) -> Assessment:
     return Assessment(solution, choice, posterior, free_pattern=largest_pattern(solution))
 
 
-def _central(solution: Solution, choice: Choice, evidence: Evidence) -> Solution:
+def _central(solution: Solution, choice: Choice, hypotheses: Hypotheses) -> Solution:
     """The family's kernel at the posterior's median. The best fit may be that already."""
-    family, deviation = choice.family, evidence.likelihood.deviation
-    if "terms" in choice.options or not evidence.spectrum:
+    family, deviation = choice.family, hypotheses.likelihood.deviation
+    if "terms" in choice.options or not hypotheses.spectrum:
         return solution
     # The median of a clear favourite is its fit, with the form that no series could copy.
-    if evidence.form.log_evidence > evidence.spectrum.log_evidence + STRONG:
+    if hypotheses.form.log_evidence > hypotheses.spectrum.log_evidence + STRONG:
         return family.tidied(solution, deviation)
-    own_shapes = Mixture([evidence.form, evidence.spectrum.undeparted()])
-    closeness = Closeness(Posterior(own_shapes, evidence.likelihood, True, choice.seed))
+    own_shapes = Mixture([hypotheses.form, hypotheses.spectrum.undeparted()])
+    closeness = Closeness(Posterior(own_shapes, hypotheses.likelihood, True, choice.seed))
     if closeness.holds(solution.kernel):
         return family.tidied(solution, deviation)
     choice.progress("the posterior's median")

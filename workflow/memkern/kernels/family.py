@@ -14,7 +14,7 @@ from memkern.inference.solution import Solution
 from memkern.inference.solve import solve
 from memkern.kernels.tabulated import tabulate
 from memkern.posterior.closeness import Closeness
-from memkern.posterior.evidence import Prior
+from memkern.posterior.hypotheses import Prior
 from memkern.solvers.model import KernelFunction
 
 Progress = Callable[[str], None]

@@ -7,12 +7,13 @@ chapters 2 and 5.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from memkern.posterior.hypothesis import Draws, Hypothesis, allotted, stratified, student
 from memkern.posterior.likelihood import Likelihood
+from memkern.posterior.mixture import Hypothesis, Sample, allotted, stratified, student
 from memkern.posterior.nuisance import Nuisance
 from memkern.posterior.scales import Scales, explore
 
@@ -54,9 +55,9 @@ class _Conditioned:
     squares: np.ndarray
     log_evidences: np.ndarray
 
-    @property
+    @cached_property
     def log_evidence(self) -> float:
-        return float(logsumexp(self.log_evidences))
+        return float(np.logaddexp.reduce(self.log_evidences))
 
 
 class GaussianHypothesis(Hypothesis):
@@ -122,7 +123,7 @@ class GaussianHypothesis(Hypothesis):
         for index, own in allotted(self._evidences, count):
             yield *found[index], stratified(found[index][1].log_evidences, own)
 
-    def draw(self, count: int, generator: np.random.Generator) -> Draws:
+    def draw(self, count: int, generator: np.random.Generator) -> Sample:
         factors, splines = student(self.freedom, count, generator), list[np.ndarray]()
         scatter = generator.standard_normal((count, self._slopes.shape[1] + self._nuisance.size))
         scatter, first = scatter * factors, 0
@@ -157,7 +158,7 @@ class GaussianHypothesis(Hypothesis):
         weights = loads / (values * amplitude + 1 / amplitude)
         return root * amplitude * variance**0.5, weights / variance**0.5, variance
 
-    def _completed(self, splines: np.ndarray, scatter: np.ndarray) -> Draws:
+    def _completed(self, splines: np.ndarray, scatter: np.ndarray) -> Sample:
         """With the weights and numbers that go with these splines."""
         dictionary = self.likelihood.dictionary
         unexplained = self._target - splines @ self.likelihood.columns("splines").T
@@ -166,4 +167,4 @@ class GaussianHypothesis(Hypothesis):
         every = dictionary.coefficients(len(splines), fit=about_fit, splines=splines)
         every[:, np.concatenate([dictionary.places[name] for name in self._fixed])] = fixed
         plateau = bool(dictionary.solution.kernel.plateau)
-        return Draws(every, np.full(len(every), plateau), np.full(len(every), about_fit))
+        return Sample(every, np.full(len(every), plateau), np.full(len(every), about_fit))

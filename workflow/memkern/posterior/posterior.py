@@ -5,8 +5,8 @@ from scipy.special import betainc
 
 from memkern.inference.parameters import ParametricKernel
 from memkern.inference.solution import Solution
-from memkern.posterior.hypothesis import Hypothesis
 from memkern.posterior.likelihood import Likelihood
+from memkern.posterior.mixture import Hypothesis
 from memkern.posterior.processes import Departure
 from memkern.result import Estimate
 

@@ -16,7 +16,7 @@ from scipy.special import logsumexp
 
 from memkern.inference.parameters import Axis
 from memkern.posterior.gaussian import GaussianHypothesis
-from memkern.posterior.hypothesis import Draws, Hypothesis, stratified, student
+from memkern.posterior.mixture import Hypothesis, Sample, stratified, student
 from memkern.posterior.nuisance import Nuisance
 from memkern.posterior.positive import PositiveLeastSquares
 from memkern.posterior.processes import matern
@@ -146,7 +146,7 @@ class Spectrum(Hypothesis):
         exact._departure = self._departure[:, :0]
         return exact
 
-    def draw(self, count: int, generator: np.random.Generator) -> Draws:
+    def draw(self, count: int, generator: np.random.Generator) -> Sample:
         likelihood, sd, every = self._likelihood, self._variance**0.5, list(self._found)
         departure = self._departure / sd
         others = [likelihood.columns("splines") @ departure, likelihood.columns("numbers")]
@@ -166,4 +166,4 @@ class Spectrum(Hypothesis):
         amplitudes[:, -1] += self._held or 0.0
         parts = {"decays": amplitudes, "splines": weights @ departure.T, "numbers": numbers}
         coefficients = likelihood.dictionary.coefficients(count, **parts)
-        return Draws(coefficients, amplitudes[:, -1] > 0, np.full(count, True))
+        return Sample(coefficients, amplitudes[:, -1] > 0, np.full(count, True))

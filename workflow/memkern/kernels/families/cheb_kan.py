@@ -19,7 +19,7 @@ from memkern.kernels.graded import GradedChebKAN
 from memkern.kernels.lags import graded_line, mesh
 from memkern.kernels.network import Network
 from memkern.kernels.starts import NetworkFamily, Start, descend
-from memkern.posterior.evidence import Prior
+from memkern.posterior.hypotheses import Prior
 
 _PENALTY_POINTS = {1: 200, 2: 16, 3: 7}
 

@@ -10,7 +10,7 @@ from memkern.inference.solution import Solution
 from memkern.inference.solve import solve
 from memkern.kernels.family import Choice, Family
 from memkern.kernels.series import prony_pilot
-from memkern.posterior.evidence import Evidence, Prior
+from memkern.posterior.hypotheses import Hypotheses, Prior
 from memkern.posterior.splines import SplineKernel, Splines
 
 _MOST_ROUNDS = 8
@@ -36,12 +36,14 @@ class Free(Family):
     def resume(self, problem: Problem, choice: Choice, start: Solution) -> Solution:
         """Choose the prior's scales for the equation linearised at the last fit, and fit again."""
         choice.progress("free")
-        solution, before = start.on(problem), np.inf
-        for _ in range(_MOST_ROUNDS):
-            free = Evidence.of(solution, Prior()).free
-            if abs(free.log_evidence - before) < _SETTLED:
+        solution, before = start.on(problem), -np.inf
+        for done in range(_MOST_ROUNDS):
+            free = Hypotheses.of(solution, Prior()).free
+            # The first evidence is only a promise, since the start may be far from the optimum.
+            if done and free.log_evidence < before + _SETTLED:
                 break
-            before, (root, weights, variance) = free.log_evidence, free.likeliest()
+            before = free.log_evidence if done else -np.inf
+            root, weights, variance = free.likeliest()
             likelihood = free.likelihood
             splines = likelihood.dictionary.splines
             ridge = Ridge(likelihood.deviation * (variance * likelihood.noise.inflation) ** 0.5)

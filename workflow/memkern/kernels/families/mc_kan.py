@@ -22,7 +22,7 @@ from memkern.kernels.network import Network, module_of
 from memkern.kernels.series import nearest_series, prony_pilot, series_log_odds
 from memkern.kernels.starts import NetworkFamily, Start, descend
 from memkern.posterior.closeness import Closeness
-from memkern.posterior.evidence import Prior
+from memkern.posterior.hypotheses import Prior
 
 _EXACT = 0.01  # of the least loss: what the bands put down to the solver anyway
 _STRAIGHT = 20.0  # the shape is then exponential to rounding

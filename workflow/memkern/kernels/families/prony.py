@@ -12,7 +12,7 @@ from memkern.kernels.mode_search import ModeSearch
 from memkern.kernels.modes import ModeSum
 from memkern.kernels.series import nearest_series, series_log_odds, with_least_start
 from memkern.posterior.closeness import Closeness
-from memkern.posterior.evidence import Prior
+from memkern.posterior.hypotheses import Prior
 
 
 class Prony(Family):

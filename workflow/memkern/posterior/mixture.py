@@ -9,7 +9,7 @@ from scipy.special import logsumexp, softmax
 
 
 @dataclass(frozen=True)
-class Draws:
+class Sample:
     """Coefficients (draws, ·) in a `Dictionary`, and two masks of the draws."""
 
     coefficients: np.ndarray
@@ -17,7 +17,7 @@ class Draws:
     of_family: np.ndarray  # and not free
 
     @classmethod
-    def joined(cls, parts: Sequence["Draws"]) -> "Draws":
+    def joined(cls, parts: Sequence["Sample"]) -> "Sample":
         return cls(
             np.vstack([part.coefficients for part in parts]),
             np.concatenate([part.with_plateau for part in parts]),
@@ -29,7 +29,7 @@ class Hypothesis(ABC):
     log_evidence: float
 
     @abstractmethod
-    def draw(self, count: int, generator: np.random.Generator) -> Draws: ...
+    def draw(self, count: int, generator: np.random.Generator) -> Sample: ...
 
 
 class Mixture(Hypothesis):
@@ -39,9 +39,9 @@ class Mixture(Hypothesis):
         self.parts, self._evidences = parts, np.array([part.log_evidence for part in parts])
         self.log_evidence = float(logsumexp(self._evidences) - np.log(len(parts)))
 
-    def draw(self, count: int, generator: np.random.Generator) -> Draws:
+    def draw(self, count: int, generator: np.random.Generator) -> Sample:
         shares, own = allotted(self._evidences, count), generator.spawn(len(self.parts))
-        return Draws.joined([self.parts[index].draw(size, own[index]) for index, size in shares])
+        return Sample.joined([self.parts[index].draw(size, own[index]) for index, size in shares])
 
 
 def stratified(log_weights: np.ndarray, count: int) -> np.ndarray:

@@ -7,8 +7,8 @@ import numpy as np
 
 from memkern.inference.solution import Solution
 from memkern.posterior.gaussian import GaussianHypothesis
-from memkern.posterior.hypothesis import Hypothesis, Mixture
 from memkern.posterior.likelihood import Dictionary, Likelihood, likelihoods
+from memkern.posterior.mixture import Hypothesis, Mixture
 from memkern.posterior.processes import AnyShape, Departure
 from memkern.posterior.spectrum import Spectrum, spectrum_rates
 from memkern.posterior.splines import Splines
@@ -28,14 +28,14 @@ class Prior:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Hypotheses:
     """Every hypothesis under one likelihood. Each is worked out when it is first needed."""
 
     likelihood: Likelihood
     prior: Prior
 
     @classmethod
-    def of(cls, solution: Solution, prior: Prior) -> "Evidence":
+    def of(cls, solution: Solution, prior: Prior) -> "Hypotheses":
         problem = solution.problem
         rates = spectrum_rates(problem.axes[0]) if prior.spectrum else np.zeros(0)
         dictionary = Dictionary(solution, prior.weight_sd, Splines(problem), rates)
