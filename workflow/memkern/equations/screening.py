@@ -159,7 +159,9 @@ def _loading_suspects(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     doubtful = zeros | (coded & ~certain)
     sound = ~(certain | doubtful)
     rest = values[sound]
-    least = np.maximum(least_scatter(rest), SOLVER_ERROR * np.ptp(rest))
+    least = np.maximum(
+        least_scatter(rest), max(SOLVER_ERROR * np.ptp(rest), np.median(scatter(rest, 2)))
+    )
     doubtful[sound] = spikes(rest, least, start[sound], at_an_end=_GROSS)
     return certain, doubtful
 

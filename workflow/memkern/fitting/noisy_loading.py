@@ -5,8 +5,8 @@ smoothed form may still be wrong by is marginalised: with the response A to each
 unit errors, the residuals have the covariance σ²·I + A·Aᵀ.
 """
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import linalg, ndimage, sparse
@@ -16,15 +16,16 @@ from scipy.sparse.linalg import aslinearoperator
 from memkern.errors import Status
 from memkern.inference.measurement import Measurement
 from memkern.inference.noise_law import is_rough, likeliest_law
-from memkern.inference.smoothing import Polyline, pursue, strictly_rising
+from memkern.inference.smoothing import Form, Polyline, strictly_rising
 from memkern.inference.solution import Solution
 from memkern.inference.spikes import scatter
-from memkern.solvers.model import SOLVER_ERROR, Values
+from memkern.solvers.model import SOLVER_ERROR, AveragingModel, Jacobian, Model, Values
 
 if TYPE_CHECKING:
     from memkern.fitting.noise_models import Search
 
-_ROUNDS = 3
+_ROUNDS = 8
+_GROWING_ROUNDS = 3
 _FEWEST_ROWS = 20
 _MOSTLY_NOISE = (
     0.3  # of the peak. A loading as rough as that is meant to be, as in a test by noise.
@@ -32,28 +33,6 @@ _MOSTLY_NOISE = (
 # Of the output's own noise. A smaller effect widens no interval by over 12%, and is let pass.
 _FELT = 0.5
 _CLEARLY_WORSE = 10.0  # in χ²
-
-
-@dataclass(frozen=True)
-class _Form:
-    """A loading, and which of its line's shapes it is made of so far."""
-
-    line: Polyline
-    chosen: list[int]
-    deviation: float
-
-    @property
-    def basis(self) -> np.ndarray:
-        return linalg.qr(self.line.shapes[:, self.chosen], mode="economic")[0]
-
-    @property
-    def coordinates(self) -> np.ndarray:
-        basis = self.basis
-        return basis @ (self.line.measured @ basis)
-
-    def grown(self, shapes: np.ndarray, target: np.ndarray, free: np.ndarray) -> "_Form":
-        most = len(self.line.nodes) // 2
-        return replace(self, chosen=pursue(shapes, target, self.chosen, free, most))
 
 
 def with_loading_noise(solution: Solution, search: "Search") -> Solution:
@@ -64,27 +43,30 @@ def with_loading_noise(solution: Solution, search: "Search") -> Solution:
     forms = [_first_form(each, values) for each, values in shares]
     found = solution
     for round_ in range(_ROUNDS if any(forms) else 0):
-        before, measurements = forms, []
         pairs = list(found.problem.shares(found.samples, found.numbers))
-        if round_:
+        if 0 < round_ < _GROWING_ROUNDS:
             forms = [
                 form and _seen_by_output(form, *pair, found)
                 for form, pair in zip(forms, pairs, strict=True)
             ]
-        if round_ > 1 and all(
-            not a or not b or a.chosen == b.chosen for a, b in zip(before, forms, strict=True)
-        ):
-            break
-        for form, (each, values) in zip(forms, pairs, strict=True):
-            measurements.append(_smoothed(form, each, values, found) if form else each)
-        found = search(found.problem.having(measurements), found if round_ > 1 else None)
+        problem = found.problem.having(
+            _smoothed(form, each, values, found) if form else each
+            for form, (each, values) in zip(forms, pairs, strict=True)
+        )
+        # The noise chose the terms of the first fits, so they are no start.
+        before, found = (
+            replace(found, problem=problem),
+            search(problem, found if round_ > 1 else None),
+        )
         if found.status == Status.FAILED:
             return solution
+        if round_ > 1 and before.loss - found.loss < found.loss / problem.count:
+            break
     worse = found.loss > solution.loss * (1 + _CLEARLY_WORSE / solution.problem.count)
     return solution if worse else found
 
 
-def _first_form(measurement: Measurement, values: Values) -> _Form | None:
+def _first_form(measurement: Measurement, values: Values) -> Form | None:
     """From the loading alone. None unless it has noise that the output would show."""
     loading = measurement.loading
     if not (loading and measurement.history) or measurement.noise.scheme == "poisson":
@@ -96,8 +78,7 @@ def _first_form(measurement: Measurement, values: Values) -> _Form | None:
     felt = np.linalg.norm(_responses(line, measurement, values), 2)
     if felt < _FELT * _output_noise(measurement, values):
         return None
-    form = _Form(line, [0], float(np.median(deviations)))
-    return form.grown(line.shapes, line.measured, np.zeros((len(line.nodes), 0)))
+    return Form(line).grown(np.zeros((0, len(line.nodes))), np.zeros(0), np.zeros((0, 0)))
 
 
 def _deviations(loading: np.ndarray, bridged: np.ndarray) -> np.ndarray | None:
@@ -147,31 +128,62 @@ def _responses(line: Polyline, measurement: Measurement, values: Values) -> np.n
 
 
 def _seen_by_output(
-    form: _Form, measurement: Measurement, values: Values, solution: Solution
-) -> _Form:
+    form: Form, measurement: Measurement, values: Values, solution: Solution
+) -> Form:
     """With the shapes that the loading's noise hides, but that show in the response to it."""
     line, noise = form.line, _output_noise(measurement, values)
     tangents = solution.kernel.slopes(measurement.model.lags)[1]
     residuals, slopes = replace(measurement, whitener=None).misfit.linearise(values, tangents)
     responses = _responses(line, measurement, values) / noise
-    target = np.r_[line.measured, responses @ form.coordinates - residuals / noise]
-    slopes = slopes / (np.linalg.norm(slopes, axis=0) + 1e-300)
-    free = np.vstack([np.zeros((len(line.nodes), slopes.shape[1])), slopes])
-    return form.grown(np.vstack([line.shapes, responses @ line.shapes]), target, free)
+    return form.grown(responses, responses @ form.coordinates - residuals / noise, slopes)
 
 
 def _smoothed(
-    form: _Form, measurement: Measurement, values: Values, solution: Solution
+    form: Form, measurement: Measurement, values: Values, solution: Solution
 ) -> Measurement:
+    """One Gauss-Helmert step: the model is expanded about the loading that suits the output too.
+
+    About the smoothed loading alone, its slopes would carry that loading's error into the kernel.
+    """
     assert measurement.loading is not None
-    smooth = measurement.loaded_by(form.line.values(form.coordinates))
-    values = Values(solution.kernel(smooth.model.lags), values.numbers)
-    doubts = _responses(form.line, smooth, values) @ form.basis / _output_noise(smooth, values)
-    directions, sizes, _ = linalg.svd(doubts, full_matrices=False)
+
+    def at_fit(each: Measurement) -> Values:
+        return Values(solution.kernel(each.model.lags), values.numbers)
+
+    smooth = replace(measurement.loaded_by(form.line.values(form.coordinates)), whitener=None)
+    noise, residuals = (
+        _output_noise(smooth, at_fit(smooth)),
+        smooth.misfit.residuals(at_fit(smooth)),
+    )
+    doubts = _responses(form.line, smooth, at_fit(smooth)) @ form.basis / noise
+    directions, sizes, errors = linalg.svd(doubts, full_matrices=False)
+    error = (residuals / noise @ directions * sizes / (1 + sizes**2)) @ errors
+    likeliest = measurement.loaded_by(form.line.values(form.coordinates - form.basis @ error))
+    offset = smooth.model.predict(at_fit(smooth)) - likeliest.model.predict(at_fit(likeliest))
+    discretise = likeliest.discretise
     # (I + U·Uᵀ)^(−1/2) differs from I only along the few columns of U.
     shrinking = aslinearoperator(directions * (1 - 1 / np.hypot(1, sizes)))
-    whitener = aslinearoperator(sparse.eye_array(len(doubts))) - shrinking @ aslinearoperator(
-        directions.T
+    identity = aslinearoperator(sparse.eye_array(len(doubts)))
+    return replace(
+        smooth,
+        model=_Offset(likeliest.model, offset),
+        discretise=discretise and (lambda refinement: _Offset(discretise(refinement), offset)),
+        whitener=identity - shrinking @ aslinearoperator(directions.T),
+        loading=replace(measurement.loading, deviation=form.line.deviation),
     )
-    loading = replace(measurement.loading, deviation=form.deviation)
-    return replace(smooth, whitener=whitener, loading=loading)
+
+
+class _Offset(AveragingModel):
+    def __init__(self, model: Model, offset: np.ndarray) -> None:
+        assert isinstance(model, AveragingModel)
+        self.lags, self._model, self._offset = model.lags, model, offset
+
+    def predict(self, values: Values) -> np.ndarray:
+        return self._model.predict(values) + self._offset
+
+    def linearise(self, values: Values, tangents: np.ndarray) -> Jacobian:
+        jacobian = self._model.linearise(values, tangents)
+        return replace(jacobian, predicted=jacobian.predicted + self._offset)
+
+    def averaged(self, bins: Any) -> "_Offset":
+        return _Offset(self._model.averaged(bins), bins @ self._offset)

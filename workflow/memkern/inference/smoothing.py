@@ -1,6 +1,6 @@
 """A noisy loading as a short sum of jumps, corners and bumps, so that it keeps its edges."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -24,6 +24,7 @@ class Polyline:
     nodes: np.ndarray  # rows
     root: np.ndarray
     measured: np.ndarray
+    deviation: float  # of a typical row
 
     @classmethod
     def of(cls, times: np.ndarray, values: np.ndarray, deviations: np.ndarray) -> Self:
@@ -39,21 +40,89 @@ class Polyline:
             excess = (np.add.reduceat(errors**2, nodes[:-1]) - rows) / np.sqrt(2 * rows)
             crooked = np.flatnonzero((excess > threshold(count)) & (rows > 1))
             if not len(crooked) or len(nodes) + len(crooked) > 2 * _NODES:
-                return cls(times, nodes, root, measured)
+                return cls(times, nodes, root, measured, float(np.median(deviations)))
             nodes = np.union1d(nodes, nodes[crooked] + rows[crooked] // 2)
 
     def values(self, coordinates: np.ndarray) -> np.ndarray:
         return _hats(self.times, self.nodes) @ linalg.solve_triangular(self.root, coordinates)
 
     @cached_property
+    def widths(self) -> np.ndarray:
+        """Of the bumps, in nodes, from the widest down."""
+        return 2 ** np.arange(np.log2(len(self.nodes) / 2) // 1, 0.5, -0.5)
+
+    @cached_property
     def shapes(self) -> np.ndarray:
         """(nodes, M): a jump, a corner and a change of curvature at each node, then bumps."""
         times, index = self.times[self.nodes], np.arange(len(self.nodes))
         since = np.maximum(times[:, None] - times[:-1], 0)
-        shapes = [index[:, None] >= index, since, since**2]
-        for width in 2 ** np.arange(int(np.log2(len(index))) - 1):
-            shapes.append(np.exp(-((index[:, None] - index[::width]) ** 2) / (2 * width**2)))
-        return sparse.csr_array(self.root) @ np.hstack(shapes)
+        edges = sparse.csr_array(self.root) @ np.hstack([index[:, None] >= index, since, since**2])
+        return np.hstack([edges, *map(self.bumps, (*self.widths, 1.0))])
+
+    def bumps(self, width: float) -> np.ndarray:
+        """Gaussians that together make any curve which is smooth over this many nodes."""
+        index = np.arange(len(self.nodes))
+        centres = np.arange(-width, len(index) + 2 * width, width)
+        return sparse.csr_array(self.root) @ np.exp(
+            -(((index[:, None] - centres) / width) ** 2) / 2
+        )
+
+
+@dataclass(frozen=True)
+class Form:
+    """What a loading is made of: all bumps of one `width`, if any, and the shapes `chosen`."""
+
+    line: Polyline
+    width: float | None = None
+    chosen: tuple[int, ...] = (0,)
+
+    @cached_property
+    def columns(self) -> np.ndarray:
+        """A chosen shape brings its neighbours, since its place is as uncertain as its size."""
+        shapes = self.line.shapes
+        near = np.unique(np.add.outer(self.chosen[1:], [-1, 0, 1]).clip(0, shapes.shape[1] - 1))
+        smooth = [self.line.bumps(self.width)] if self.width else []
+        return np.hstack([shapes[:, [0, *near.astype(int)]], *smooth])
+
+    @cached_property
+    def basis(self) -> np.ndarray:
+        return _orthonormal(self.columns)
+
+    @property
+    def coordinates(self) -> np.ndarray:
+        return self.basis @ (self.line.measured @ self.basis)
+
+    def grown(self, responses: np.ndarray, output: np.ndarray, free: np.ndarray) -> "Form":
+        """The likeliest form that is no coarser, for the loading and for an `output` of it.
+
+        That is responses·coordinates, plus any sum of the columns `free`, plus unit noise. It may
+        have no rows.
+        """
+        line = self.line
+
+        def seen(columns: np.ndarray) -> np.ndarray:
+            return np.vstack([columns, responses @ columns])
+
+        shapes, target = seen(line.shapes), np.r_[line.measured, output]
+        shapes /= np.linalg.norm(shapes, axis=0) + 1e-300
+        free = np.vstack([np.zeros((len(line.nodes), free.shape[1])), free])
+        bar = 2 * np.log(shapes.shape[1])  # about the most that noise lends to any of the shapes
+        finer = [each for each in line.widths if not self.width or each < self.width]
+        best, least = self, np.inf
+        for width in [self.width, *(finer[:2] if len(output) else finer)]:
+            start = replace(self, width=width)
+            basis = _orthonormal(np.hstack([free, seen(start.columns)]))
+            # Akaike's 2 for a column that was not picked from many.
+            if (cost := 2.0 * basis.shape[1]) > least:
+                break
+            more, left = _pursue(shapes, target, basis, bar, len(line.nodes) // 6)
+            if (cost := cost + left + bar * len(more)) < least:
+                best, least = replace(start, chosen=(*self.chosen, *more)), cost
+        return best
+
+
+def _orthonormal(columns: np.ndarray) -> np.ndarray:
+    return linalg.orth(columns / (np.linalg.norm(columns, axis=0) + 1e-300), 1e-9)
 
 
 def strictly_rising(times: np.ndarray) -> np.ndarray:
@@ -72,19 +141,13 @@ def _hats(times: np.ndarray, nodes: np.ndarray) -> sparse.csr_array:
     )
 
 
-def pursue(
-    shapes: np.ndarray, target: np.ndarray, chosen: list[int], free: np.ndarray, most: int
-) -> list[int]:
-    """Add the columns of `shapes` that explain more of `target` than its unit noise would.
-
-    This is orthogonal least squares, from the columns `chosen` and with those of `free`.
-    """
-    chosen, lengths = list(chosen), np.linalg.norm(shapes, axis=0) + 1e-300
-    shapes = shapes / lengths
-    basis = linalg.orth(np.column_stack([free, shapes[:, chosen]]), 1e-10)
+def _pursue(
+    shapes: np.ndarray, target: np.ndarray, basis: np.ndarray, bar: float, most: int
+) -> tuple[list[int], float]:
+    """Orthogonal least squares: the unit `shapes` that each lower χ² by `bar`, and that χ²."""
+    chosen: list[int] = []
     residual = target - basis @ (target @ basis)
     left = 1 - np.sum((basis.T @ shapes) ** 2, axis=0)
-    bar = 2 * np.log(shapes.shape[1])  # about the most that noise lends to any of the columns
     while len(chosen) < most:
         gains = (residual @ shapes) ** 2 / np.where(left > 1e-12, left, np.inf)
         if gains[best := int(gains.argmax())] < bar:
@@ -96,4 +159,4 @@ def pursue(
         basis, residual = np.column_stack([basis, new]), residual - new * (new @ residual)
         left -= (new @ shapes) ** 2
         chosen.append(best)
-    return chosen
+    return chosen, float(residual @ residual)
