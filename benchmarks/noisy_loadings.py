@@ -55,6 +55,7 @@ if __name__ == "__main__":
     for name in LOADINGS:
         covered, errors, blamed = np.array([draw(name, first + n, rows) for n in range(draws)]).T
         print(
-            f"{name}: covers {covered.mean():.0%}, median error {np.median(errors):.2%}, {blamed.sum():.0f} false warnings in {draws}",
+            f"{name}: covers {covered.mean():.0%}, median error {np.median(errors):.2%}, "
+            f"{blamed.sum():.0f} false warnings in {draws}",
             flush=True,
         )

@@ -5,10 +5,17 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import known_kernels as known
 import memkern
+from memkern.equations.equation import Request
+from memkern.equations.registry import find_equation
 from memkern.examples import simulate
+from memkern.fitting.search import find_kernel
+from memkern.inference.problem import Problem
+from memkern.kernels.family import Choice
+from memkern.kernels.registry import find_family
 from memkern.report.fit_plots import fit_plots
 
 LOG_TIMES, TIMES = np.geomspace(0.01, 20, 120), np.linspace(0, 10, 201)
@@ -56,6 +63,8 @@ STRESS = known.ramp_stress(TIMES, 0.5, 0.5) + 0.005 * noise(len(TIMES))
         ([0], 9999, "line 2 (9999)"),
         ([119], 1e30, "line 121 (1e+30)"),
         ([*range(40, 55)], 0, "lines 42 to 56 (0)"),
+        ([*range(112, 120)], 0, "lines 114 to 121 (0)"),
+        ([70], 1.7e308, "line 72 (1.7e+308)"),
         ([100], 0.62, "line 102 (0.62)"),
     ],
 )
@@ -121,6 +130,14 @@ def test_a_fault_in_the_loading_is_bridged(value):
     assert found.kernel(TIMES) == pytest.approx(known.two_modes(TIMES, 0.5), rel=0.03)
 
 
+@pytest.mark.parametrize(("role", "row"), [("strain", 0), ("stress", 0), ("stress", 10)])
+def test_a_fault_at_the_start_or_a_corner_draws_no_other_warning(role, row):
+    data = {"time": TIMES, "stress": STRESS, "strain": RAMP}
+    found = fit(data | {role: spoilt(data[role], row, 1234.5 if row else -999)})
+    assert [each["code"] for each in found.summary["warnings"]] == ["outliers"]
+    assert f"row {row + 1} " in said(found)
+
+
 def blip(at):
     """The stress of a strain that is 1 in one row alone."""
     return known.ramp_stress(TIMES - at + 0.05, 0.05, 0.5) - known.ramp_stress(
@@ -147,7 +164,10 @@ TRUE_FEATURES = {
 
 @pytest.mark.parametrize("name", TRUE_FEATURES)
 def test_what_a_wrong_kernel_misses_is_no_outlier(name):
-    assert left_out(fit({"time": TIMES, "modulus": TRUE_FEATURES[name]}, terms=1)) == []
+    data = xr.Dataset({"time": ("row", TIMES), "modulus": ("row", TRUE_FEATURES[name])})
+    problem = Problem.of([find_equation("relaxation").measure(data, Request())])
+    solution = find_kernel(problem, Choice(find_family("prony"), options={"terms": 1}))
+    assert not solution.problem.measurements[0].observed.outliers.any()
 
 
 def test_low_counts_are_no_dropouts():

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from memkern.inference.measurement import Loading, Measurement, Observations
+from memkern.inference.noise_law import is_rough
 from memkern.inference.spikes import (
     LONGEST_BURST,
     are_counts,
@@ -19,16 +20,16 @@ from memkern.inference.spikes import (
     least_scatter,
     runs,
     scatter,
-    sentinels,
     spikes,
     threshold,
 )
+from memkern.io.sentinels import sentinels
 from memkern.solvers.model import SOLVER_ERROR
 
 Build = Callable[[xr.Dataset], Measurement]
 
 _FALLING = ("modulus", "correlation")
-_NOT_MEASURED = ("time", "input_time", "frequency", "sd")
+NOT_MEASURED = ("time", "input_time", "frequency", "sd")
 # The last rows of a record may steepen, so there only a gross error counts before the fit.
 _GROSS = 25.0
 _MOST_ZEROS = 0.3  # of the rows; more are a part of the signal
@@ -50,22 +51,30 @@ def bridged(values: np.ndarray) -> np.ndarray:
 
 def _table(data: xr.Dataset, build: Build) -> Measurement:
     role = "input" if "input" in data else "strain" if "stress" in data else ""
-    measured = [str(name) for name in data.data_vars if name not in (*_NOT_MEASURED, role)]
+    measured = [str(name) for name in data.data_vars if name not in (*NOT_MEASURED, role)]
     axis = data["time" if "time" in data else "frequency"].values
-    exposed = np.zeros(len(axis), dtype=bool)
+    stepped, exposed = np.zeros((2, len(axis)), dtype=bool)
     if role in data:
         times, recorded = (
             data["input_time" if "input_time" in data else "time"].values,
             data[role].values,
         )
         certain, doubtful = _loading_suspects(recorded)
-        corners = np.searchsorted(axis, times[_corners(filled(recorded, certain, times))])
-        exposed[(corners[:, None] + np.arange(_EXPOSED_ROWS)).clip(max=len(axis) - 1)] = True
+        sound = filled(recorded, certain, times)
+        stepped, exposed = (_after(axis, times[find(sound)]) for find in (_steps, _corners))
     if "time" in data and (role in data or not _starts_short(data[measured[0]])):
-        exposed[0] = exposed[np.argmax(axis >= 0)] = True
+        first = [0, int(np.argmax(axis >= 0))]
+        stepped[first] = exposed[first] = True
+        moves = np.abs(np.diff(data[measured[0]].values[first[1] :][: 2 * _EXPOSED_ROWS]))
+        if len(moves) > 1 and moves[0] > threshold(len(axis)) * moves[1:].max():
+            # A kernel that is too slow for such a start misses the next rows instead.
+            exposed[first[1] : first[1] + _EXPOSED_ROWS] = True
 
-    found = {name: _suspects(data[name].values, exposed) for name in measured}
+    found = {name: _suspects(data[name].values, stepped) for name in measured}
     mended = _with(data, {name: filled(data[name].values, found[name], axis) for name in measured})
+    if "sd" in data:  # a row that was lost has lost its deviation too
+        lost = np.any([*found.values()], axis=0) & (sentinels(sd := data["sd"].values) | (sd == 0))
+        mended = _with(mended, {"sd": np.abs(filled(sd, lost, axis))})
     loading = None
     if role in data:
         if len(times) == len(axis):  # a row of zeros throughout is a logger's, not the sample's
@@ -76,6 +85,10 @@ def _table(data: xr.Dataset, build: Build) -> Measurement:
 
         loading = Loading(role, times, recorded, certain, doubtful & ~certain, rebuild)
     measurement = loading.rebuild(loading.values) if loading else build(mended)
+    if found[measured[0]][0] or (loading and loading.outliers[0]):
+        # Its stand-in says nothing of whether the record counts from rest.
+        notices = (each for each in measurement.notices if not each.code.endswith("_offset"))
+        measurement = replace(measurement, notices=tuple(notices))
     observed, rows = measurement.observed, measurement.observed.rows
     if rows is None or any(name not in measured for name, _ in observed.series()):
         return measurement
@@ -112,7 +125,8 @@ def _zeros(values: np.ndarray, exposed: np.ndarray) -> np.ndarray:
         if run.start == 0:
             zeros[run] = not (exposed[0] or is_long)
         elif run.stop == count:
-            zeros[run] = not is_long
+            # A noisy signal that truly ends would leave its noise behind.
+            zeros[run] = not is_long or (is_rough(values[~zeros], 2) and not are_counts(values))
     return zeros
 
 
@@ -171,6 +185,19 @@ def _corners(loading: np.ndarray) -> np.ndarray:
     bends = np.abs(np.diff(loading, 2)) / 6**0.5
     usual = np.maximum(scatter(loading, 2)[1:-1], 1e-4 * np.ptp(loading))
     return 1 + np.flatnonzero(bends > threshold(len(loading)) * usual)
+
+
+def _steps(loading: np.ndarray) -> np.ndarray:
+    """The corners that are no end of a longer ramp: the loading moves for two rows at most."""
+    corners, moves = _corners(loading), np.pad(np.abs(np.diff(loading)), _EXPOSED_ROWS)
+    near = np.sort(moves[corners[:, None] + np.arange(2 * _EXPOSED_ROWS)])
+    return corners[near[:, -1] > 2 * near[:, -3]]
+
+
+def _after(axis: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The mask of the first few rows from each of these times on."""
+    rows = np.searchsorted(axis, times)[:, None] + np.arange(_EXPOSED_ROWS)
+    return np.isin(np.arange(len(axis)), rows)
 
 
 def _field(data: xr.Dataset, build: Build) -> Measurement:

@@ -16,9 +16,9 @@ from scipy.sparse.linalg import aslinearoperator
 from memkern.errors import Status
 from memkern.inference.measurement import Measurement
 from memkern.inference.noise_law import is_rough, likeliest_law
-from memkern.inference.smoothing import Form, Polyline, strictly_rising
+from memkern.inference.smoothing import Form, Nodal, strictly_rising
 from memkern.inference.solution import Solution
-from memkern.inference.spikes import scatter
+from memkern.inference.spikes import are_counts, scatter
 from memkern.solvers.model import SOLVER_ERROR, AveragingModel, Jacobian, Model, Values
 
 if TYPE_CHECKING:
@@ -69,12 +69,14 @@ def with_loading_noise(solution: Solution, search: "Search") -> Solution:
 def _first_form(measurement: Measurement, values: Values) -> Form | None:
     """From the loading alone. None unless it has noise that the output would show."""
     loading = measurement.loading
-    if not (loading and measurement.history) or measurement.noise.scheme == "poisson":
+    if not (loading and measurement.history):
         return None
+    if measurement.observed.weights == "poisson" and are_counts(loading.values):
+        return None  # an instrument's response in photons, whose peak has a far smaller error
     deviations = _deviations(loading.values, loading.outliers)
     if deviations is None:
         return None
-    line = Polyline.of(strictly_rising(loading.times), loading.values, deviations)
+    line = Nodal.of(strictly_rising(loading.times), loading.values, deviations)
     felt = np.linalg.norm(_responses(line, measurement, values), 2)
     if felt < _FELT * _output_noise(measurement, values):
         return None
@@ -102,7 +104,7 @@ def _output_noise(measurement: Measurement, values: Values) -> float:
     return max(float(np.sqrt(np.mean(scatter(residuals, 2) ** 2))), least)
 
 
-def _responses(line: Polyline, measurement: Measurement, values: Values) -> np.ndarray:
+def _responses(line: Nodal, measurement: Measurement, values: Values) -> np.ndarray:
     """(residuals, nodes): how the residuals move with each of the line's coordinates."""
     history, numbers = measurement.history, {**measurement.held, **values.numbers}
     assert history is not None
@@ -168,6 +170,7 @@ def _smoothed(
         smooth,
         model=_Offset(likeliest.model, offset),
         discretise=discretise and (lambda refinement: _Offset(discretise(refinement), offset)),
+        notices=measurement.notices,  # an offset is judged against the recorded noise
         whitener=identity - shrinking @ aslinearoperator(directions.T),
         loading=replace(measurement.loading, deviation=form.line.deviation),
     )

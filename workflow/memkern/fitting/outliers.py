@@ -13,6 +13,7 @@ from memkern.inference.relinearising import exact
 from memkern.inference.solution import Solution
 from memkern.inference.spikes import (
     LONGEST_BURST,
+    MAD,
     least_scatter,
     runs,
     scatter,
@@ -79,6 +80,8 @@ def _outliers(measurement: Measurement, predicted: np.ndarray) -> np.ndarray:
         if noise.scheme == "poisson":
             least = np.maximum(least, 1.0)
         found[own[suspects]] = _stand_off(r, suspects, least, observed.as_recorded[own])[suspects]
+        # Where the fit is poor throughout, a row that it misses by a little more says nothing.
+        least = np.maximum(least, np.median(np.abs(sound)) / MAD)
         found[own[~suspects]] = _isolated(measurement, own[~suspects], sound, least)
     return found
 

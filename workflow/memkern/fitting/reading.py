@@ -10,12 +10,13 @@ import numpy as np
 import xarray as xr
 
 from memkern.equations.equation import Equation
-from memkern.equations.screening import bridged
+from memkern.equations.screening import NOT_MEASURED, bridged
 from memkern.errors import InputError, Notice
 from memkern.fitting.field_reading import read_fields
 from memkern.io.columns import READER_SETTINGS, Columns, read_columns
 from memkern.io.netcdf import is_netcdf, source_name
 from memkern.io.readers.identify import check_correlation
+from memkern.io.sentinels import largest_reading
 from memkern.io.units import conversion, quantity_of
 
 _OPTIONS = ("settings", "columns", "window", "scale", "offset")
@@ -284,7 +285,9 @@ def _adjusted(data: xr.Dataset, source: Source) -> xr.Dataset:
         if "sd" in roles and role == roles[1] and "sd" not in source.scale:
             data = _changed(data, "sd", abs(factor), 0.0)
     for role in roles:
-        peak = np.nanmax(np.abs(data[role].values), initial=0)
+        values = np.ravel(data[role].values)
+        is_screened = role in data.data_vars and role not in NOT_MEASURED
+        peak = largest_reading(values) if is_screened else np.nanmax(np.abs(values), initial=0)
         if peak and not 1 / _LARGEST < peak < _LARGEST:
             raise InputError(
                 f"The {role} reaches {peak:.3g}, and its square would be lost in floating point. "

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from memkern.errors import Status
+from memkern.fitting.residuals import largest_pattern
 from memkern.inference.measurement import Measurement
 from memkern.inference.noise import Gaussian, Noise, Relative
 from memkern.inference.noise_law import NoiseLaw, is_rough, likeliest_law, scatter_cost
@@ -33,11 +34,11 @@ def reweighted(solution: Solution, search: "Search") -> Solution:
         return solution
     pairs = list(zip(problem.measurements, solution.predictions(), strict=True))
     laws = [[_law(each, y, own) for _, own in each.observed.series()] for each, y in pairs]
-    found = [law for file in laws for law in file if law]
-    if len(found) < sum(map(len, laws)):
+    known = [law for file in laws for law in file if law]
+    if len(known) < sum(map(len, laws)):
         return solution
-    gain = _present_cost(pairs) - sum(law.cost for law in found)
-    if gain < 2 * _CONSTANT_PENALTY * len(found):
+    gain = _present_cost(pairs) - sum(law.cost for law in known)
+    if gain < 2 * _CONSTANT_PENALTY * len(known):
         return solution
     # Only ratios of the weights matter. The residuals keep their overall size.
     unit = np.sqrt(solution.loss / problem.count)
@@ -45,7 +46,11 @@ def reweighted(solution: Solution, search: "Search") -> Solution:
         replace(each, noise=_noise(each, [law for law in file if law], unit))
         for each, file in zip(problem.measurements, laws, strict=True)
     )
-    return min(solution, search(revised, None), key=_deviance)
+    found = search(revised, None)
+    # Where the equation fails under either, weights only choose which part is fitted worse.
+    if found.status == Status.FAILED or (largest_pattern(solution) and largest_pattern(found)):
+        return solution
+    return min(solution, found, key=_deviance)
 
 
 def _rows(measurement: Measurement, own: np.ndarray) -> np.ndarray:
@@ -111,8 +116,6 @@ def _noise(measurement: Measurement, laws: list[NoiseLaw], unit: float) -> Noise
 
 def _deviance(solution: Solution) -> float:
     """−2 log likelihood of the residuals as they are, misfit included."""
-    if solution.status == Status.FAILED:
-        return np.inf
     residuals, logs = [], []
     for each, y in zip(solution.problem.measurements, solution.predictions(), strict=True):
         rows = np.concatenate([_rows(each, own) for _, own in each.observed.series()])

@@ -162,6 +162,7 @@ class Measurement:
             scale=new.scale,
             discretise=new.discretise,
             history=new.history,
+            notices=new.notices,
             pilot=None,
         )
 

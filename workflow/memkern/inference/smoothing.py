@@ -8,13 +8,14 @@ import numpy as np
 from scipy import linalg, sparse
 
 from memkern.inference.spikes import threshold
+from memkern.solvers.lag_grid import lagrange_matrix
 
 _NODES = 600  # a longer record starts with about as many, and may end with twice that
 
 
 @dataclass(frozen=True, eq=False)
-class Polyline:
-    """Loadings that are straight between `nodes`, in coordinates where their noise is white.
+class Nodal:
+    """Loadings given by their values at `nodes`, in coordinates where their noise is white.
 
     `root` is the upper triangle R with coordinates = R·(values at the nodes), and `measured` is
     the recorded loading in them: the true one plus noise of unit variance.
@@ -32,10 +33,10 @@ class Polyline:
         count = len(times)
         nodes = np.unique(np.linspace(0, count - 1, min(count, _NODES)).round().astype(int))
         while True:
-            hats = sparse.diags_array(1 / deviations) @ _hats(times, nodes)
-            root = linalg.cholesky((hats.T @ hats).toarray())
-            measured = linalg.solve_triangular(root, hats.T @ (values / deviations), trans="T")
-            errors = hats @ linalg.solve_triangular(root, measured) - values / deviations
+            reading = sparse.diags_array(1 / deviations) @ _between(times, nodes)
+            root = linalg.cholesky((reading.T @ reading).toarray())
+            measured = linalg.solve_triangular(root, reading.T @ (values / deviations), trans="T")
+            errors = reading @ linalg.solve_triangular(root, measured) - values / deviations
             rows = np.diff(nodes)
             excess = (np.add.reduceat(errors**2, nodes[:-1]) - rows) / np.sqrt(2 * rows)
             crooked = np.flatnonzero((excess > threshold(count)) & (rows > 1))
@@ -44,7 +45,7 @@ class Polyline:
             nodes = np.union1d(nodes, nodes[crooked] + rows[crooked] // 2)
 
     def values(self, coordinates: np.ndarray) -> np.ndarray:
-        return _hats(self.times, self.nodes) @ linalg.solve_triangular(self.root, coordinates)
+        return _between(self.times, self.nodes) @ linalg.solve_triangular(self.root, coordinates)
 
     @cached_property
     def widths(self) -> np.ndarray:
@@ -72,7 +73,7 @@ class Polyline:
 class Form:
     """What a loading is made of: all bumps of one `width`, if any, and the shapes `chosen`."""
 
-    line: Polyline
+    line: Nodal
     width: float | None = None
     chosen: tuple[int, ...] = (0,)
 
@@ -132,13 +133,14 @@ def strictly_rising(times: np.ndarray) -> np.ndarray:
     return times - 1e-4 * gaps[gaps > 0].min() * later
 
 
-def _hats(times: np.ndarray, nodes: np.ndarray) -> sparse.csr_array:
-    rows = np.arange(len(times))
-    cells = np.minimum(np.searchsorted(nodes, rows, "right") - 1, len(nodes) - 2)
-    shares = (times - times[nodes[cells]]) / np.diff(times[nodes])[cells]
-    return sparse.csr_array(
-        (np.r_[1 - shares, shares], (np.r_[rows, rows], np.r_[cells, cells + 1]))
-    )
+def _between(times: np.ndarray, nodes: np.ndarray) -> sparse.csr_array:
+    """From values at the nodes to all rows: cubic among even cells, and straight near an edge."""
+    widths = np.diff(times[nodes])
+    even = np.abs(np.diff(np.log(widths))) < np.log(1.6)
+    cells = np.minimum(np.searchsorted(times[nodes], times, "right") - 1, len(widths) - 1)
+    curved = (np.r_[True, even] & np.r_[even, True])[cells]
+    cubic, straight = (lagrange_matrix(times[nodes], times, order) for order in (4, 2))
+    return sparse.csr_array(cubic * curved[:, None] + straight * ~curved[:, None])
 
 
 def _pursue(

@@ -12,10 +12,9 @@ from scipy import ndimage, special
 FALSE_ALARMS = 0.005  # the share of records of Gaussian noise with a row past the threshold
 LONGEST_BURST = 8
 _FEWEST_ROWS = 8
-_MAD = 0.6745  # the median of |z| for a standard normal z
+MAD = 0.6745  # the median of |z| for a standard normal z
 _NEIGHBOURS = 3  # on each side
 _CLEAR = 3.0  # how many times the neighbours' scatter a run must stand off
-_OVERFLOWS = (32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1)
 
 
 def threshold(count: int) -> float:
@@ -32,7 +31,7 @@ def scatter(values: np.ndarray, order: int = 1) -> np.ndarray:
     """The deviation of white noise near each row, from the median of differences of this order."""
     if len(values) <= order:
         return np.zeros(len(values))
-    sizes = np.abs(np.diff(values, order)) / (_MAD * special.comb(2 * order, order) ** 0.5)
+    sizes = np.abs(np.diff(values, order)) / (MAD * special.comb(2 * order, order) ** 0.5)
     local = ndimage.median_filter(sizes, min(4 * LONGEST_BURST, len(sizes) - 1) | 1, mode="mirror")
     return np.pad(local, (order // 2, order - order // 2), "edge")
 
@@ -54,23 +53,16 @@ def least_scatter(values: np.ndarray) -> np.ndarray:
     return np.full(len(values), gaps[0] if is_rounded else 0.0)
 
 
-def sentinels(values: np.ndarray) -> np.ndarray:
-    """Values that loggers write for "no reading": all nines, an overflow, or the likes of 1e30."""
-    sizes = np.abs(values)
-    with np.errstate(all="ignore"):
-        # A change of unit only moves the point. The gap to the next power of ten is 10^−nines.
-        nines = -np.log10(1 - sizes / 10 ** np.ceil(np.log10(sizes)))
-        found = (np.abs(nines - nines.round()) < 1e-3) & (nines > 2.5) & (nines < 10)
-    found |= np.isin(sizes, _OVERFLOWS) | (values == -999.25)  # the last is that of well logs
-    larger = np.unique(sizes[sizes > 0])
-    apart = larger[1:][(larger[1:] > 1e9) & (larger[1:] > 1e9 * larger[:-1])]
-    return found | (sizes >= apart[-1]) if len(apart) else found
-
-
 def filled(values: np.ndarray, gaps: np.ndarray, axis: np.ndarray | None = None) -> np.ndarray:
     """With straight lines across the rows of the mask `gaps`. Counts stay whole."""
     axis = np.arange(len(values)) if axis is None else axis
     lines = np.interp(axis, axis[~gaps], values[~gaps])
+    first = int(np.argmin(gaps))
+    if 0 < first <= _NEIGHBOURS and first + 1 < len(values) and axis[first + 1] > axis[first]:
+        # A record that rises from rest goes on down to it, but not through zero.
+        slope = (lines[first + 1] - lines[first]) / (axis[first + 1] - axis[first])
+        start = lines[first] + slope * (axis[:first] - axis[first])
+        lines[:first] = np.where(start * lines[first] > 0, start, 1e-3 * lines[first])
     return np.where(gaps, lines.round() if are_counts(values[~gaps]) else lines, values)
 
 

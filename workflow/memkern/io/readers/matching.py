@@ -10,6 +10,7 @@ from memkern.io.readers.headers import has_factor, split_header
 from memkern.io.readers.options import Options
 from memkern.io.readers.record import Columns
 from memkern.io.readers.sweeps import FORMS, as_storage_and_loss
+from memkern.io.sentinels import largest_reading
 from memkern.io.units import UNITS, conversion, conversion_if_stated, quantity_of
 
 # Strains above 200% are rare, while percentages above 2 are usual.
@@ -84,7 +85,7 @@ def _with_frequency_unit(record: Columns, chosen: str | None) -> Columns:
 
 
 def _with_strain_as_fraction(record: Columns, chosen: str | None) -> Columns:
-    unit, largest = record.units["strain"], np.abs(record.values["strain"]).max()
+    unit, largest = record.units["strain"], largest_reading(record.values["strain"])
     if (factor := conversion(unit, "")) is None:
         # A displacement or a twist is a load of its own kind, and its unit stays in the kernel's.
         if unit in ("m", "in", *UNITS["length"], *UNITS["angle"]):
