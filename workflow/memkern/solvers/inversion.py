@@ -7,6 +7,7 @@ from scipy.special import erfc, factorial
 from memkern.solvers.lag_grid import LagGrid, lagrange_matrix
 
 _BLOCK_RATIO = 4.0
+_MOST_TERMS = 2048
 _DAMPING = 8.0  # aliases are e^(−16) of the solution; rounding grows by e^8
 _MOMENTS = 18  # 1/18! is a rounding error
 _DAMPED = 50.0  # so is e^(−50), for a kernel that does not grow
@@ -17,31 +18,42 @@ class Inversion:
 
     Only Re s > 0 is used, so the kernel need not be analytic, and the cost grows with the number
     of decades, not of times. `growth` is the solution's exponential rate, and `frequency` the
-    highest angular frequency at which it rings. The values come on a grid of their own, whose last
-    entry is left for t = 0, and `readout` carries them to `times`.
+    highest angular frequency at which it rings. `line` is that of a lasting vibration of the
+    kernel itself. The values come on a grid of their own, whose last entry is left for t = 0, and
+    `readout` carries them to `times`.
     """
 
     def __init__(
-        self, times: np.ndarray, refinement: int, growth: float = 0.0, frequency: float = 0.0
+        self,
+        times: np.ndarray,
+        refinement: int,
+        growth: float = 0.0,
+        frequency: float = 0.0,
+        line: float = 0.0,
     ) -> None:
         longest, positive = times.max(), times > 0
-        depth = np.floor(np.log(longest / times[positive]) / np.log(_BLOCK_RATIO))
-        depths, block = np.unique(depth, return_inverse=True)
-        ends = (longest / _BLOCK_RATIO**depths)[:, None]
-        wanted = min(4 * frequency * longest / np.pi, 2048) + 64 * (1 + refinement)
+        waves = max(4 * frequency, 3 * line) * longest / np.pi
+        wanted = min(waves, _MOST_TERMS) + 64 * (1 + refinement)
         terms = 2 * fft.next_fast_len(int(wanted) // 2, real=True)
+        # A long series is accurate from an earlier share of its block on, so fewer blocks do.
+        ratio = _BLOCK_RATIO
+        if line and waves < _MOST_TERMS:
+            ratio *= max(terms / (64 * (1 + refinement)), 1)
+        depth = np.floor(np.log(longest / times[positive]) / np.log(ratio))
+        depths, block = np.unique(depth, return_inverse=True)
+        ends = (longest / ratio**depths)[:, None]
         k = np.arange(terms)
         sigma = _DAMPING / ends + growth
         self.s = sigma + 1j * np.pi * k / ends
         self._filter = erfc(13 * (k / terms - 0.7)) / 2
         self._points = 4 * terms
-        self._kept = slice(terms // 2 - 3, 2 * terms + 4)
+        self._kept = slice(int(2 * terms / ratio) - 3, 2 * terms + 4)
         fractions = np.arange(self._points)[self._kept] / (2 * terms)
         self._undamping = np.exp(sigma * ends * fractions) * self._points / (2 * ends)
 
-        grid = LagGrid(3e-3 * 128 / terms * ends.min(), 2 * longest, refinement)
+        grid = LagGrid(3e-3 * 128 / terms * ends.min(), 2 * longest, refinement, line)
         self.lags = grid.lags
-        self._lines = [_Line(grid, line) for line in self.s]
+        self._lines = [_Line(grid, s) for s in self.s]
 
         local = lagrange_matrix(fractions, times[positive] / ends[block, 0]).tocoo()
         size = len(ends) * len(fractions)
