@@ -12,6 +12,7 @@ from memkern.formulas.laws import curve_lags, known_laws
 from memkern.formulas.refit import Refit, distinct, refit
 from memkern.formulas.rewrite import substitute
 from memkern.formulas.verdict import Criterion, Verdict, decide
+from memkern.inference.drift import drift_penalty
 from memkern.inference.expansion import Expansion
 from memkern.inference.levenberg import LevenbergMarquardt, Patience
 from memkern.inference.problem import Problem
@@ -41,6 +42,8 @@ def find_formula(
     lags = curve_lags(problem.axes[0].smallest, problem.axes[0].largest)
     starts = _starts(problem, lags, solution.kernel(lags), pysr, seed, texts)
     refits = [refit(each, solution.numbers, problem, criterion) for each in starts]
+    if problem.plateau is None:
+        refits = [_charged_for_drift(one, problem) for one in refits]
     closest = min(refits, key=lambda one: one.loss)
     if closest.loss < loss:  # then the network's residuals hold its own misfit besides the noise
         best = Baseline.of(closest.residuals, closest.jacobian(problem), problem)
@@ -51,6 +54,16 @@ def find_formula(
             Criterion(free.loss, free.noise.parameters, problem.signal, problem.count),
         )
     return _judge(distinct(refits, lags, criterion), problem, criterion, best)
+
+
+def _charged_for_drift(one: Refit, problem: Problem) -> Refit:
+    """A law without a plateau may mimic one by a decay time far past the record."""
+    constants = one.formula.constants
+    times = [each.value for name, each in constants.items() if name.startswith("tau")]
+    if "exponentials" not in one.formula.law or not 0 < max(times) < np.inf:
+        return one
+    penalty = one.formula.penalty + drift_penalty(1 / max(times), problem.axes[0])
+    return replace(one, formula=replace(one.formula, penalty=penalty))
 
 
 def _starts(

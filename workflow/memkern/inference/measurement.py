@@ -6,13 +6,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from memkern.errors import Notice
 from memkern.inference.misfit import Misfit
 from memkern.inference.noise import Gaussian, Noise
-from memkern.inference.parameters import Axis, Parameter
+from memkern.inference.parameters import Axis, Parameter, ParametricKernel
 from memkern.inference.spikes import filled
+from memkern.inference.whitening import FullCovariance, RowMeans
 from memkern.solvers.history import History
 from memkern.solvers.model import Model, Values
 from memkern.solvers.simulated import SimulatedModel
@@ -69,6 +69,16 @@ class Observations:
         )
 
 
+@dataclass(frozen=True)
+class Autocorrelation:
+    """Says that the data may be an autocorrelation, estimated from a run of finite length."""
+
+    # At any lags, from a kernel and the model's fitted numbers.
+    curve: Callable[[np.ndarray, ParametricKernel, Mapping[str, float]], np.ndarray]
+    certain: bool  # whether they can be nothing else
+    averaged: Model | None = None  # as a multiple-tau correlator would see the same kernel
+
+
 @dataclass(frozen=True, eq=False)
 class Loading:
     """A measured strain or input, with `rebuild` for the measurement under other values of it."""
@@ -109,11 +119,21 @@ class Measurement:
     whitener: Any = None
     loading: Loading | None = None
     history: History | None = None  # of the loading, where the model is linear in that
+    family: str | None = None  # the default for these data, where it is not the equation's
+    autocorrelation: Autocorrelation | None = None
+    covariance: FullCovariance | None = None  # of the means that are then fitted, under Gaussian
 
     @cached_property
     def misfit(self) -> Misfit:
-        observed, bins = self.observed.values, self._bins()
-        return Misfit(self.model, observed, self.noise, bins, self.correlation, self.whitener)
+        if self.covariance is None:
+            bins, whitener = self._bins(), self.whitener
+        else:
+            own = self.covariance if self.kept is None else self.covariance.keeping(self.kept)
+            bins = own.means.matrix
+            whitener = own.whitener(self.noise.averaged(bins).size / np.sqrt(np.diff(bins.indptr)))
+        return Misfit(
+            self.model, self.observed.values, self.noise, bins, self.correlation, whitener
+        )
 
     @cached_property
     def signal(self) -> float:
@@ -128,7 +148,7 @@ class Measurement:
         rows = rows & ~self.observed.outliers
         if not isinstance(self.model, SimulatedModel):
             return replace(self, kept=rows, whitener=None)
-        selection = _means(np.flatnonzero(rows), np.arange(rows.sum()), len(rows))
+        selection = RowMeans(np.arange(len(rows))).only(rows).matrix
         return replace(
             self,
             model=self.model.keeping(rows),
@@ -190,9 +210,6 @@ class Measurement:
             labels = np.unique(progress.astype(int), return_inverse=True)[1]
         elif self.kept is None:
             return None
-        return _means(rows, labels, count)
-
-
-def _means(rows: np.ndarray, labels: np.ndarray, count: int) -> sparse.csr_array:
-    sizes = np.bincount(labels)
-    return sparse.csr_array((1 / sizes[labels], (labels, rows)), shape=(len(sizes), count))
+        every = np.full(count, -1)
+        every[rows] = labels
+        return RowMeans(every).matrix

@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import comb
 
 import numpy as np
 
 from memkern.errors import MemkernError
 from memkern.inference.covariance import estimate_correlation, estimate_noise
+from memkern.inference.drift import drift_penalty
 from memkern.inference.levenberg import LevenbergMarquardt, Patience
 from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
@@ -21,6 +23,7 @@ MOST_TERMS = 60
 _USUAL_TERMS = 30
 _CLOSE_ENOUGH = 0.002  # of the signal
 MOST_RINGING_TERMS = 8
+_USUAL_DECADES = 3.5  # of lags, which that many terms span
 _TRIAL_STEPS = 50
 # The penalty of a constant, without and with ringing: about what the best of all trial modes gains
 # from pure noise. The Bayesian criterion's log N would drop terms that the curve needs.
@@ -29,6 +32,9 @@ _CONSTANT_PENALTY = {False: 4.0, True: 3.0}
 # it hides fast ripples. Of two oscillatory kernels, the one with e times the ∫K′², or e times the
 # ∫(t·K″)², must win by this much in the criterion.
 _ROUGHNESS_PENALTY = 6.0
+# A bond's vibration makes a kernel a million times rougher, and is no less real for that. So
+# smoothness outvotes no more than this: odds of 100,000 to 1.
+_MOST_FOR_SMOOTHNESS = 2 * np.log(1e5)
 # Where the noise's spectrum is estimated too, a spare mode gains more: the estimate bends to it.
 _CORRELATED_MODE_PENALTY = 3.0
 _CLEARLY_WORSE = 10.0  # in the criterion
@@ -61,11 +67,12 @@ class ModeSearch:
         best, inflation = path[-1], 1.0
         if self.terms is None:
             inflation = self._inflation(best)
-            best = min(path, key=lambda solution: self._score(solution, inflation))
+            best = self._best(path, inflation)
         if inflation > 1 and self.ringing and self._leaves_scatter(best):
             # A noise model can also swallow a missing mode, so clearly worse sums are not offered.
             limit = self._score(best, inflation) + _CLEARLY_WORSE
-            close = [solution for solution in path if self._score(solution, inflation) <= limit]
+            eligible = self._eligible(path, inflation)
+            close = [solution for solution in eligible if self._score(solution, inflation) <= limit]
             best = replace(self, mode_penalty=_CORRELATED_MODE_PENALTY)._chosen_on_whitened(close)
             inflation = self._inflation(best)
         else:
@@ -79,7 +86,8 @@ class ModeSearch:
 
     def _inflation(self, solution: Solution) -> float:
         """How many rows are worth one independent row, by the residuals of `solution`."""
-        if solution.loss <= self.problem.least_loss:
+        whitened = all(each.covariance for each in self.problem.measurements)
+        if whitened or solution.loss <= self.problem.least_loss:
             return 1.0
         noise = estimate_noise(*solution.linearised(), self.problem.segments)
         return min(noise.inflation, max(self.problem.count / 50, 1.0))
@@ -125,17 +133,34 @@ class ModeSearch:
     def _smoothness(self) -> Smoothness:
         return Smoothness(self.problem.axes[0])
 
+    def _best(self, solutions: list[Solution], inflation: float = 1.0) -> Solution:
+        eligible = self._eligible(solutions, inflation)
+        return min(eligible, key=lambda solution: self._score(solution, inflation))
+
+    def _eligible(self, solutions: list[Solution], inflation: float) -> list[Solution]:
+        """Those that the data do not rule out, however smooth they are."""
+        criteria = [self._criterion(solution, inflation) for solution in solutions]
+        limit = min(criteria) + _MOST_FOR_SMOOTHNESS
+        return [each for each, own in zip(solutions, criteria, strict=True) if not own > limit]
+
     def _score(
         self, solution: Solution, inflation: float = 1.0, loss: float | None = None
     ) -> float:
+        score = self._criterion(solution, inflation, loss)
+        if self.ringing and np.isfinite(score):
+            score += _ROUGHNESS_PENALTY * np.log(self._smoothness.measures(solution.kernel)).sum()
+        return score
+
+    def _criterion(self, solution: Solution, inflation: float, loss: float | None = None) -> float:
         """An information criterion: −2 log likelihood of the effective sample, plus penalties."""
         count, size = self.problem.count, len(solution.kernel.weights)
         loss = solution.loss if loss is None else loss
         score = count / inflation * np.log(max(loss, self.problem.least_loss))
         score += _CONSTANT_PENALTY[self.ringing] * size * count / max(count - size - 1, 1)
         score += self.mode_penalty * _terms(solution)
-        if self.ringing and np.isfinite(score):
-            score += _ROUGHNESS_PENALTY * np.log(self._smoothness.measures(solution.kernel)).sum()
+        if self.problem.plateau is None:
+            rates = [mode.rate for mode in modes_of(solution) if mode.kind != "constant"]
+            score += drift_penalty(min(rates, default=np.inf), self.problem.axes[0])
         return score
 
     def _kernel(self, modes: list[Mode]) -> ModeSum:
@@ -170,7 +195,7 @@ class ModeSearch:
             starts += [[replace(mode, kind="smooth", frequency=mode.rate)] for (mode,) in starts]
         if self.plateau:
             starts = [[mode, Mode("constant", 0.01 * mode.amplitude)] for (mode,) in starts]
-        best = min((self._fit(modes, None) for modes in starts), key=self._score)
+        best = self._best([self._fit(modes, None) for modes in starts])
         if not np.isfinite(best.loss):
             raise MemkernError(
                 "The equation has no finite solution for any trial kernel. Check its settings, "
@@ -178,10 +203,19 @@ class ModeSearch:
             )
         return best
 
+    @property
+    def _most_terms(self) -> int:
+        """A tail over many decades needs about two more decays for each."""
+        if not self.ringing:
+            return MOST_TERMS
+        (axis,) = self.problem.axes
+        further = np.log10(axis.largest / axis.smallest) - _USUAL_DECADES
+        return MOST_RINGING_TERMS + int(2 * max(further, 0))
+
     def _grow(self, first: Solution) -> list[Solution]:
         """Add modes until two in a row have not paid for themselves."""
         path, misses = [first], 0
-        most = self.terms or min(self.most, MOST_RINGING_TERMS if self.ringing else MOST_TERMS)
+        most = self.terms or min(self.most, self._most_terms)
         while self.terms or (misses < 2 and path[-1].loss > self.problem.least_loss):
             last = path[-1]
             self.progress(f"{_terms(last)} terms")
@@ -200,10 +234,26 @@ class ModeSearch:
                     trials.append(self._fit(_respread(modes_of(last)), last, 3 * _TRIAL_STEPS))
             if not trials:
                 break
-            path.append(min(trials, key=self._score))
-            paid = self._score(path[-1]) < min(map(self._score, path[:-1]))
-            misses = 0 if paid else misses + 1
+            path.append(self._best(trials))
+            paid = self._best(path) is path[-1]
+            misses = 0 if paid and not self._follows_noise(last, path[-1]) else misses + 1
         return path
+
+    def _follows_noise(self, before: Solution, after: Solution) -> bool:
+        """Whether a mode only took one more wave out of the smooth noise of a finite run.
+
+        That noise goes on to the end of the record, and has many waves of about one size.
+        """
+        files = self.problem.measurements
+        if after.loss < 0.5 * before.loss or any(each.covariance for each in files):
+            return False
+        if not all(each.autocorrelation and each.autocorrelation.certain for each in files):
+            return False
+        r = after.residuals
+        white = np.sum(np.diff(r, 6) ** 2) / comb(12, 6)
+        lasting = np.sum(r[len(r) // 2 :] ** 2) > 0.25 * after.loss
+        noisy = after.loss > _CLOSE_ENOUGH**2 * self.problem.signal
+        return bool(noisy and lasting and white < 0.01 * after.loss)
 
     def _dictionary(self, solution: Solution, full: bool) -> list[Mode]:
         modes = [] if full else [Mode("decay", 1.0, rate) for rate in self._rates(4)]
@@ -256,11 +306,13 @@ class ModeSearch:
 
     def _simpler(self, solution: Solution, inflation: float) -> Solution | None:
         """A sum with fewer constants or a rounder start that scores better, if there is one."""
-        trials = (self._fit(modes, solution) for modes in self._reductions(solution))
-        limit = self._score(solution, inflation)
-        return next(
-            (trial for trial in trials if self._score(trial, inflation) < limit - 0.1), None
-        )
+        limit = self._score(solution, inflation) - 0.1
+        for modes in self._reductions(solution):
+            trial = self._fit(modes, solution)
+            eligible = trial in self._eligible([solution, trial], inflation)
+            if eligible and self._score(trial, inflation) < limit:
+                return trial
+        return None
 
     def _reductions(self, solution: Solution) -> Iterator[list[Mode]]:
         modes = modes_of(solution)

@@ -1,0 +1,159 @@
+"""The noise of autocorrelations from finite runs, sized by the residuals of a fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from memkern.inference.bartlett import Lags, covariance_parts
+from memkern.inference.measurement import Measurement
+from memkern.inference.noise import Gaussian
+from memkern.inference.parameters import ParametricKernel
+from memkern.inference.problem import RESOLUTION, Problem
+from memkern.inference.solution import Solution
+from memkern.inference.variance_components import (
+    Block,
+    Components,
+    estimate_components,
+    variances_of,
+)
+from memkern.inference.weights import weigh
+from memkern.inference.whitening import FullCovariance, RowMeans, informative
+
+_MOST_MEANS = 500  # a full covariance costs their cube
+_SAMPLING = ("time_average", "origins")
+MISFITS = ("misfit", "misfit_in_bends", "misfit_in_tail")
+_FINEST_SHARE = 0.03  # of the noise: however small that is, rows that add this much are fitted
+
+
+@dataclass(frozen=True)
+class RunNoise:
+    """`blocks` have the residuals of `means` of each file's rows, in the units of the data."""
+
+    plain: Problem
+    means: Sequence[RowMeans]
+    blocks: Sequence[Block]
+
+    @classmethod
+    def of(cls, plain: Problem, solution: Solution) -> "RunNoise | None":
+        """None where the kernel gives no finite autocorrelation past the record."""
+        means = [_means(each) for each in plain.measurements]
+        bare = plain.having(
+            replace(
+                each,
+                noise=Gaussian(1.0),
+                covariance=FullCovariance(own, np.eye(own.matrix.shape[0])),
+            )
+            for each, own in zip(plain.measurements, means, strict=True)
+        )
+        samples, tangents = solution.kernel.slopes(plain.lags)
+        rows = np.column_stack(bare.linearise(samples, solution.numbers, tangents))
+        if not (np.isfinite(rows).all() and rows[:, 0].any()):
+            return None
+        pieces, blocks = np.split(rows, np.cumsum(bare.segments)[:-1]), []
+        shares = plain.shares(samples, solution.numbers)
+        for (each, values), own, piece in zip(shares, means, pieces, strict=True):
+            parts = _parts(each, own, solution.kernel, values.numbers, piece[:, 0])
+            if not all(np.isfinite(part).all() for part in parts.values()):
+                return None
+            blocks.append(Block(piece[:, 0], piece[:, 1:], parts))
+        return cls(plain, means, blocks)
+
+    @cached_property
+    def components(self) -> Components:
+        return estimate_components(self.blocks)
+
+    @property
+    def is_expected(self) -> bool:
+        kinds = (each.autocorrelation for each in self.plain.measurements)
+        return all(kind and kind.certain for kind in kinds)
+
+    @property
+    def shows(self) -> bool:
+        """Whether the sampling error accounts for any residuals, above the solver's own error."""
+        shown = sum(own[name] for own in self.components.freedoms for name in _SAMPLING)
+        signal = sum(np.mean(each.observed.values**2) for each in self.plain.measurements)
+        return bool(shown > 1 and self._variance(_SAMPLING) > RESOLUTION**2 * signal)
+
+    @property
+    def outweighs_misfit(self) -> bool:
+        """A misfit is smooth too, but it dies away with the signal, and a run's noise does not."""
+        return self.shows and self._variance(_SAMPLING) > self._variance(MISFITS)
+
+    def _variance(self, names: Sequence[str]) -> float:
+        pairs = zip(self.blocks, self.components.sizes, strict=True)
+        return sum(
+            sizes[name] * float(variances_of(block.parts[name]).mean())
+            for block, sizes in pairs
+            for name in names
+        )
+
+    def problem(self) -> Problem:
+        """The problem under this noise. Whitened residuals are about as large as plain ones."""
+        files = self.plain.measurements
+        noises = [each.noise for each in files]
+        if noises[0].scheme != "sd":
+            noises = weigh([each.observed for each in files], "absolute")
+        covariances = [self._covariance(index) for index in range(len(files))]
+        variances = [
+            own.matrix.diagonal() / noise.averaged(own.means.matrix).size ** 2
+            for own, noise in zip(covariances, noises, strict=True)
+        ]
+        typical = np.concatenate(variances).mean()
+        return self.plain.having(
+            replace(each, noise=noise, covariance=replace(own, matrix=own.matrix / typical))
+            for each, noise, own in zip(files, noises, covariances, strict=True)
+        )
+
+    def _covariance(self, index: int) -> FullCovariance:
+        matrix = self.blocks[index].covariance(self.components.sizes[index])
+        peak = np.abs(self.plain.measurements[index].observed.values).max()
+        floor = min(RESOLUTION * peak, _FINEST_SHARE * matrix.diagonal().min() ** 0.5)
+        news = informative(matrix, floor)
+        return FullCovariance(self.means[index].only(news), matrix[news][:, news])
+
+
+def _means(measurement: Measurement) -> RowMeans:
+    """Single rows at first, then means of ever more, so that a long table costs no more."""
+    times = measurement.observed.coordinates["time"]
+    kept = np.full(len(times), True) if measurement.kept is None else measurement.kept
+    distinct, index = np.unique(times[kept], return_inverse=True)
+    places = np.arange(len(distinct))
+    for singles in np.geomspace(_MOST_MEANS, 10, 60):
+        progress = (np.cumsum(1 / np.maximum(places / singles, 1)) - 1).astype(int)
+        if progress[-1] < _MOST_MEANS:
+            break
+    labels = np.full(len(times), -1)
+    labels[kept] = progress[index]
+    return RowMeans(labels)
+
+
+@np.errstate(all="ignore")
+def _parts(
+    measurement: Measurement,
+    means: RowMeans,
+    kernel: ParametricKernel,
+    numbers: Mapping[str, float],
+    residuals: np.ndarray,
+) -> dict[str, np.ndarray]:
+    """Those of the sampling error, then white noise, then what the kernel's family cannot fit."""
+    observed, kind = measurement.observed, measurement.autocorrelation
+    assert kind
+    times = observed.coordinates["time"]
+    lags = Lags.of(times, means)
+    parts, curve = covariance_parts(lags, lambda at: kind.curve(at, kernel, numbers), residuals)
+    if times[0] == 0 and measurement.held.get("initial") == observed.values[0]:
+        # The table was divided by its first row. A fitted first value would absorb that factor.
+        normalising = np.eye(len(curve)) - np.outer(curve / curve[0], np.eye(1, len(curve)))
+        parts |= {name: normalising @ parts[name] @ normalising.T for name in _SAMPLING}
+    squares = means.matrix.power(2)
+    slopes = measurement.noise.residuals(observed.values, observed.values)[1]
+    parts["as_weighted"] = squares @ np.broadcast_to(slopes**-2.0, len(times))
+    if np.ndim(slopes):
+        parts["white"] = squares @ np.ones(len(times))
+    # The noise vanishes at high frequencies, where no short series follows a real spectrum. Without
+    # these parts the fit would give up the slow ones for them.
+    for name, size in {"misfit": curve, "misfit_in_bends": np.r_[np.diff(curve, 2), 0, 0]}.items():
+        parts[name] = np.maximum.accumulate(size[::-1] ** 2)[::-1]
+    return parts
