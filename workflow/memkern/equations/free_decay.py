@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from memkern.equations import table
+from memkern.equations import correlations, table
 from memkern.equations.equation import Equation, Request, Settings, assume, number
 from memkern.errors import InputError, MemkernError
-from memkern.inference.measurement import Measurement
+from memkern.inference.measurement import Autocorrelation, Measurement
 from memkern.inference.parameters import Axis, Parameter
 from memkern.io.units import unit_ratio
 from memkern.solvers.inversion import Inversion, outgrows
@@ -74,9 +74,19 @@ def _build(role: str, data: xr.Dataset, request: Request) -> Measurement:
     if held.get("initial") == 0:
         raise InputError("From initial=0 nothing ever moves. Use --set initial=fitted.")
 
+    line = 0.0
+    if role == "correlation":
+        line = correlations.highest_line(times, u)
+        notices += correlations.coarse_step(times, u, unit)
+
     def discretise(refinement: int) -> FreeDecay:
-        inversion = Inversion(times, refinement, _growth(times, u), _ringing(times, u))
+        inversion = Inversion(times, refinement, _growth(times, u), _ringing(times, u), line)
         return FreeDecay(inversion, strength, held)
+
+    def curve(lags: np.ndarray, kernel: KernelFunction, numbers: Mapping[str, float]) -> np.ndarray:
+        inversion = Inversion(lags, 1 if line else 2, 0.0, _ringing(times, u), line)
+        samples = kernel(inversion.lags)
+        return inversion.readout @ _decay(inversion, samples, strength, {**held, **numbers})
 
     return Measurement(
         discretise(1),
@@ -88,6 +98,7 @@ def _build(role: str, data: xr.Dataset, request: Request) -> Measurement:
         kernel_unit=unit_ratio("", unit, unit),
         notices=(*notices, *assumed),
         discretise=discretise,
+        autocorrelation=Autocorrelation(curve, certain=True) if role == "correlation" else None,
     )
 
 

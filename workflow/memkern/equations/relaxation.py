@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from memkern.equations import offsets, rheology, table
+from memkern.equations import correlations, offsets, rheology, table
 from memkern.equations.equation import Equation, Request
 from memkern.errors import InputError, Notice
 from memkern.inference.measurement import Measurement
@@ -35,9 +35,11 @@ def _modulus(data: xr.Dataset, request: Request) -> Measurement:
             "--set instantaneous=fitted, or fit stress and strain."
         )
     distinct, index = np.unique(times, return_inverse=True)
+    rings = correlations.rings(times, observed.values)
+    line = 2 * correlations.highest_line(times, observed.values) if rings else 0.0
 
     def discretise(refinement: int) -> LinearModel:
-        grid = LagGrid(smallest / 20, times[-1], refinement)
+        grid = LagGrid(smallest / 20, times[-1], refinement, line)
         if len(distinct) > len(grid.lags):
             return LinearModel(grid.lags, len(times), grid.interpolation(times).__getitem__)
         sampling = sparse.csr_array(sparse.identity(len(distinct)))[index]
@@ -53,6 +55,8 @@ def _modulus(data: xr.Dataset, request: Request) -> Measurement:
         kernel_unit=unit,
         notices=notices,
         discretise=discretise if len(model.lags) < len(distinct) else None,
+        autocorrelation=correlations.stress_autocorrelation(times, observed.values),
+        family="oscillatory" if rings else None,
     )
 
 
