@@ -76,8 +76,10 @@ def fit_data(
     files = [read_data_file(source, found, units) for source in sources]
     noted = note_files(names)
     plateau, insisted = plateau_of([each.settings for each in files])
-    choice = Choice(find_family(family), seed, options, insisted, report, auto)
     measurements = [found.measure(each.data, Request(each.settings, each.window)) for each in files]
+    if usual := next((each.family for each in measurements if each.family), None):
+        family, auto = choose_family(replace(found, kernel=usual), kernel, options)
+    choice = Choice(find_family(family), seed, options, insisted, report, auto)
     problem = Problem.of(measurements, weights, plateau)
     if holdout is not None:
         folds(problem, holdout)  # a bad value is refused before the work
