@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 
+from memkern.fitting.finite_run import with_sampling_error
 from memkern.fitting.noisy_loading import with_loading_noise
 from memkern.fitting.outliers import with_sound_loading, without_outliers
 from memkern.fitting.reweighting import reweighted
+from memkern.fitting.ringing_stress import as_correlated, weighted_by_envelope
 from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
 
@@ -14,9 +16,9 @@ Search = Callable[[Problem, Solution | None], Solution]
 
 def with_its_noise(problem: Problem, search: Search) -> Solution:
     """The solution, on a problem whose rows and noise models suit the data."""
-    solution = search(problem, None)
+    solution = as_correlated(search(weighted_by_envelope(problem), None), search)
     solution = without_outliers(with_sound_loading(solution, search), search)
     solution = with_loading_noise(solution, search)
     if (better := reweighted(solution, search)) is not solution:
         solution = without_outliers(better, search, reweigh=False)
-    return solution
+    return with_sampling_error(solution, search)

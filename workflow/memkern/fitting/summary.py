@@ -9,6 +9,7 @@ import xarray as xr
 from memkern.fitting.arrays import kernel_arrays
 from memkern.fitting.assessment import Assessment
 from memkern.fitting.diagnosis import diagnose
+from memkern.fitting.finite_run import noise_notes
 from memkern.fitting.noise_notices import outlier_notices, smoothing_notes
 from memkern.fitting.observations import observation_arrays, relative_residual, weighted_residual
 from memkern.fitting.reading import DataFile, mixed_moduli
@@ -74,6 +75,7 @@ def summarise(
         notes=(
             *(note for each in files for note in each.notes),
             *smoothing_notes(files, problem.measurements),
+            *noise_notes(problem),
             *family.notes(solution),
         ),
         settings=files[0].settings,

@@ -1,0 +1,76 @@
+"""Recognise an autocorrelation that was estimated from a finite run, and fit it with its noise.
+
+That noise is as smooth as the signal, so a first fit turns much of it into spare terms. What is
+left still has the spectrum that Bartlett's formula gives, and so tells it from other noise.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from memkern.errors import Status
+from memkern.inference.covariance import estimate_noise
+from memkern.inference.problem import Problem
+from memkern.inference.run_noise import MISFITS, RunNoise
+from memkern.inference.solution import Solution
+from memkern.inference.variance_components import estimate_components
+
+_FEWEST_ROWS = 20
+_STRONG = 6.0  # evidence, as twice the log of a Bayes factor (Kass and Raftery, 1995)
+_MOST_ROUNDS = 4
+_CLOSE = 0.002  # of the signal
+
+
+def with_sampling_error(
+    first: Solution, search: Callable[[Problem, Solution | None], Solution]
+) -> Solution:
+    """The solution under the noise of a finite run, if the data have it, and else `first`."""
+    problem = first.problem
+    possible = all(each.autocorrelation and each.whitener is None for each in problem.measurements)
+    possible &= problem.weights not in ("relative", "poisson")  # these were asked for
+    if first.status == Status.FAILED or not possible or min(problem.segments) < _FEWEST_ROWS:
+        return first
+    noise = RunNoise.of(problem, first)
+    # Spare terms blur the line between noise and misfit, so only a very close fit is ruled out yet.
+    close = first.loss < _CLOSE**2 * problem.signal
+    if not (noise and (noise.outweighs_misfit if close else noise.shows) and _is_likeliest(noise)):
+        return first
+    whitened = noise.problem()
+    found = search(whitened, None)
+    if found.loss > 2 * whitened.loss(first.samples, first.numbers):  # it missed a sharp line
+        found = search(whitened, first)
+    # With the spare terms gone, both the spectrum and the size of the noise show better.
+    for _ in range(_MOST_ROUNDS):
+        noise = None if found.status == Status.FAILED else RunNoise.of(problem, found)
+        if not noise:
+            return first
+        before, found = found, search(noise.problem(), found)
+        if len(found.kernel.weights) == len(before.kernel.weights):
+            break
+    return found if found.status != Status.FAILED and noise and noise.outweighs_misfit else first
+
+
+def noise_notes(problem: Problem) -> tuple[str, ...]:
+    if not any(each.covariance for each in problem.measurements):
+        return ()
+    return (
+        "The noise is that of an autocorrelation from a finite run, so the fit is by generalised "
+        "least squares with Bartlett's covariance. Smooth waves in the residuals are that noise.",
+    )
+
+
+def _is_likeliest(noise: RunNoise) -> bool:
+    """Whether it beats white and ARMA noise, by Akaike's criterion."""
+    rivals, arma_constants = [], 0
+    for block in noise.blocks:
+        sd = block.parts["as_weighted"] ** 0.5
+        usual = estimate_noise(block.residuals / sd, block.slopes / sd[:, None])
+        sd = sd * usual.sd
+        own = linalg.toeplitz(usual.correlation) * np.outer(sd, sd) if usual.correlated else sd**2
+        misfits = {name: block.parts[name] for name in MISFITS}
+        rivals.append(replace(block, parts={"usual": own, **misfits}))
+        arma_constants += 3 * usual.correlated
+    gain = estimate_components(rivals).akaike + 2 * arma_constants - noise.components.akaike
+    return gain > (0 if noise.is_expected else _STRONG)
