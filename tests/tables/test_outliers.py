@@ -103,6 +103,11 @@ def test_every_equation_names_the_rows_of_data_in_memory(equation, columns, role
     assert found.summary["relative_residual"] < 0.02
 
 
+def test_a_correlation_that_lost_its_first_row_is_still_taken_for_one():
+    correlation = known.free_decay(TIMES, [20], [2], 0, -1) + 0.002 * noise(len(TIMES))
+    assert left_out(fit({"time": TIMES, "correlation": spoilt(correlation, 0, 0)}, "gle")) == [0]
+
+
 def test_a_sweep_loses_only_the_spoilt_part_of_a_row():
     moduli = known.two_mode_moduli(OMEGA)
     data = {"storage": spoilt(scattered(moduli.real), 3, 0), "loss": scattered(moduli.imag, seed=1)}

@@ -45,8 +45,12 @@ def screened(data: xr.Dataset, build: Build) -> Measurement:
 
 
 def bridged(values: np.ndarray) -> np.ndarray:
-    """A column without its gross outliers, for checks of what it holds."""
-    return filled(values, _suspects(values, np.arange(len(values)) == 0))
+    """A correlation without its gross outliers, for checks of what it holds."""
+    exposed = (np.arange(len(values)) == 0) & (values[0] != 0)
+    mended = filled(values, _suspects(values, exposed))
+    # A first zero is a dropout only if the record starts high. A displacement rises from it.
+    starts_high = np.abs(mended[: 2 * _EXPOSED_ROWS]).max() == np.abs(mended).max()
+    return mended if values[0] or starts_high else values
 
 
 def _table(data: xr.Dataset, build: Build) -> Measurement:
