@@ -150,6 +150,15 @@ def blip(at):
     )
 
 
+def test_zeros_in_a_curved_input_are_a_gap():
+    output, drive = (
+        known.pulse_response(TIMES) + 0.01 * noise(201),
+        known.pulse(TIMES) + 1e-9 * TIMES,
+    )
+    found = fit({"time": TIMES, "output": output, "input": spoilt(drive, 42, 0)}, "response")
+    assert re.search("input.*row 43 ", said(found))
+
+
 def test_a_true_pulse_of_the_loading_is_told_from_a_false_one():
     strain = spoilt(RAMP, [60, 140], 2)
     found = fit({"time": TIMES, "stress": STRESS + blip(TIMES[60]), "strain": strain})

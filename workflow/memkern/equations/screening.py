@@ -87,7 +87,9 @@ def _table(data: xr.Dataset, build: Build) -> Measurement:
         def rebuild(values: np.ndarray) -> Measurement:
             return build(_with(mended, {role: values}))
 
-        loading = Loading(role, times, recorded, certain, doubtful & ~certain, rebuild)
+        # Zeros may be the pauses of a square wave. In a curve they are gaps, until a fit objects.
+        gaps = doubtful & (recorded == 0) & (len(np.unique(recorded)) > len(recorded) / 4)
+        loading = Loading(role, times, recorded, certain | gaps, doubtful & ~certain, rebuild)
     measurement = loading.rebuild(loading.values) if loading else build(mended)
     if found[measured[0]][0] or (loading and loading.outliers[0]):
         # Its stand-in says nothing of whether the record counts from rest.
@@ -181,7 +183,8 @@ def _loading_suspects(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         least_scatter(rest), max(SOLVER_ERROR * np.ptp(rest), np.median(scatter(rest, 2)))
     )
     doubtful[sound] = spikes(rest, least, start[sound], at_an_end=_GROSS)
-    return certain, doubtful
+    moved = np.abs(filled(values, certain | doubtful) - values)
+    return certain, doubtful & (moved > SOLVER_ERROR * np.ptp(rest))
 
 
 def _corners(loading: np.ndarray) -> np.ndarray:

@@ -30,8 +30,8 @@ def outlier_notices(files: Sequence[DataFile], fitted: Sequence[Measurement]) ->
         if loading and len(rows := np.flatnonzero(loading.outliers)):
             yield Notice(
                 "outliers",
-                f"{file.lines[loading.role][0]}: replaced {_count(rows, loading.role)} that the "
-                "sample did not respond to by a straight line: "
+                f"{file.lines[loading.role][0]}: replaced {_count(rows, loading.role)} by a "
+                "straight line, as the output does not bear them out: "
                 f"{_lines(file, loading.role, rows, loading.recorded[rows])}.",
             )
 

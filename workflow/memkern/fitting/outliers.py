@@ -74,7 +74,10 @@ def _outliers(measurement: Measurement, predicted: np.ndarray) -> np.ndarray:
             continue
         sound = r[~suspects]
         rounding = weights[own][~suspects] * least_scatter(observed.values[own][~suspects])
-        level = np.maximum(np.median(scatter(sound)), _by_size(sound, predicted[own][~suspects]))
+        level = np.maximum(
+            np.median(scatter(sound)),
+            _by_size(sound, predicted[own][~suspects], weights[own][~suspects]),
+        )
         signal = np.sqrt(np.mean((weights * observed.values)[own] ** 2))
         least = np.maximum(np.maximum(rounding, level), SOLVER_ERROR * signal)
         if noise.scheme == "poisson":
@@ -86,13 +89,14 @@ def _outliers(measurement: Measurement, predicted: np.ndarray) -> np.ndarray:
     return found
 
 
-def _by_size(residuals: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+def _by_size(residuals: np.ndarray, predicted: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The scatter among rows of about the same size, as relative noise on a wave calls for."""
     order, sizes = np.argsort(np.abs(predicted), kind="stable"), np.empty(len(residuals))
-    sizes[order] = scatter(
-        (residuals - ndimage.median_filter(residuals, 2 * LONGEST_BURST + 1, mode="mirror"))[order]
-    )
-    return sizes
+    smooth = ndimage.median_filter(residuals, 2 * LONGEST_BURST + 1, mode="mirror")
+    sizes[order] = scatter((residuals - smooth)[order])
+    # The few largest rows have no equals, and their noise may grow on with them.
+    signal = np.abs(weights * predicted)
+    return sizes * np.fmax(signal / np.median(signal[order[-2 * LONGEST_BURST :]]), 1)
 
 
 def _stand_off(
@@ -140,7 +144,10 @@ def with_sound_loading(solution: Solution, search: "Search") -> Solution:
         solution = rival
     problem = exact(solution.problem)
     shares = problem.shares(solution.samples, solution.numbers)
-    settled = [_run_by_run(each, values, solution, bar) for each, values in shares]
+    settled = [
+        _run_by_run(each, first, values, solution, bar)
+        for (each, values), first in zip(shares, files, strict=True)
+    ]
     if all(new is old for new, old in zip(settled, problem.measurements, strict=True)):
         return solution
     return search(problem.having(settled), None)
@@ -162,18 +169,18 @@ def _bridged(measurement: Measurement, rows: np.ndarray) -> Measurement:
 
 
 def _run_by_run(
-    measurement: Measurement, values: Values, solution: Solution, bar: float
+    measurement: Measurement, first: Measurement, values: Values, solution: Solution, bar: float
 ) -> Measurement:
-    """Under this kernel, bridge just the runs that the sample clearly did not respond to."""
+    """Under this kernel, reverse the `first` verdict on just the runs where the output says so."""
     loading = measurement.loading
     if loading is None or len(suspects := list(runs(loading.suspects))) > _MOST_TRIED:
         return measurement
 
     def cost(each: Measurement) -> float:
-        assert each.loading is not None
+        assert each.loading is not None and first.loading is not None
         loss = each.misfit.loss(Values(solution.kernel(each.model.lags), values.numbers))
-        bridges = len(list(runs(each.loading.outliers)))
-        return float(np.log(_loss(loss + others, solution)) + bar * bridges)
+        reversals = len(list(runs(each.loading.outliers ^ first.loading.outliers)))
+        return float(np.log(_loss(loss + others, solution)) + bar * reversals)
 
     others = solution.loss - measurement.misfit.loss(values)
     for run in suspects:
