@@ -32,6 +32,7 @@ def test_master_curve(fit):
     assert found.summary["terms"] <= 31
     assert np.sqrt(np.mean(errors**2)) < 0.002
     assert np.abs(errors).max() < 0.012
+    assert "outliers" not in codes(found)
 
 
 def test_water(fit):

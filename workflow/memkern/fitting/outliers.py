@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from memkern.errors import MemkernError, Status
 from memkern.inference.measurement import Measurement
+from memkern.inference.noise_law import is_mostly_smooth
 from memkern.inference.problem import Problem
 from memkern.inference.relinearising import exact
 from memkern.inference.solution import Solution
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from memkern.fitting.noise_models import Search
 
 _ROUNDS = 4
+_MATERIAL = 0.01  # of the signal, as for the warning `misfit`
 _MOST_TRIED = 30  # runs of a loading that are judged one by one
 
 
@@ -85,6 +87,8 @@ def _outliers(measurement: Measurement, predicted: np.ndarray) -> np.ndarray:
         found[own[suspects]] = _stand_off(r, suspects, least, observed.as_recorded[own])[suspects]
         # Where the fit is poor throughout, a row that it misses by a little more says nothing.
         least = np.maximum(least, np.median(np.abs(sound)) / MAD)
+        if len(sound) > 1 and is_mostly_smooth(sound):  # a misfit may peak in one row too
+            least = np.maximum(least, _MATERIAL * signal / threshold(len(sound)))
         found[own[~suspects]] = _isolated(measurement, own[~suspects], sound, least)
     return found
 
@@ -172,14 +176,15 @@ def _run_by_run(
     measurement: Measurement, first: Measurement, values: Values, solution: Solution, bar: float
 ) -> Measurement:
     """Under this kernel, reverse the `first` verdict on just the runs where the output says so."""
-    loading = measurement.loading
+    loading = first.loading
     if loading is None or len(suspects := list(runs(loading.suspects))) > _MOST_TRIED:
         return measurement
+    verdict = loading.outliers
 
     def cost(each: Measurement) -> float:
-        assert each.loading is not None and first.loading is not None
+        assert each.loading is not None
         loss = each.misfit.loss(Values(solution.kernel(each.model.lags), values.numbers))
-        reversals = len(list(runs(each.loading.outliers ^ first.loading.outliers)))
+        reversals = len(list(runs(each.loading.outliers ^ verdict)))
         return float(np.log(_loss(loss + others, solution)) + bar * reversals)
 
     others = solution.loss - measurement.misfit.loss(values)

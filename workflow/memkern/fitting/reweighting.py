@@ -10,7 +10,13 @@ from memkern.errors import Status
 from memkern.fitting.residuals import largest_pattern
 from memkern.inference.measurement import Measurement
 from memkern.inference.noise import Gaussian, Noise, Relative
-from memkern.inference.noise_law import NoiseLaw, is_rough, likeliest_law, scatter_cost
+from memkern.inference.noise_law import (
+    NoiseLaw,
+    is_mostly_smooth,
+    is_rough,
+    likeliest_law,
+    scatter_cost,
+)
 from memkern.inference.solution import Solution
 from memkern.inference.weights import LOWEST_FLOOR
 
@@ -32,6 +38,8 @@ def reweighted(solution: Solution, search: "Search") -> Solution:
         for each in problem.measurements
     ):
         return solution
+    if problem.measurements[0].noise.scheme == "relative" and is_mostly_smooth(solution.residuals):
+        return solution  # the fit has not reached the noise, so every value matters alike
     pairs = list(zip(problem.measurements, solution.predictions(), strict=True))
     laws = [[_law(each, y, own) for _, own in each.observed.series()] for each, y in pairs]
     known = [law for file in laws for law in file if law]

@@ -42,6 +42,11 @@ def likeliest_law(
     return [law for law in laws if law.cost <= best + 1][-1]
 
 
+def is_mostly_smooth(residuals: np.ndarray) -> bool:
+    """Whether white noise is under half of their variance. Medians keep outliers out of that."""
+    return bool(np.median(np.diff(residuals) ** 2) < np.median(residuals**2))
+
+
 def is_rough(values: np.ndarray, order: int = 1) -> bool:
     """Whether the differences of this order are noise. Those of a curve shrink with the order."""
     if len(values) < order + 6:
