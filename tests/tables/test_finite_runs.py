@@ -86,6 +86,11 @@ def test_other_noise_is_not_taken_for_a_finite_run(noise):
     assert not is_recognised(found)
 
 
+def test_a_wrong_family_is_not_taken_for_noise():
+    found = memkern.fit(vacf(CAGE, 0.01, 150, 200, seed=0), "gle", "prony", formula=False)
+    assert "misfit" in codes(found)
+
+
 def test_a_multiple_tau_correlator_gives_the_viscosity():
     times, values = multiple_tau(MELT.stress(0.005, 10**6, np.random.default_rng(5)), 0.005, 11)
     found = memkern.fit({"time": times, "modulus": values}, "relaxation", formula=False)

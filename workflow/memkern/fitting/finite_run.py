@@ -49,7 +49,18 @@ def with_sampling_error(
         before, found = found, search(noise.problem(), found)
         if len(found.kernel.weights) == len(before.kernel.weights):
             break
-    return found if found.status != Status.FAILED and noise and noise.outweighs_misfit else first
+    sound = found.status != Status.FAILED and noise and noise.outweighs_misfit
+    return found if sound and _lasts(found) else first
+
+
+def _lasts(solution: Solution) -> bool:
+    """Whether the second half of each record has at least half the residuals' usual size.
+
+    The misfit of a wrong family can have the spectrum of the noise, but it ends with the signal.
+    """
+    files = np.split(solution.residuals, np.cumsum(solution.problem.segments)[:-1])
+    late = np.concatenate([each[len(each) // 2 :] for each in files])
+    return bool(np.mean(late**2) > 0.25 * np.mean(solution.residuals**2))
 
 
 def noise_notes(problem: Problem) -> tuple[str, ...]:
