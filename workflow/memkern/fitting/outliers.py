@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from memkern.errors import MemkernError, Status
+from memkern.fitting.ringing_stress import weighted_by_envelope
 from memkern.inference.measurement import Measurement
 from memkern.inference.noise_law import is_mostly_smooth
 from memkern.inference.problem import Problem
@@ -45,9 +46,9 @@ def without_outliers(solution: Solution, search: "Search", reweigh: bool = True)
         judged = [each.standing_in(_outliers(each, y), y) for each, y in pairs]
         if (verdict := _verdict(solution.problem.having(judged))) in fits:
             return fits[verdict]
-        problem = solution.problem.having(
-            choose_noise(judged, solution.problem.weights) if reweigh else judged
-        )
+        problem = solution.problem.having(judged)
+        if reweigh:
+            problem = weighted_by_envelope(problem.having(choose_noise(judged, problem.weights)))
         # The outliers may have chosen the terms of the last fit, so it is no start.
         fits[verdict] = solution = search(problem, None)
     return solution
