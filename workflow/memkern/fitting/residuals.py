@@ -3,12 +3,14 @@
 import numpy as np
 from scipy import fft, ndimage
 
+from memkern.inference.measurement import Measurement
 from memkern.inference.solution import Solution
 
 _MATERIAL = 0.01  # a smaller pattern in the residuals, as a share of the signal, is let pass
 # One quantity of a file has too few rows to tell a misfit from correlated noise, unless its
 # neighbours agree this well: its pattern is then twice its scatter.
 _SMOOTH = 0.8
+_BAR = 3.3  # in deviations, which white noise exceeds once in 2,000 fits
 
 
 def pattern(residuals: np.ndarray, signal: float) -> float:
@@ -19,7 +21,7 @@ def pattern(residuals: np.ndarray, signal: float) -> float:
     """
     products = residuals[1:] * residuals[:-1]
     shared, count = products.sum(), len(residuals)
-    bar = min(3.3, 0.5 * count**0.5)
+    bar = min(_BAR, 0.5 * count**0.5)
     # A few large residuals, as during a short ramp, leave too few products to count. Their signs
     # then speak for the whole record.
     agreed = np.sign(products).sum() > 1.5 * bar * count**0.5
@@ -40,6 +42,8 @@ def largest_pattern(solution: Solution) -> float:
     parts = np.split(solution.residuals, np.cumsum(problem.segments)[:-1])
     for each, residuals in zip(problem.measurements, parts, strict=True):
         worst = max(worst, pattern(residuals, each.signal))
+        if len(each.observed.coordinates) > 1 and len(each.observed.values) == len(residuals):
+            worst = max(worst, _field_pattern(residuals, each))
         quantities = np.broadcast_to(each.observed.quantity, each.observed.values.shape)
         quantities = quantities if each.kept is None else quantities[each.kept]
         if isinstance(each.observed.quantity, str) or len(quantities) != len(residuals):
@@ -50,3 +54,15 @@ def largest_pattern(solution: Solution) -> float:
             if part[1:] @ part[:-1] > _SMOOTH * part @ part:
                 worst = max(worst, pattern(part, signal[own] @ signal[own] + 1e-300))
     return worst if worst > _MATERIAL else 0.0
+
+
+def _field_pattern(residuals: np.ndarray, field: Measurement) -> float:
+    """A sensor's noise may have a memory, and a snapshot's may be blurred. A misfit is smooth along
+    every coordinate at once."""
+    coordinates, least = list(field.observed.coordinates.values()), np.inf
+    for axis, along in enumerate(coordinates):
+        if np.ptp(along) > 0:
+            ordered = residuals[np.lexsort([along, *coordinates[:axis], *coordinates[axis + 1 :]])]
+            products = ordered[1:] * ordered[:-1]
+            least = min(least, products.sum() * (products.sum() > _BAR * np.linalg.norm(products)))
+    return float(np.sqrt(abs(least) / field.signal))

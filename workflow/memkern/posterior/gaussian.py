@@ -17,7 +17,7 @@ from memkern.posterior.mixture import Hypothesis, Sample, allotted, stratified, 
 from memkern.posterior.nuisance import Nuisance
 from memkern.posterior.scales import Scales, explore
 
-_MOST_SCALES = 120
+_MOST_SCALES = 140
 _LARGEST_GAIN = 1e13  # of prior over noise in variance; past it, eigenvalues are rounding errors
 
 

@@ -56,7 +56,9 @@ class Hypotheses:
     def form(self) -> GaussianHypothesis:
         """The fitted form, and what it may miss."""
         dictionary = self.likelihood.dictionary
-        departure = Departure(dictionary.splines, dictionary.solution.kernel)
+        departure = Departure(
+            dictionary.splines, dictionary.solution.kernel, early=not self.prior.spectrum
+        )
         return GaussianHypothesis(self.likelihood, departure, self.prior.log_odds)
 
     @cached_property
