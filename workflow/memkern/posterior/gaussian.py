@@ -63,9 +63,16 @@ class _Conditioned:
 class GaussianHypothesis(Hypothesis):
     """The numbers, and the weights of a fitted form, are standard normal about their fit."""
 
-    def __init__(self, likelihood: Likelihood, process: Process, log_prior: float = 0.0) -> None:
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        process: Process,
+        log_prior: float = 0.0,
+        open_start: bool = False,
+    ) -> None:
         self.likelihood, self._process = likelihood, process
-        self._fixed = ("weights", "numbers") if process.about_fit else ("numbers",)
+        self._fixed: tuple[str, ...] = ("weights", "numbers") if process.about_fit else ("numbers",)
+        self._fixed += ("starts",) * open_start
         self._target = -likelihood.residuals if process.about_fit else likelihood.target
         self._nuisance = nuisance = Nuisance(likelihood.columns(*self._fixed))
         self._data = nuisance.discounted(self._target)
@@ -87,6 +94,13 @@ class GaussianHypothesis(Hypothesis):
         if process.about_fit:  # the form is as likely exact as not, but no draw relies on that
             both = np.logaddexp(self.log_evidence, self.log_evidence_at_zero)
             self.log_evidence = float(both - np.log(2))
+
+    def with_open_start(self) -> "GaussianHypothesis":
+        """With the dictionary's `starts` left to the data. That widens the draws, and is not held
+        against the form's evidence."""
+        opened = GaussianHypothesis(self.likelihood, self._process, open_start=True)
+        opened.log_evidence = self.log_evidence
+        return opened
 
     def _condition(self, scales: Scales) -> _Conditioned:
         values, vectors = np.linalg.eigh(

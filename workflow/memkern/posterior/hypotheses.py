@@ -56,9 +56,7 @@ class Hypotheses:
     def form(self) -> GaussianHypothesis:
         """The fitted form, and what it may miss."""
         dictionary = self.likelihood.dictionary
-        departure = Departure(
-            dictionary.splines, dictionary.solution.kernel, early=not self.prior.spectrum
-        )
+        departure = Departure(dictionary.splines, dictionary.solution.kernel)
         return GaussianHypothesis(self.likelihood, departure, self.prior.log_odds)
 
     @cached_property
@@ -71,7 +69,9 @@ class Hypotheses:
 
     @cached_property
     def family(self) -> Hypothesis:
-        return Mixture([self.form, self.spectrum]) if self.spectrum else self.form
+        if self.spectrum:
+            return Mixture([self.form, self.spectrum])
+        return self.form.with_open_start() if self.likelihood.dictionary.reaches.size else self.form
 
     @property
     def for_family(self) -> float:

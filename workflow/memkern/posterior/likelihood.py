@@ -14,6 +14,7 @@ from memkern.inference.covariance import NoiseCovariance, average_noise
 from memkern.inference.solution import Solution
 from memkern.posterior.splines import Splines
 
+_START_SD = 1.0  # of the kernel: a start may vanish or double
 _NUMBER_SD = 10.0  # of a fitted number, over its plausible size: the data decide
 
 
@@ -22,7 +23,8 @@ class Dictionary:
     """The shapes that every draw is a sum of.
 
     They are the fitted kernel, its slopes by weights of prior deviation `weight_sd`, splines,
-    and exponentials of these `rates`. A draw's coefficients end in the changes of the numbers.
+    exponentials of these `rates`, and in several lags sharper starts. A draw's coefficients end in
+    the changes of the numbers.
     """
 
     solution: Solution
@@ -38,15 +40,30 @@ class Dictionary:
         first = lags.reshape(len(lags), -1)[:, :1]
         decays = np.exp(np.maximum(-first * self.rates, -300))
         numbers = np.zeros((len(lags), len(self.solution.numbers)))
-        shapes = [values, self.weight_sd * slopes, self.splines(lags), decays, numbers]
+        starts = _START_SD * values[:, None] * np.exp(-lags.reshape(len(lags), -1) @ self.reaches)
+        shapes = [values, self.weight_sd * slopes, self.splines(lags), decays, starts, numbers]
         return np.column_stack(shapes)
+
+    @cached_property
+    def reaches(self) -> np.ndarray:
+        """(axes, starts): rates by which a start fades, along each lag alone and along all.
+
+        A field without fine detail hides fast parts of its kernel, of any size. In one lag a
+        spectrum speaks for those.
+        """
+        axes = self.solution.problem.axes
+        if len(axes) == 1:
+            return np.zeros((1, 0))
+        rates = np.array([np.geomspace(3 / each.smallest, 3 / each.largest, 5) for each in axes])
+        return np.hstack([rates * own[:, None] for own in (*np.eye(len(axes)), np.ones(len(axes)))])
 
     @cached_property
     def places(self) -> dict[str, np.ndarray]:
         solution = self.solution
         sizes = [1, len(solution.kernel.weights), self.splines.size, len(self.rates)]
+        sizes.append(self.reaches.shape[1])
         every = np.arange(sum(sizes) + len(solution.numbers))
-        names = ("fit", "weights", "splines", "decays", "numbers")
+        names = ("fit", "weights", "splines", "decays", "starts", "numbers")
         return dict(zip(names, np.split(every, np.cumsum(sizes)), strict=True))
 
     def coefficients(self, count: int, **parts: np.ndarray | float) -> np.ndarray:

@@ -83,30 +83,22 @@ class Departure(Process):
     _POWERS = (1.0, 0.5)
     _LENGTHS = (0.5, 1.0, 2.0)
     _AMPLITUDES = np.geomspace(1e-7, 1, 50)
-    _BOOSTS = (0.0, 3.0, 10.0, 30.0)
-    USUAL: Scales = (0, 1, 0)
+    grid = (len(_POWERS), len(_LENGTHS))
+    USUAL: Scales = (0, 1)
 
-    def __init__(
-        self, splines: Splines, kernel: ParametricKernel, whole: bool = False, early: bool = True
-    ) -> None:
-        """With `whole`, the plateau counts towards the size.
-
-        With `early`, the departure may be larger at short lags, where a form's cusp or rounded top is
-        a guess. That is for families with no other hypothesis to question their start.
-        """
-        self.grid = (len(self._POWERS), len(self._LENGTHS), len(self._BOOSTS) if early else 1)
+    def __init__(self, splines: Splines, kernel: ParametricKernel, whole: bool = False) -> None:
+        """With `whole`, the plateau counts towards the size."""
         self._sizes = splines.at_centres(kernel, envelope=True)
         self._sizes = np.abs(self._sizes - (0 if whole else kernel.plateau))
         knees = np.array([axis.smallest for axis in splines.axes])
         resolved = (splines.centres >= knees / 3).all(axis=1)
         self._peak = self._sizes[resolved].max()
         logs = np.log1p(splines.centres / knees)
-        self._distances, self._shortest = cdist(logs, logs), logs.min(axis=1)
+        self._distances = cdist(logs, logs)
 
     def covariance(self, scales: Scales) -> np.ndarray:
         power, length = self._POWERS[scales[0]], self._LENGTHS[scales[1]]
         sizes = np.maximum(self._sizes**power * self._peak ** (1 - power), self._sizes)
-        sizes = sizes * (1 + self._BOOSTS[scales[2]] * np.exp(-self._shortest))
         return sizes[:, None] * matern(self._distances / length, 2.5) * sizes
 
     def amplitudes(self, noticed: float) -> tuple[np.ndarray, np.ndarray]:
