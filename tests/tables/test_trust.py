@@ -82,9 +82,9 @@ def test_band_covers_without_being_wide(correlation):
     assert np.mean((lower <= true) & (true <= upper)) > 0.88
     assert np.mean(upper - lower) / 2 < 2 * 1.96 * np.sqrt(np.mean((kernel - true) ** 2, 0)).mean()
     area = known.AMPLITUDES @ (-np.expm1(-8 * known.RATES) / known.RATES)
-    least = 9 if correlation else 10  # band_coverage.py finds 87% under correlation
+
     integrals = [each.summary["derived"]["integral"] for each in fits]
-    assert sum(each["lower"] < area < each["upper"] for each in integrals) >= least
+    assert sum(each["lower"] < area < each["upper"] for each in integrals) >= 10
     assert sum("misfit" in codes(each) for each in fits) <= 1
 
 
