@@ -1,10 +1,12 @@
 """Memory kernels from autocorrelations: memkern against gleqpy, which needs the extra `peers`.
 
     python benchmarks/peer_gleqpy.py [--draws 3] [--noises white,ar1,sampling] [CASE ...]
+    python benchmarks/peer_gleqpy.py --runs 10
 
 An error is the relative L2 distance from the true kernel over all lags of the record. Water has no
 true kernel, so gleqpy's kernel from the clean record stands in for it. memkern runs with its
 defaults. gleqpy's method, smoothing and tail are chosen by the truth, afresh for each row.
+With --runs, the records are autocorrelations of that many simulated trajectories for each row.
 """
 
 import argparse
@@ -23,6 +25,7 @@ import memkern
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 import known_kernels as known  # noqa: E402
+from trajectories import Modes, autocorrelation  # noqa: E402
 
 try:
     from gleqpy.memory import time as gleqpy
@@ -51,6 +54,14 @@ FORMS = {
         np.array([40, 0.2, 6, 0.5, 0.75]),
     ),
 }
+# A kernel, and the step and the number of rows of its autocorrelation.
+RUNS = {
+    "cage": (Modes(((400, 12, 25, 1.0),)), 0.005, 301),
+    "exponential": (Modes(((100, 10),)), 0.01, 201),
+    "two exponentials": (Modes(((300, 40), (20, 3))), 0.008, 251),
+    "ringing": (Modes(((20, 2, 6, 0.0), (5, 1))), 0.025, 241),
+}
+RUN_LENGTHS = (100, 2000)  # in records
 
 
 def ringing():
@@ -122,7 +133,9 @@ def tuned(times, records, truth):
     ends = np.geomspace(0.03, 2, 30)[:, None] * times[-1]
     fades = np.vstack([np.ones(len(times)), np.exp(-((times / ends) ** 4))])
     errors = []
-    for method, smoothing in product(METHODS, SMOOTHINGS):
+    for method, smoothing in product(METHODS, [FIVE_POINTS, (2, 3), (4, 7), *SMOOTHINGS]):
+        if smoothing[1] >= 2 * len(times):
+            continue
         kernels = np.array([invert(times, each, method, smoothing) for each in records])
         errors.append(np.linalg.norm(kernels[:, None] * fades - truth, axis=2).mean(axis=0))
     errors = np.array(errors) / np.linalg.norm(truth)
@@ -167,6 +180,26 @@ def noisy_rows(cases, noises, draws):
         ]
 
 
+def run_rows(runs):
+    """Every other record is normalised to C(0) = 1."""
+    for (name, (kernel, step, rows)), length in product(RUNS.items(), RUN_LENGTHS):
+        times, records = step * np.arange(rows), []
+        for seed in range(FIRST_SEED, FIRST_SEED + runs):
+            velocity = kernel.velocity(step, length * rows, np.random.default_rng(seed))
+            record = autocorrelation(velocity, rows)
+            records.append(record / record[0] ** (seed % 2))
+        fits = [
+            memkern.fit({"time": times, "correlation": each}, "gle", formula=False)
+            for each in records
+        ]
+        truth, friction = kernel(times), kernel.integral(times[-1])
+        ours = np.mean([known.error(each.kernel(times), truth) for each in fits])
+        intervals = [each.summary["derived"]["integral"] for each in fits]
+        held = sum(each["lower"] < friction < each["upper"] for each in intervals)
+        theirs = (f"{100 * each:.1f} ({ours / each:.2f})" for each in tuned(times, records, truth))
+        yield [name, str(length), f"{held} of {runs}", f"{100 * ours:.1f}", *theirs]
+
+
 def bound_rows(cases):
     """The Cramér-Rao bound on the rms error, for a fit that is told the kernel's form."""
     for name in filter(FORMS.__contains__, cases):
@@ -203,7 +236,12 @@ def main():
     parser.add_argument("names", nargs="*", metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--draws", type=int, default=3)
     parser.add_argument("--noises", default="white,ar1", help=", ".join(NOISES))
+    parser.add_argument("--runs", type=int, default=0)
     options = parser.parse_args()
+    if options.runs > 0:
+        print("Mean kernel errors in %, with memkern's over gleqpy's in brackets.")
+        header = ["kernel", "records", "friction held", "memkern", "gleqpy", "and tail faded"]
+        return print_table(header, run_rows(options.runs))
     names, noises = options.names or list(CASES), options.noises.split(",")
     if unknown := (set(names) - set(CASES)) | (set(noises) - set(NOISES)):
         parser.error(f"there is no case or noise {unknown.pop()!r}; see --help")
