@@ -251,7 +251,10 @@ class ModeSearch:
             return False
         r = after.residuals
         white = np.sum(np.diff(r, 6) ** 2) / comb(12, 6)
-        lasting = np.sum(r[len(r) // 2 :] ** 2) > 0.25 * after.loss
+        observed = np.concatenate([each.misfit.weighted_observations() for each in files])
+        late, late_data = (np.sum(each[len(r) // 2 :] ** 2) for each in (r, observed))
+        # The misfit of a line lasts too, but it is small beside the line.
+        lasting = late > max(0.25 * after.loss, 0.1 * late_data)
         noisy = after.loss > _CLOSE_ENOUGH**2 * self.problem.signal
         return bool(noisy and lasting and white < 0.01 * after.loss)
 
