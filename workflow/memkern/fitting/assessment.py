@@ -20,6 +20,9 @@ from memkern.posterior.splines import SplineKernel
 # On clean data any form is rejected for its last digits. Under this share of the signal, about
 # what the networks train to, that is not held against it.
 IMMATERIAL = 1e-3
+_OVERFITS = (
+    3.0  # a χ² of two or more degrees of freedom stays under 3 times its mean in 95% of fits
+)
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,12 @@ def _central(solution: Solution, choice: Choice, hypotheses: Hypotheses) -> Solu
         return family.tidied(solution, deviation)
     choice.progress("the posterior's median")
     near = family.nearest(solution, closeness, choice)
-    if near.status == Status.FAILED:
+    # By Akaike's argument, the truth itself leaves one more variance for each weight than the best
+    # fit does. Far more than that, and the fit was following fine structure rather than noise.
+    freedom = hypotheses.form.freedom
+    overfit = max(solution.loss, solution.problem.least_loss) * (
+        solution.problem.count / freedom - 1
+    )
+    if near.status == Status.FAILED or not near.loss < solution.loss + _OVERFITS * overfit:
         return solution
     return replace(solution, problem=near.problem, kernel=near.kernel, numbers=near.numbers)

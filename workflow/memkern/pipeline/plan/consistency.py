@@ -8,7 +8,7 @@ import numpy as np
 
 from memkern.errors import InputError
 from memkern.formulas.expression import evaluate
-from memkern.pipeline.plan.families import MODES, check_family
+from memkern.pipeline.plan.families import MODES, SEARCHED, check_family
 from memkern.pipeline.plan.published import is_published
 
 Mistakes = Iterator[tuple[str, str]]  # each key, and what is wrong with it
@@ -53,7 +53,7 @@ def _mistakes(experiment: Mapping[str, Any], tables: set[str], protocol: str) ->
             if terms and is_published(experiment):
                 yield key, "the paper's MC-KAN has one time scale. Remove `terms`, or use prony."
             rates = experiment.get("paper", {}).get("adam_rate")
-            by_adam = protocol == "paper" and is_published(experiment) and method not in MODES
+            by_adam = protocol == "paper" and is_published(experiment) and method not in SEARCHED
             if by_adam and isinstance(rates, Mapping) and method not in rates:
                 yield "paper.adam_rate", f"it has no rate for {method}. Add one under that name."
     yield from _formula_mistakes(experiment, lags)

@@ -12,6 +12,7 @@ from memkern.io.user_code import own_file, read_source
 from memkern.kernels.registry import OPTIONS, family_module
 
 MODES = ("prony", "oscillatory")  # sums of terms in one lag
+SEARCHED = (*MODES, "free")  # no networks, so no protocol trains them
 
 
 def family_files(name: str) -> list[str]:

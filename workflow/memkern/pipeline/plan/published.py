@@ -9,7 +9,7 @@ from memkern.kernels.registry import family_module
 from memkern.pipeline import layout
 from memkern.pipeline.named import setup_module
 from memkern.pipeline.plan.experiments import Experiment
-from memkern.pipeline.plan.families import MODES, family_files
+from memkern.pipeline.plan.families import SEARCHED, family_files
 from memkern.pipeline.plan.jobs import Job
 
 # The paper's values, for the keys that an experiment leaves out.
@@ -79,7 +79,7 @@ class PublishedExperiment(Experiment):
     def _train(self, artifact: str, settings: dict[str, Any], data: str) -> Job:
         method = settings["method"]
         # The paper's optimisers are for networks.
-        protocol = "fast" if method in MODES else self.protocol
+        protocol = "fast" if method in SEARCHED else self.protocol
         settings = settings | self.settings("equation", "problem", "lags")
         settings |= {
             "protocol": self.protocol,
