@@ -5,16 +5,20 @@ positivity or with the number of terms therefore stays exact.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from memkern.errors import MemkernError
 from memkern.inference.covariance import NoiseCovariance, average_noise
+from memkern.inference.noise import Gaussian, Poisson
+from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
 from memkern.posterior.splines import Splines
 
 _START_SD = 1.0  # of the kernel: a start may vanish or double
+_LEAST_COUNT = 0.1  # as a mean; a stray count then lies three deviations off, and no further
 _NUMBER_SD = 10.0  # of a fitted number, over its plausible size: the data decide
 
 
@@ -117,10 +121,16 @@ def likelihoods(dictionary: Dictionary) -> Iterator[Likelihood]:
     A kernel of the wrong shape leaves correlated residuals too, so only the evidence can choose.
     """
     solution, places = dictionary.solution, dictionary.places
-    problem = solution.problem
+    problem = _scored(solution)
     shapes = np.delete(dictionary(problem.lags), places["numbers"], axis=1)
     residuals, slopes = problem.linearise(solution.samples, solution.numbers, shapes)
     slopes[:, places["numbers"]] *= _NUMBER_SD
+    # Evidence is compared between fits, so it starts from the problem's own loss.
+    scoring = (
+        problem.count / 2 * np.log((residuals @ residuals + 1e-300) / (solution.loss + 1e-300))
+    )
+    if not np.isfinite(residuals.sum() + slopes.sum()):
+        raise MemkernError("The equation's slopes are not finite at the fitted kernel.")
     own = slopes[:, np.r_[places["weights"], places["numbers"]]]
     noise, occam = average_noise(residuals, own, problem.segments)
     # The solver's error is smooth and does not average out: all of it may lie along one direction.
@@ -128,7 +138,7 @@ def likelihoods(dictionary: Dictionary) -> Iterator[Likelihood]:
     rows = np.column_stack([slopes, residuals])
     for model in [noise.independent(), *[noise] * noise.correlated]:
         white, log_gain = model.whitened(rows, floor)
-        log_gain += occam * model.correlated
+        log_gain += occam * model.correlated + scoring * (problem is not solution.problem)
         short = _compressed(white)
         variance = float(np.mean(model.sd**2)) + floor
         yield Likelihood(
@@ -141,6 +151,20 @@ def likelihoods(dictionary: Dictionary) -> Iterator[Likelihood]:
             model,
             variance**0.5,
         )
+
+
+def _scored(solution: Solution) -> Problem:
+    """With Pearson's residuals for counts, as in Fisher scoring. The slopes of a deviance hold the
+    noise itself, which a whitened fit could then copy."""
+    problem = solution.problem
+    if not any(isinstance(each.noise, Poisson) for each in problem.measurements):
+        return problem
+    return problem.having(
+        replace(each, noise=Gaussian(np.sqrt(mean.clip(_LEAST_COUNT))))
+        if isinstance(each.noise, Poisson)
+        else each
+        for each, mean in zip(problem.measurements, solution.predictions(), strict=True)
+    )
 
 
 def _compressed(rows: np.ndarray) -> np.ndarray:

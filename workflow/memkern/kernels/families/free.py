@@ -14,6 +14,7 @@ from memkern.posterior.hypotheses import Hypotheses, Prior
 from memkern.posterior.splines import SplineKernel, Splines
 
 _MOST_ROUNDS = 8
+_SIZES, _RATES = (0.01, 0.1, 1, 10), (3, 10, 30)  # of the decays to start from, without a pilot
 _SETTLED = 0.5  # in log evidence
 
 
@@ -25,11 +26,16 @@ class Free(Family):
         if len(problem.axes) == 1:
             return self.resume(problem, choice, prony_pilot(problem, choice))
         splines = Splines(problem)
+        design = splines(problem.lags)
         pilots = [each.pilot.kernel for each in problem.measurements if each.pilot]
-        samples = np.concatenate(pilots) if len(pilots) == len(problem.measurements) else None
-        centre = np.full(splines.size, problem.scale)
-        if samples is not None:
-            centre = np.linalg.lstsq(splines(problem.lags), samples, rcond=1e-6)[0]
+        if len(pilots) == len(problem.measurements):
+            centre = np.linalg.lstsq(design, np.concatenate(pilots), rcond=1e-6)[0]
+        else:
+            reach = np.linalg.norm(splines.centres / splines.centres.max(axis=0), axis=1)
+            decays = (size * np.exp(-rate * reach) for size in _SIZES for rate in _RATES)
+            centre = problem.scale * min(
+                decays, key=lambda one: problem.loss(problem.scale * design @ one, problem.start)
+            )
         start = solve(problem, SplineKernel(splines, centre, centre[:, None]))
         return self.resume(start.problem, choice, start)
 
