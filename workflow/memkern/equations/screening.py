@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from memkern.inference.measurement import Loading, Measurement, Observations
+from memkern.inference.measurement import MeasuredLoading, Measurement, Observations
 from memkern.inference.noise_law import is_rough
 from memkern.inference.spikes import (
     LONGEST_BURST,
@@ -89,7 +89,9 @@ def _table(data: xr.Dataset, build: Build) -> Measurement:
 
         # Zeros may be the pauses of a square wave. In a curve they are gaps, until a fit objects.
         gaps = doubtful & (recorded == 0) & (len(np.unique(recorded)) > len(recorded) / 4)
-        loading = Loading(role, times, recorded, certain | gaps, doubtful & ~certain, rebuild)
+        loading = MeasuredLoading(
+            role, times, recorded, certain | gaps, doubtful & ~certain, rebuild
+        )
     measurement = loading.rebuild(loading.values) if loading else build(mended)
     if found[measured[0]][0] or (loading and loading.outliers[0]):
         # Its stand-in says nothing of whether the record counts from rest.

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from memkern.errors import Status
+from memkern.errors import MemkernError, Status
 from memkern.fitting.residuals import largest_pattern
 from memkern.fitting.search import resolved, search
 from memkern.inference.solution import Solution
@@ -34,6 +34,7 @@ class Assessment:
     posterior: Posterior | None = None
     log_odds: float | None = None  # of a free kernel over that family, where they reject it
     free_pattern: float = 0.0  # what a free kernel leaves of a misfit, as a share of the signal
+    log_evidence: float = -np.inf  # of a free kernel, where that is the solution
 
 
 def assess(solution: Solution, choice: Choice) -> Assessment:
@@ -42,34 +43,40 @@ def assess(solution: Solution, choice: Choice) -> Assessment:
     solution = with_exact_slopes(solution)
     hypotheses = Hypotheses.of(solution, choice.family.prior(solution, choice))
     rival, log_odds = None, None
-    if _odds(hypotheses, hypotheses) > STRONG or largest_pattern(solution):
+    own, departing = hypotheses.for_family, hypotheses.form.log_evidence
+    promised = max(hypotheses.free.log_evidence, departing) - own
+    if promised > STRONG or largest_pattern(solution):
         choice.progress("checking the shape")
         rival = _rival(solution, replace(choice, family=FREE, options={}))
-    if rival and rival.posterior:
-        odds = _odds(Hypotheses(rival.posterior.likelihood, Prior()), hypotheses)
-        gap = np.linalg.norm(rival.solution.residuals - solution.residuals)
-        if odds > STRONG and gap > IMMATERIAL * solution.problem.signal**0.5:
-            log_odds = odds
-        if log_odds and choice.auto:
-            return replace(rival, log_odds=log_odds)
+        if rival is None:
+            log_odds = promised if promised > STRONG else None
+        elif _differ(rival.solution, solution):
+            if choice.auto and rival.log_evidence > own + STRONG:
+                return replace(rival, log_odds=rival.log_evidence - own)
+            odds = max(rival.log_evidence, departing) - own
+            log_odds = odds if odds > STRONG else None
     hypothesis = Mixture([hypotheses.family, hypotheses.free]) if choice.auto else hypotheses.family
     plateau = choice.family.has_plateau or bool(solution.kernel.plateau)
     posterior = Posterior(
         hypothesis, hypotheses.likelihood, choice.family.positive, choice.seed, plateau
     )
-    solution = _central(solution, choice, hypotheses)
+    if not log_odds:
+        solution = _central(solution, choice, hypotheses)
     return Assessment(solution, choice, posterior, log_odds, rival.free_pattern if rival else 0.0)
-
-
-def _odds(rival: Hypotheses, own: Hypotheses) -> float:
-    """The log Bayes factor of a free kernel, or of a departure, over the family's own shapes."""
-    return max(rival.free.log_evidence, own.form.log_evidence) - own.for_family
 
 
 def _rival(solution: Solution, choice: Choice) -> Assessment | None:
     """The free kernel through the solver itself, since it may be far from the family's."""
-    found = resolved(search(solution.problem, choice, solution), choice)
-    return None if found.status == Status.FAILED else _free(found, choice)
+    try:
+        found = resolved(search(solution.problem, choice, solution), choice)
+        return None if found.status == Status.FAILED else _free(found, choice)
+    except (MemkernError, ArithmeticError, np.linalg.LinAlgError):
+        return None
+
+
+def _differ(first: Solution, second: Solution) -> bool:
+    gap = np.linalg.norm(first.residuals - second.residuals)
+    return bool(gap > IMMATERIAL * second.problem.signal**0.5)
 
 
 def _free(solution: Solution, choice: Choice) -> Assessment:
@@ -84,7 +91,9 @@ def _free(solution: Solution, choice: Choice) -> Assessment:
     if averaged.loss < 2 * solution.loss + solution.problem.least_loss:
         solution = averaged
     posterior = Posterior(free, free.likelihood, False, choice.seed)
-    return Assessment(solution, choice, posterior, free_pattern=largest_pattern(solution))
+    return Assessment(
+        solution, choice, posterior, None, largest_pattern(solution), free.log_evidence
+    )
 
 
 def _central(solution: Solution, choice: Choice, hypotheses: Hypotheses) -> Solution:

@@ -80,7 +80,7 @@ class Autocorrelation:
 
 
 @dataclass(frozen=True, eq=False)
-class Loading:
+class MeasuredLoading:
     """A measured strain or input, with `rebuild` for the measurement under other values of it."""
 
     role: str
@@ -117,7 +117,7 @@ class Measurement:
     correlation: np.ndarray | None = None  # of neighbouring residuals, which are then whitened
     # W, where the noise has a full covariance: W·r is white, for the residuals r of `_bins`.
     whitener: Any = None
-    loading: Loading | None = None
+    loading: MeasuredLoading | None = None
     history: History | None = None  # of the loading, where the model is linear in that
     family: str | None = None  # the default for these data, where it is not the equation's
     autocorrelation: Autocorrelation | None = None
