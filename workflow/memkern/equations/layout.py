@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
-from scipy.signal import resample
 
 from memkern.equations.equation import Settings, number
 from memkern.equations.table import unit_of
@@ -77,6 +76,8 @@ def _along_axis(
 ) -> np.ndarray:
     if not interval.periodic:
         return CubicSpline(points, values, axis)(interval.points(cells))
+    from scipy.signal import resample  # it loads scipy.stats, which a table's fit can spare
+
     count = len(points)
     if not np.allclose(points, interval.points(count), rtol=0, atol=1e-3 * interval.length / count):
         once = np.flatnonzero(points < points[0] + interval.length * (1 - 1e-6))

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import aslinearoperator
 from memkern.errors import Status
 from memkern.inference.measurement import Measurement
 from memkern.inference.noise_law import is_rough, likeliest_law
-from memkern.inference.smoothing import Form, Nodal, strictly_rising
+from memkern.inference.smoothing import Nodal, Outline, strictly_rising
 from memkern.inference.solution import Solution
 from memkern.inference.spikes import are_counts, scatter
 from memkern.solvers.model import SOLVER_ERROR, AveragingModel, Jacobian, Model, Values
@@ -66,7 +66,7 @@ def with_loading_noise(solution: Solution, search: "Search") -> Solution:
     return solution if worse else found
 
 
-def _first_form(measurement: Measurement, values: Values) -> Form | None:
+def _first_form(measurement: Measurement, values: Values) -> Outline | None:
     """From the loading alone. None unless it has noise that the output would show."""
     loading = measurement.loading
     if not (loading and measurement.history):
@@ -80,7 +80,7 @@ def _first_form(measurement: Measurement, values: Values) -> Form | None:
     felt = np.linalg.norm(_responses(line, measurement, values), 2)
     if felt < _FELT * _output_noise(measurement, values):
         return None
-    return Form(line).grown(np.zeros((0, len(line.nodes))), np.zeros(0), np.zeros((0, 0)))
+    return Outline(line).grown(np.zeros((0, len(line.nodes))), np.zeros(0), np.zeros((0, 0)))
 
 
 def _deviations(loading: np.ndarray, bridged: np.ndarray) -> np.ndarray | None:
@@ -130,8 +130,8 @@ def _responses(line: Nodal, measurement: Measurement, values: Values) -> np.ndar
 
 
 def _seen_by_output(
-    form: Form, measurement: Measurement, values: Values, solution: Solution
-) -> Form:
+    form: Outline, measurement: Measurement, values: Values, solution: Solution
+) -> Outline:
     """With the shapes that the loading's noise hides, but that show in the response to it."""
     line, noise = form.line, _output_noise(measurement, values)
     tangents = solution.kernel.slopes(measurement.model.lags)[1]
@@ -141,7 +141,7 @@ def _seen_by_output(
 
 
 def _smoothed(
-    form: Form, measurement: Measurement, values: Values, solution: Solution
+    form: Outline, measurement: Measurement, values: Values, solution: Solution
 ) -> Measurement:
     """One Gauss-Helmert step: the model is expanded about the loading that suits the output too.
 

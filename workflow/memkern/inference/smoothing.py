@@ -70,7 +70,7 @@ class Nodal:
 
 
 @dataclass(frozen=True)
-class Form:
+class Outline:
     """What a loading is made of: all bumps of one `width`, if any, and the shapes `chosen`."""
 
     line: Nodal
@@ -93,7 +93,7 @@ class Form:
     def coordinates(self) -> np.ndarray:
         return self.basis @ (self.line.measured @ self.basis)
 
-    def grown(self, responses: np.ndarray, output: np.ndarray, free: np.ndarray) -> "Form":
+    def grown(self, responses: np.ndarray, output: np.ndarray, free: np.ndarray) -> "Outline":
         """The likeliest form that is no coarser, for the loading and for an `output` of it.
 
         That is responses·coordinates, plus any sum of the columns `free`, plus unit noise. It may
