@@ -12,6 +12,10 @@ _FEW_RADIANS = 120.0  # in the whole record; a refined geometric grid follows th
 _FAINTEST_LINE = 0.01  # in the spectrum by log frequency; a line of 0.2% of C(0) is this high
 _BLOCK_NODES = 8  # in one step; a wave that they miss has rung for over 60 periods
 _REBOUND = 0.02  # of C(0)
+_CLEAR = 6.0  # deviations: the range of a few hundred values of noise
+# A cosine turns after twice the time of half its fall, and exp(−t/2)·cos(t) after 2.9 times.
+# A decay takes over 4 times to sink into 5% of noise.
+_HALF_LIVES = 3.5
 
 
 def stress_autocorrelation(times: np.ndarray, values: np.ndarray) -> Autocorrelation | None:
@@ -47,22 +51,29 @@ def _as_multiple_tau(times: np.ndarray) -> LinearModel | None:
 def rings(times: np.ndarray, values: np.ndarray) -> bool:
     """Whether the first fall from lag 0 overshoots, or swings back, clear of the noise.
 
-    A measured modulus never does. A dropout in one is no swing, since it ends in one step.
+    A measured modulus never does. A dropout in one is no swing, since it ends in one step, and a
+    small wave long after the fall is slow noise.
     """
     if times[0] > 0 or len(values) < 12 or np.abs(values).max() > 1.01 * values[0]:
         return False
-    late = values[3 * len(values) // 4 :]
-    least = max(_REBOUND * values[0], 6 * _white_sd(values), min(4 * late.std(), values[0] / 4))
-    turned = values - np.minimum.accumulate(values) > least
+    late = values[len(values) // 2 :]
+    least = max(_REBOUND * values[0], min(_CLEAR * late.std(), values[0] / 4))
+    turned = values - np.minimum.accumulate(values) > max(least, _CLEAR * _white_sd(values))
     if not turned.any():
         return False
     trough = int(values[: turned.argmax()].argmin())
-    end = int(np.searchsorted(times, 4 * times[trough], "right"))
-    swing = values[trough : max(end, trough + 1)]
+    end = max(int(np.searchsorted(times, 4 * times[trough], "right")), trough + 1)
+    swing = values[trough:end]
     crest = int(swing.argmax())
-    rise = swing[crest] - swing[0]
+    rise, fall = swing[crest] - swing[0], values[0] - swing[0]
     gradual = crest > 1 and np.diff(swing[: crest + 1]).max() < 0.8 * rise
-    return bool(gradual and rise > least and values[trough] < values[0] - rise)
+    # Noise may be in proportion to the values, and so be largest here.
+    clear = rise > max(least, 2 * _CLEAR * _white_sd(values[: max(end, 24)]))
+    halfway = times[np.argmax(values <= values[0] - fall / 2)]
+    prompt = times[trough] < _HALF_LIVES * halfway
+    # The late rows may hold only a wave or two of slow noise, and then understate it severalfold.
+    large = rise > min(max(5 * _CLEAR * late.std(), 5 * _REBOUND * values[0]), values[0] / 3)
+    return bool(gradual and clear and fall > rise and (prompt or large))
 
 
 def highest_line(times: np.ndarray, values: np.ndarray) -> float:
