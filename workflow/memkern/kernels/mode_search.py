@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import comb
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from memkern.inference.solution import Solution
 from memkern.inference.solve import solve
 from memkern.kernels.family import Progress
 from memkern.kernels.modes import SIZES, Mode, ModeSum
-from memkern.kernels.smoothness import Smoothness
+from memkern.kernels.smoothness import Smoothness, is_smooth
 
 MOST_TERMS = 60
 # Finite-element programs want short series, so one grows past this only while it is a poor fit.
@@ -79,10 +78,22 @@ class ModeSearch:
             best = self._pruned(best, inflation)
         if not self.ringing:
             return best
+        if start is None and self._wants_more(path, best):
+            return self.run(best)
         # The same penalty, for the final polish of the constants.
         variance = inflation * best.loss / self.problem.count
         penalty = self._smoothness.weighted(best.kernel, _ROUGHNESS_PENALTY * variance)
         return replace(best, penalty=penalty)
+
+    def _wants_more(self, path: list[Solution], best: Solution) -> bool:
+        """Whether pruning made room in a full sum, whose modes still took much off a misfit."""
+        if self.terms or len(path) < 3 or not _terms(best) < self._most_terms <= _terms(path[-1]):
+            return False
+        if any(each.covariance for each in self.problem.measurements):
+            return False
+        gaining = path[-1].loss < 0.5 * path[-3].loss
+        poor = best.loss > _CLOSE_ENOUGH**2 * self.problem.signal
+        return gaining and poor and is_smooth(best.residuals)
 
     def _inflation(self, solution: Solution) -> float:
         """How many rows are worth one independent row, by the residuals of `solution`."""
@@ -97,7 +108,8 @@ class ModeSearch:
         if any(len(each.observed.coordinates) != 1 for each in self.problem.measurements):
             return False
         r = solution.residuals
-        return bool(r[1:] @ r[:-1] < _SMOOTH_RESIDUALS * solution.loss)
+        # The misfit of a fast line changes much from row to row too, but smoothly.
+        return bool(r[1:] @ r[:-1] < _SMOOTH_RESIDUALS * solution.loss) and not is_smooth(r)
 
     def _chosen_on_whitened(self, path: list[Solution]) -> Solution:
         """The modes that stand out of correlated noise, fitted to the plain residuals again.
@@ -250,13 +262,12 @@ class ModeSearch:
         if not all(each.autocorrelation and each.autocorrelation.certain for each in files):
             return False
         r = after.residuals
-        white = np.sum(np.diff(r, 6) ** 2) / comb(12, 6)
         observed = np.concatenate([each.misfit.weighted_observations() for each in files])
         late, late_data = (np.sum(each[len(r) // 2 :] ** 2) for each in (r, observed))
         # The misfit of a line lasts too, but it is small beside the line.
         lasting = late > max(0.25 * after.loss, 0.1 * late_data)
         noisy = after.loss > _CLOSE_ENOUGH**2 * self.problem.signal
-        return bool(noisy and lasting and white < 0.01 * after.loss)
+        return bool(noisy and lasting and is_smooth(r))
 
     def _dictionary(self, solution: Solution, full: bool) -> list[Mode]:
         modes = [] if full else [Mode("decay", 1.0, rate) for rate in self._rates(4)]

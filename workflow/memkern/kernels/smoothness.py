@@ -1,11 +1,21 @@
 """The penalties that keep an oscillatory kernel from following noise."""
 
 from collections.abc import Sequence
+from math import comb
 
 import numpy as np
 
 from memkern.inference.parameters import Axis, ParametricKernel
 from memkern.kernels.lags import graded_line
+
+
+def is_smooth(residuals: np.ndarray) -> bool:
+    """Whether under 1% of their squares is scatter. AR(1) noise has more, up to a memory of 0.98.
+
+    Sixth differences hardly see a wave of five or more rows.
+    """
+    scatter = np.sum(np.diff(residuals, 6) ** 2) / comb(12, 6)
+    return bool(len(residuals) > 6 and scatter < 0.01 * residuals @ residuals)
 
 
 class Smoothness:
