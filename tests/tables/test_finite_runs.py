@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import known_kernels as known
 import memkern
 from memkern.equations.correlations import highest_line, rings
 from memkern.inference.bartlett import Lags, covariance_parts
 from memkern.inference.whitening import RowMeans
+from memkern.kernels.smoothness import is_smooth
 from memkern.solvers.inversion import Inversion
 from trajectories import Modes, autocorrelation, multiple_tau
 
@@ -56,6 +58,21 @@ def test_a_finite_run_gives_one_term_and_an_honest_friction(rows, tmp_path):
     assert holds(found, CAGE.integral(times[-1]))
     assert known.error(found.kernel(times), CAGE(times)) < 0.04
     assert not codes(found)
+
+
+@pytest.mark.parametrize(("step", "rows"), [(0.001, 150), (0.05, 16)])
+def test_a_run_is_recognised_however_finely_it_is_sampled(step, rows):
+    kernel = Modes(((100, 10),))
+    table = vacf(kernel, step, rows, 300, seed=1)
+    found = memkern.fit(table, "gle", formula=False)
+    assert is_recognised(found)
+    assert holds(found, kernel.integral(table["time"][-1]))
+
+
+def test_the_misfit_of_a_fast_line_is_no_scatter():
+    white = np.random.default_rng(0).normal(size=500)
+    assert is_smooth(np.cos(0.7 * np.arange(500)))
+    assert not is_smooth(signal.lfilter([1], [1, -0.95], white))
 
 
 def test_a_normalised_run_with_its_start_held_has_a_formula_and_a_holdout():
@@ -117,6 +134,18 @@ def test_only_a_swing_counts_as_ringing():
     assert rings(times, CAGE(times))
     assert not rings(times, plain)
     assert not rings(times, dropout)
+
+
+@pytest.mark.parametrize("plateau", [0, 0.1])
+def test_a_noisy_modulus_does_not_ring(plateau):
+    generator, times = np.random.default_rng(0), np.linspace(0, 8, 100)
+    clean = np.exp(-(times**0.7)) + plateau
+    for _ in range(100):
+        white = 0.04 * generator.normal(size=100)
+        slow = signal.lfilter([0.5], [1, -0.85], white)
+        run = autocorrelation(signal.lfilter([1], [1, -0.9], generator.normal(size=20000)), 100)
+        for values in (clean + white, clean + slow, clean * (1 + white), clean * (1 + slow), run):
+            assert not rings(times, values)
 
 
 def test_the_solver_follows_bond_vibrations_without_refinement():

@@ -13,14 +13,16 @@ from scipy import linalg
 from memkern.errors import Status
 from memkern.inference.covariance import estimate_noise
 from memkern.inference.problem import Problem
-from memkern.inference.run_noise import MISFITS, RunNoise
+from memkern.inference.run_noise import MISFITS, STRONG, RunNoise
 from memkern.inference.solution import Solution
 from memkern.inference.variance_components import estimate_components
+from memkern.kernels.smoothness import is_smooth
 
-_FEWEST_ROWS = 20
-_STRONG = 6.0  # evidence, as twice the log of a Bayes factor (Kass and Raftery, 1995)
+_FEWEST_ROWS = 12
 _MOST_ROUNDS = 4
 _CLOSE = 0.002  # of the signal
+_BLUR = 30.0  # the factor by which spare terms may overstate the misfit beside the noise
+_ROWS_FOR_A_CONSTANT = 5
 
 
 def with_sampling_error(
@@ -33,9 +35,14 @@ def with_sampling_error(
     if first.status == Status.FAILED or not possible or min(problem.segments) < _FEWEST_ROWS:
         return first
     noise = RunNoise.of(problem, first)
-    # Spare terms blur the line between noise and misfit, so only a very close fit is ruled out yet.
+    if not noise:
+        return first
+    # Spare terms blur the line between noise and misfit, so only a clear case is ruled out yet.
     close = first.loss < _CLOSE**2 * problem.signal
-    if not (noise and (noise.outweighs_misfit if close else noise.shows) and _is_likeliest(noise)):
+    plausible = noise.outweighs_misfit(1 if close else _BLUR) and _is_likeliest(noise)
+    if noise.is_expected and _may_have_swallowed_it(first):
+        noise = noise.only(["time_average"])
+    elif not plausible:
         return first
     whitened = noise.problem()
     found = search(whitened, None)
@@ -46,11 +53,18 @@ def with_sampling_error(
         noise = None if found.status == Status.FAILED else RunNoise.of(problem, found)
         if not noise:
             return first
-        before, found = found, search(noise.problem(), found)
+        before, found = found, search(noise.simplest().problem(), found)
         if len(found.kernel.weights) == len(before.kernel.weights):
             break
-    sound = found.status != Status.FAILED and noise and noise.outweighs_misfit
-    return found if sound and _lasts(found) else first
+    sound = found.status != Status.FAILED and noise.outweighs_misfit()
+    return found if sound and _lasts(found) and (plausible or _is_likeliest(noise)) else first
+
+
+def _may_have_swallowed_it(first: Solution) -> bool:
+    """Whether a short table has so many constants that what they leave says little of its noise."""
+    problem = first.problem
+    constants = len(first.kernel.weights) + len(first.numbers)
+    return problem.count < _ROWS_FOR_A_CONSTANT * constants and first.loss > problem.least_loss
 
 
 def _lasts(solution: Solution) -> bool:
@@ -73,7 +87,12 @@ def noise_notes(problem: Problem) -> tuple[str, ...]:
 
 
 def _is_likeliest(noise: RunNoise) -> bool:
-    """Whether it beats white and ARMA noise, by Akaike's criterion."""
+    """Whether it beats white and ARMA noise, by Akaike's criterion.
+
+    Residuals without scatter are no instrument's noise, however well an ARMA model predicts them.
+    """
+    if noise.is_expected and all(is_smooth(block.residuals) for block in noise.blocks):
+        return True
     rivals, arma_constants = [], 0
     for block in noise.blocks:
         sd = block.parts["as_weighted"] ** 0.5
@@ -83,5 +102,9 @@ def _is_likeliest(noise: RunNoise) -> bool:
         misfits = {name: block.parts[name] for name in MISFITS}
         rivals.append(replace(block, parts={"usual": own, **misfits}))
         arma_constants += 3 * usual.correlated
-    gain = estimate_components(rivals).akaike + 2 * arma_constants - noise.components.akaike
-    return gain > (0 if noise.is_expected else _STRONG)
+    rival = estimate_components(rivals).akaike + 2 * arma_constants
+    # A decay's sampling error is nearly ARMA noise itself, so it cannot win that contest by much.
+    bar = rival - (0 if noise.is_expected or arma_constants else STRONG)
+    if noise.components.akaike < bar or noise.components.deviance > bar:
+        return noise.components.akaike < bar
+    return noise.simplest().components.akaike < bar

@@ -7,6 +7,9 @@ For a Gaussian process of spectrum S, averaged over a time T (Bartlett's formula
 An average over M time origins that are far apart, or over M particles at one origin, has instead
 
     Cov(Ĉ(a), Ĉ(b)) = (C(0)·C(a − b) + C(a)·C(b)) / M.
+
+A longer lag loses the origins at a run's ends, so Ĉ′(a) has such a term too. It is small, but gives
+Ĉ a kink at lag 0, and outlasts Bartlett's noise at high frequencies.
 """
 
 from collections.abc import Callable
@@ -24,6 +27,7 @@ _EXTENT, _WINDOW = 5.0, 1.5
 _MOST_STEPS = 400  # a wave is followed over this many of the finest steps that resolve it
 _NODES = 3  # in each step of frequency that the record resolves
 _RADIANS = 20.0  # of a wave, over which the residuals correct the spectrum: to 10% in frequency
+_SHORTEST_RUN = 10.0  # in records
 _TAIL = 0.03  # of the spectrum's peak
 _SHAPE_WIDTH = 0.2  # in log frequency
 
@@ -85,6 +89,12 @@ def covariance_parts(
         "origins": density.sum() * ((cosines * density) @ cosines.T + (sines * density) @ sines.T)
         + np.outer(values, values),
     }
+    # The ends' factor is 1/2T² where Bartlett's is 1/T, so they vouch for some of that too.
+    shortest_run = _SHORTEST_RUN * lags.centres.max()
+    summing = integrate.cumulative_trapezoid(np.eye(len(values)), lags.centres, axis=0, initial=0)
+    parts["ends"] = (
+        summing @ parts["origins"] @ summing.T + 2 * shortest_run * parts["time_average"]
+    )
     aliased = ((by_mean * by_correlator) ** 2 - resolved**2) @ power / 2
     parts["time_average"] += np.diag(aliased)
     shapes = (cosines * shares / np.pi) @ _tail_shapes(omega, fitted)

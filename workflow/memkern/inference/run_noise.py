@@ -22,8 +22,13 @@ from memkern.inference.weights import weigh
 from memkern.inference.whitening import FullCovariance, RowMeans, informative
 
 _MOST_MEANS = 500  # a full covariance costs their cube
-_SAMPLING = ("time_average", "origins")
+_SAMPLING = ("time_average", "origins", "ends")
+_USUAL = ("time_average", "ends", "too_fast", "just_resolved", "as_weighted", "white")
 MISFITS = ("misfit", "misfit_in_bends", "misfit_in_tail")
+# Of the peak. A finely sampled run is smoother than the solver's own error, which would otherwise
+# set the sizes of the parts.
+_SOLVER_SCATTER = 1e-6
+STRONG = 6.0  # evidence, as twice the log of a Bayes factor (Kass and Raftery, 1995)
 _FINEST_SHARE = 0.03  # of the noise: however small that is, rows that add this much are fitted
 
 
@@ -57,8 +62,26 @@ class RunNoise:
             parts = _parts(each, own, solution.kernel, values.numbers, piece[:, 0])
             if not all(np.isfinite(part).all() for part in parts.values()):
                 return None
-            blocks.append(Block(piece[:, 0], piece[:, 1:], parts))
+            floor = _SOLVER_SCATTER * np.abs(each.observed.values).max()
+            blocks.append(Block(piece[:, 0], piece[:, 1:], parts, floor**2))
         return cls(plain, means, blocks)
+
+    def simplest(self) -> "RunNoise":
+        """Without the parts that the residuals do not call for.
+
+        Each would take a share of Bartlett's by chance, and with it the slow noise, which the fit
+        has absorbed and the band depends on.
+        """
+        usual = self.only(_USUAL)
+        return usual if usual.components.deviance < self.components.deviance + STRONG else self
+
+    def only(self, names: Sequence[str]) -> "RunNoise":
+        """With no other parts than these."""
+        blocks = [
+            replace(each, parts={name: part for name, part in each.parts.items() if name in names})
+            for each in self.blocks
+        ]
+        return replace(self, blocks=blocks)
 
     @cached_property
     def components(self) -> Components:
@@ -72,14 +95,13 @@ class RunNoise:
     @property
     def shows(self) -> bool:
         """Whether the sampling error accounts for any residuals, above the solver's own error."""
-        shown = sum(own[name] for own in self.components.freedoms for name in _SAMPLING)
+        shown = sum(own.get(name, 0) for own in self.components.freedoms for name in _SAMPLING)
         signal = sum(np.mean(each.observed.values**2) for each in self.plain.measurements)
         return bool(shown > 1 and self._variance(_SAMPLING) > RESOLUTION**2 * signal)
 
-    @property
-    def outweighs_misfit(self) -> bool:
+    def outweighs_misfit(self, allowance: float = 1.0) -> bool:
         """A misfit is smooth too, but it dies away with the signal, and a run's noise does not."""
-        return self.shows and self._variance(_SAMPLING) > self._variance(MISFITS)
+        return self.shows and allowance**2 * self._variance(_SAMPLING) > self._variance(MISFITS)
 
     def _variance(self, names: Sequence[str]) -> float:
         pairs = zip(self.blocks, self.components.sizes, strict=True)
@@ -87,6 +109,7 @@ class RunNoise:
             sizes[name] * float(variances_of(block.parts[name]).mean())
             for block, sizes in pairs
             for name in names
+            if name in sizes
         )
 
     def problem(self) -> Problem:

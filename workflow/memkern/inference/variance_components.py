@@ -20,12 +20,13 @@ class Block:
     """One file's residuals (n,), their slopes (n, P), and the parts of their covariance.
 
     A part is a matrix (n, n) or its diagonal (n,). The slopes are by weights whose prior is
-    standard normal, and which all blocks share.
+    standard normal, and which all blocks share. `floor` is a variance that every row has for sure.
     """
 
     residuals: np.ndarray
     slopes: np.ndarray
     parts: Mapping[str, np.ndarray]
+    floor: float = 0.0
 
     def covariance(self, sizes: Mapping[str, float]) -> np.ndarray:
         total = np.zeros((len(self.residuals),) * 2)
@@ -33,7 +34,7 @@ class Block:
         for name, part in self.parts.items():
             target = total if part.ndim == 2 else diagonal
             target += sizes[name] * part
-        diagonal += _JITTER * (diagonal + _JITTER * diagonal.max())
+        diagonal += self.floor + _JITTER * (diagonal + _JITTER * diagonal.max())
         return total
 
 
