@@ -46,6 +46,7 @@ def check_holdout(
     observed = np.concatenate([each.observed.values for each in full.measurements])
     sound = ~np.concatenate([each.observed.outliers for each in full.measurements])
     predicted, weighted = np.full((2, len(observed)), np.nan)
+    of_full_fit = full.row_residuals(fitted.predictions())
     trained, held = [], np.zeros(len(observed), dtype=bool)
     for keep in folds(full, holdout):
         choice.progress("held-out check")
@@ -55,7 +56,8 @@ def check_holdout(
         residuals, kept = full.row_residuals(files), np.concatenate(keep)
         out = sound & ~kept
         predicted[out], weighted[out] = np.concatenate(files)[out], residuals[out]
-        trained.append(np.mean(residuals[sound & kept] ** 2))
+        # A refit that misses even its own rows is no measure of the noise.
+        trained.append(min(np.mean(each[sound & kept] ** 2) for each in (residuals, of_full_fit)))
         held |= out
     residual = np.linalg.norm((predicted - observed)[held]) / np.linalg.norm(observed[held])
     ratio = np.sqrt(np.mean(weighted[held] ** 2) / max(np.mean(trained), 1e-300))
