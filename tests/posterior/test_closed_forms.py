@@ -47,7 +47,10 @@ class OneProcess(Process):
         return self.matrix
 
     def amplitudes(self, noticed):
-        return np.array([0.7]), np.ones(1)
+        return np.array([0.7])
+
+    def log_chances(self, amplitudes):
+        return np.zeros(1)
 
     def starts(self):
         yield (0,)

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from memkern.errors import MemkernError, Status
+from memkern.fitting.arrays import lag_lines
 from memkern.fitting.residuals import largest_pattern
 from memkern.fitting.search import resolved, search
 from memkern.inference.solution import Solution
 from memkern.kernels.families.free import FAMILY as FREE
 from memkern.kernels.family import Choice
+from memkern.kernels.lags import mesh
 from memkern.posterior.closeness import Closeness
 from memkern.posterior.exact_slopes import with_exact_slopes
 from memkern.posterior.hypotheses import STRONG, Hypotheses, Prior
@@ -20,6 +22,8 @@ from memkern.posterior.splines import SplineKernel
 # On clean data any form is rejected for its last digits. Under this share of the signal, about
 # what the networks train to, that is not held against it.
 IMMATERIAL = 1e-3
+_AS_GOOD = 1.5  # in loss; a free kernel under correlated noise is not fitted by plain least squares
+_FAR_OFF = 0.05  # of the kernel
 _OVERFITS = (
     3.0  # a χ² of two or more degrees of freedom stays under 3 times its mean in 95% of fits
 )
@@ -50,7 +54,7 @@ def assess(solution: Solution, choice: Choice) -> Assessment:
         rival = _rival(solution, replace(choice, family=FREE, options={}))
         if rival is None:
             log_odds = promised if promised > STRONG else None
-        elif _differ(rival.solution, solution):
+        elif _differ(rival, solution):
             if choice.auto and rival.log_evidence > own + STRONG:
                 return replace(rival, log_odds=rival.log_evidence - own)
             odds = max(rival.log_evidence, departing) - own
@@ -60,9 +64,11 @@ def assess(solution: Solution, choice: Choice) -> Assessment:
     posterior = Posterior(
         hypothesis, hypotheses.likelihood, choice.family.positive, choice.seed, plateau
     )
+    # A free kernel that fits worse than the family's has not found its optimum.
+    left = rival.free_pattern if rival and rival.solution.loss < _AS_GOOD * solution.loss else 0.0
     if not log_odds:
         solution = _central(solution, choice, hypotheses)
-    return Assessment(solution, choice, posterior, log_odds, rival.free_pattern if rival else 0.0)
+    return Assessment(solution, choice, posterior, log_odds, left)
 
 
 def _rival(solution: Solution, choice: Choice) -> Assessment | None:
@@ -74,9 +80,15 @@ def _rival(solution: Solution, choice: Choice) -> Assessment | None:
         return None
 
 
-def _differ(first: Solution, second: Solution) -> bool:
-    gap = np.linalg.norm(first.residuals - second.residuals)
-    return bool(gap > IMMATERIAL * second.problem.signal**0.5)
+def _differ(free: Assessment, own: Solution) -> bool:
+    """In what they predict or, where a large signal hides that, well beyond the free band."""
+    gap = np.linalg.norm(free.solution.residuals - own.residuals)
+    if gap > IMMATERIAL * own.problem.signal**0.5 or free.posterior is None:
+        return True
+    lags = mesh([*lag_lines(own).values()])
+    values = own.kernel(lags)
+    outside = values - values.clip(*free.posterior.band(free.solution.kernel, lags))
+    return bool(np.linalg.norm(outside) > _FAR_OFF * np.linalg.norm(values))
 
 
 def _free(solution: Solution, choice: Choice) -> Assessment:

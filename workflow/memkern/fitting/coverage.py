@@ -48,7 +48,7 @@ def _early(solution: Solution, posterior: Posterior) -> Iterator[Notice]:
     if max(start, np.median(np.abs(posterior.curves(ends)[:, 0]))) > np.e * first:
         yield Notice(
             "extrapolated",
-            f"At least {1 - first / start:.0%} of the kernel's value at lag 0 has relaxed before "
+            "Much of the kernel's value at lag 0 has relaxed before "
             f"the shortest lag of the data, {shortest}. That value is extrapolated, and so is the "
             "instantaneous modulus of an export: measure at shorter times or higher frequencies, "
             "or fit a solvent with --set instantaneous=fitted.",

@@ -14,6 +14,7 @@ from memkern.inference.solution import Solution
 from memkern.kernels.families.free import FAMILY as FREE
 from memkern.result import Summary
 
+_FEWEST_FOR_FREE = 14  # twice its five scales, its amplitude and the size of the noise
 _ASSUMED = "The band and the formula assume that the equation holds."
 # In χ², by which a formula must beat the curve. Chance favours the curve, which is freer.
 _CLEARLY_BETTER = 25.0
@@ -56,6 +57,14 @@ def diagnose(
             f"{100 * (solution.solver_error or 0):.2g}% of the signal, which is not well under the "
             "residuals. A shorter --window helps.",
         )
+    if assessment.posterior and assessment.choice.family is FREE:
+        count = solution.problem.count
+        if count < _FEWEST_FOR_FREE:
+            yield Notice(
+                "undetermined",
+                f"A free kernel can pass through {count} values, noise and all, so its band may "
+                "miss. Measure more, or choose a family with --kernel prony.",
+            )
     if assessment.posterior:
         yield from unmeasured(solution, assessment.posterior, curves)
 
@@ -71,7 +80,8 @@ def _misfit(assessment: Assessment, tried: str) -> str | None:
     if worst and assessment.free_pattern:
         return (
             f"{found} A kernel of any shape leaves {assessment.free_pattern:.1%}, so the equation "
-            "is at fault: look for a nonlinear response, a wrong setting or a drift. " + _ASSUMED
+            "is at fault: look for a nonlinear response, a wrong setting or a drift. Only a "
+            "kernel that rings dozens of times would escape it too. " + _ASSUMED
         )
     if assessment.log_odds and family is not FREE:
         return (

@@ -84,9 +84,6 @@ def fit_data(
     if holdout is not None:
         folds(problem, holdout)  # a bad value is refused before the work
     remarks = []
-    if not choice.family.has_plateau and any("plateau" in source.settings for source in sources):
-        message = f"{family} has no separate plateau, so that setting only guided its start."
-        remarks.append(Notice("plateau_ignored", message))
     if pysr and (len(problem.axes) > 1 or not formula):
         why = "it searches kernels of one lag only" if formula else "no formula was asked for"
         remarks.append(Notice("pysr_ignored", f"PySR was not run: {why}."))
@@ -122,6 +119,11 @@ def fit_data(
             assessed = summarise(assessment, family, files, provenance)
             solution, choice = assessment.solution, assessment.choice
     arrays, summary = assessed or summarise(Assessment(solution, choice), family, files, provenance)
+    if not choice.family.has_plateau and any("plateau" in source.settings for source in sources):
+        message = (
+            f"{summary.kernel} has no separate plateau, so that setting only guided its start."
+        )
+        remarks.append(Notice("plateau_ignored", message))
     for with_pysr in [True, False] if pysr else [False]:
         if formula and succeeded and not (summary.formula_details or setbacks.interrupted):
             with setbacks.surviving("pysr_failed" if with_pysr else "formula_failed"):

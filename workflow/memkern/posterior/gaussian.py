@@ -32,8 +32,12 @@ class Process(ABC):
         """For an amplitude of 1."""
 
     @abstractmethod
-    def amplitudes(self, noticed: float) -> tuple[np.ndarray, np.ndarray]:
-        """Amplitudes and their prior probabilities, given the least that the data would notice."""
+    def amplitudes(self, noticed: float) -> np.ndarray:
+        """A geometric series of them, given the least that the data would notice."""
+
+    @abstractmethod
+    def log_chances(self, amplitudes: np.ndarray) -> np.ndarray:
+        """The prior probability of the step in that series around each of these."""
 
     @abstractmethod
     def starts(self) -> Iterator[Scales]:
@@ -107,14 +111,14 @@ class GaussianHypothesis(Hypothesis):
             self._slopes @ self._process.covariance(scales) @ self._slopes.T
         )
         largest = max(values[-1], 1e-280)
-        amplitudes, chances = self._process.amplitudes(largest**-0.5)
+        amplitudes = self._process.amplitudes(largest**-0.5)
         amplitudes = np.minimum(amplitudes, (_LARGEST_GAIN / largest) ** 0.5)
         gains = 1 + amplitudes[:, None] ** 2 * values.clip(0)
         squares = self._unbiased * (1 / gains) @ (self._data @ vectors) ** 2
         densities = self._log_density(squares) - np.log(gains).sum(axis=1) / 2
-        if self._process.about_fit:  # its prior is uniform in the amplitude, not in that over noise
-            chances = chances * np.sqrt(self.likelihood.variance(squares))
-        return _Conditioned(amplitudes, squares, densities + np.log(chances))
+        # Amplitudes are in units of the noise, whose own size is fitted.
+        chances = self._process.log_chances(amplitudes * np.sqrt(self.likelihood.variance(squares)))
+        return _Conditioned(amplitudes, squares, densities + chances)
 
     def _log_density(self, squares: np.ndarray) -> np.ndarray:
         """Less noise would fix the weights more tightly, which costs in their Occam factor."""

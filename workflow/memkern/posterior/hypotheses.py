@@ -61,7 +61,11 @@ class Hypotheses:
 
     @cached_property
     def free(self) -> GaussianHypothesis:
-        return GaussianHypothesis(self.likelihood, AnyShape(self.likelihood.dictionary.splines))
+        dictionary = self.likelihood.dictionary
+        near, problem = dictionary.solution.kernel, dictionary.solution.problem
+        return GaussianHypothesis(
+            self.likelihood, AnyShape(dictionary.splines, near, problem.scale)
+        )
 
     @cached_property
     def spectrum(self) -> Spectrum | None:

@@ -12,13 +12,14 @@ import numpy as np
 
 from memkern.errors import MemkernError
 from memkern.inference.covariance import NoiseCovariance, average_noise
+from memkern.inference.measurement import Measurement
 from memkern.inference.noise import Gaussian, Poisson
 from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
 from memkern.posterior.splines import Splines
 
 _START_SD = 1.0  # of the kernel: a start may vanish or double
-_LEAST_COUNT = 0.1  # as a mean; a stray count then lies three deviations off, and no further
+_LEAST_COUNT = 1.0  # as a mean, under which counting noise is far from Gaussian
 _NUMBER_SD = 10.0  # of a fitted number, over its plausible size: the data decide
 
 
@@ -159,12 +160,18 @@ def _scored(solution: Solution) -> Problem:
     problem = solution.problem
     if not any(isinstance(each.noise, Poisson) for each in problem.measurements):
         return problem
-    return problem.having(
-        replace(each, noise=Gaussian(np.sqrt(mean.clip(_LEAST_COUNT))))
-        if isinstance(each.noise, Poisson)
-        else each
-        for each, mean in zip(problem.measurements, solution.predictions(), strict=True)
-    )
+    return problem.having(map(_as_gaussian, problem.measurements, solution.predictions()))
+
+
+def _as_gaussian(counted: Measurement, mean: np.ndarray) -> Measurement:
+    """Low counts are dithered up to the least variance, or their runs of zeros would pass for
+    smooth noise."""
+    if not isinstance(counted.noise, Poisson):
+        return counted
+    variance = mean.clip(_LEAST_COUNT)
+    dither = np.random.default_rng(0).normal(0, np.sqrt(variance - mean.clip(0)))
+    observed = replace(counted.observed, values=counted.observed.values + dither)
+    return replace(counted, observed=observed, noise=Gaussian(np.sqrt(variance)))
 
 
 def _compressed(rows: np.ndarray) -> np.ndarray:

@@ -32,19 +32,26 @@ class AnyShape(Process):
         lambda r: np.exp(-(r**2)),
         lambda r: np.exp(-r),
         lambda r: (1 + r) ** -2.0,
+        lambda r: (1 + r) ** -0.7,
     )
+    _FAR = 10.0
     _ORDERS = (1.5, 2.5, np.inf)
     _LENGTHS = (0.25, 0.5, 1.0, 2.0, 4.0)
     _KNEES = (np.inf, 1.0, 0.1, 0.0)  # over the range; past it, f varies with the lag's logarithm
     _AMPLITUDES = np.geomspace(0.3, 1e6, 46)  # log-uniform, from unseen to exact data
 
-    def __init__(self, splines: Splines) -> None:
-        self._centres, self._axes = splines.centres, splines.axes
+    def __init__(self, splines: Splines, near: ParametricKernel, scale: float) -> None:
+        """The equation was linearised at `near`, and says nothing of kernels far larger or far
+        shorter. Among those are spikes at lag 0 that only seem to explain everything."""
+        self._centres, self._knees = splines.centres, splines.knees
+        sizes = np.abs(splines.at_centres(near))
+        resolved = (splines.centres >= splines.knees).all(axis=1)
+        self._largest = self._FAR * max(sizes[resolved].max(), scale)
+        widths = splines.centres[sizes >= sizes[resolved].max() / 2].max(axis=0)
         self._ranges = []
-        for axis in splines.axes:
-            octaves = np.log2(4 * axis.largest / axis.smallest)
-            count = int(min(octaves, 24)) + 2
-            self._ranges.append(np.geomspace(axis.smallest, 4 * axis.largest, count))
+        for axis, knee, width in zip(splines.axes, splines.knees, widths, strict=True):
+            ends = max(knee, min(width, axis.largest) / self._FAR), 4 * axis.largest
+            self._ranges.append(np.geomspace(*ends, int(min(np.log2(ends[1] / ends[0]), 24)) + 2))
         options = (self._TAILS, self._ORDERS, self._LENGTHS, self._KNEES, *self._ranges)
         self.grid = tuple(map(len, options))
 
@@ -54,13 +61,16 @@ class AnyShape(Process):
         lags = self._centres / ranges
         envelope = self._TAILS[tail](np.minimum(np.linalg.norm(lags, axis=1), 1e9)).clip(1e-60)
         if np.isfinite(self._KNEES[knee]):
-            knees = np.maximum(self._KNEES[knee], [axis.smallest for axis in self._axes] / ranges)
+            knees = np.maximum(self._KNEES[knee], self._knees / ranges)
             lags = np.log1p(lags / knees) * (1 + knees)
         correlation = matern(cdist(lags, lags) / self._LENGTHS[length], self._ORDERS[order])
         return envelope[:, None] * correlation * envelope
 
-    def amplitudes(self, noticed: float) -> tuple[np.ndarray, np.ndarray]:
-        return noticed * self._AMPLITUDES, np.full(len(self._AMPLITUDES), 1 / len(self._AMPLITUDES))
+    def amplitudes(self, noticed: float) -> np.ndarray:
+        return min(noticed, self._largest) * self._AMPLITUDES
+
+    def log_chances(self, amplitudes: np.ndarray) -> np.ndarray:
+        return -np.log(len(amplitudes)) - (amplitudes / self._largest) ** 2 / 2
 
     def starts(self) -> Iterator[Scales]:
         for share in np.linspace(0.1, 1, 7):
@@ -69,6 +79,7 @@ class AnyShape(Process):
             yield (1, 2, 2, 0, *places)  # a bell
             yield (2, 1, 2, 0, *places)  # a decay
             yield (3, 1, 3, 2, *places)  # a power law
+        yield (4, 1, 3, 3, *(0 for _ in self._ranges))  # one over many decades
 
 
 class Departure(Process):
@@ -101,8 +112,11 @@ class Departure(Process):
         sizes = np.maximum(self._sizes**power * self._peak ** (1 - power), self._sizes)
         return sizes[:, None] * matern(self._distances / length, 2.5) * sizes
 
-    def amplitudes(self, noticed: float) -> tuple[np.ndarray, np.ndarray]:
-        return self._AMPLITUDES, self._AMPLITUDES / self._AMPLITUDES.sum()
+    def amplitudes(self, noticed: float) -> np.ndarray:
+        return self._AMPLITUDES
+
+    def log_chances(self, amplitudes: np.ndarray) -> np.ndarray:
+        return np.log(amplitudes / self._AMPLITUDES.sum())
 
     def starts(self) -> Iterator[Scales]:
         return np.ndindex(self.grid)

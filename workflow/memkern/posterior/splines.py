@@ -27,7 +27,9 @@ class Splines:
     def __init__(self, problem: Problem) -> None:
         self.axes = problem.axes
         sampled = problem.lags.reshape(len(problem.lags), -1).max(axis=0)
-        lines = [_knots(*pair, len(self.axes)) for pair in zip(self.axes, sampled, strict=True)]
+        self.knees = np.array([_knee(axis, len(self.axes)) for axis in self.axes])
+        each_axis = zip(self.axes, self.knees, sampled, strict=True)
+        lines = [_knots(*own, len(self.axes)) for own in each_axis]
         self._factors = [
             BSpline(np.pad(line, 3, "edge"), np.eye(len(line) + 2), 3) for line in lines
         ]
@@ -52,10 +54,16 @@ def _products(factors: Sequence[np.ndarray]) -> np.ndarray:
     return reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), factors)
 
 
-def _knots(axis: Axis, sampled: float, dimensions: int) -> np.ndarray:
+def _knee(axis: Axis, dimensions: int) -> float:
+    """The lag under which knots are even. Data that begin late still feel a singular start."""
+    if not axis.from_zero:
+        return axis.smallest / axis.reach
+    return axis.smallest / (1 if dimensions == 1 else 3)
+
+
+def _knots(axis: Axis, knee: float, sampled: float, dimensions: int) -> np.ndarray:
     """Even near lag 0, then geometric, and for a lone lag even again where that is finer."""
     lone = dimensions == 1
-    knee = axis.smallest / (1 if lone and axis.from_zero else 3)
     # A sweep feels lags past the period of its lowest frequency.
     end = float(np.clip(sampled, axis.largest, 10 * axis.largest))
     fine = knee * np.expm1(np.linspace(0, np.log1p(end / knee), 4000))
