@@ -158,3 +158,10 @@ def test_averaged_noise_gives_intervals_that_hold_on_short_records(coefficient):
         found, _ = average_noise(noise - noise.mean(), 1e3 * ones, [50])
         held.append(noise.mean() ** 2 / found.projected(ones / 50).item())
     assert 0.6 < np.mean(held) < 1.4  # a mean of 60 χ², whose deviation is 0.18
+
+
+def test_slopes_with_a_trace_of_the_noise_do_not_make_it_correlated():
+    noise = np.random.default_rng(4).normal(size=500)
+    slopes = 1e3 * (1 + 1e-3 * noise[:, None])
+    found, _ = average_noise(noise - noise.mean(), slopes, [500])
+    assert found.inflation < 1.5

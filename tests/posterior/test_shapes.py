@@ -200,3 +200,27 @@ def test_a_kernel_that_ends_within_one_step_is_a_coarse_step():
     assert "coarse_step" in said(found)
     integral = found.summary["derived"]["integral"]
     assert integral["value"] == pytest.approx(1, rel=0.01)
+
+
+def peaked_memory(times, decay, strength):
+    """`volterra` with K = 4t²·exp(−2t), as a chain of three stages."""
+
+    def rates(_, y):
+        return [-decay * y[0] + strength * y[3], *(2 * (y[:3] - y[1:]))]
+
+    return solve_ivp(rates, (0, times[-1]), [1, 0, 0, 0], t_eval=times, rtol=1e-10, atol=1e-12).y[0]
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_scattered_times_without_a_row_at_zero_invite_no_spike(seed):
+    times = np.sort(np.random.default_rng(seed).uniform(0, 12, 100))
+    data = {"time": times, "u": noisy(peaked_memory(times, 0.3, -1), 0.01, seed)}
+    found = fit(data, "volterra", "free", settings={"decay": 0.3, "strength": -1})
+    assert judged(found, lambda t: 4 * t**2 * np.exp(-2 * t))[0] < 0.3
+    assert abs(found.kernel(0)) < 1
+
+
+def test_a_growing_solution_does_not_hide_a_wrong_shape():
+    times = np.linspace(0, 20, 120)
+    data = {"time": times, "u": noisy(peaked_memory(times, 1, 2), 0.01)}
+    assert "shape_rejected" in said(fit(data, "volterra", settings={"decay": 1, "strength": 2}))

@@ -101,7 +101,7 @@ def test_correlated_noise_is_rarely_taken_for_a_misfit():
 
 def test_wrong_shape_and_short_record_are_reported():
     ringing = known.ringing(TIMES / 3) + 0.05 * noise(0)
-    assert "misfit" in codes(fit(ringing))
+    assert "misfit" in codes(fit(ringing, kernel="prony"))
     assert "misfit" not in codes(fit(ringing, kernel="oscillatory"))
     assert "record_too_short" in codes(fit(np.exp(-TIMES / 10)))
     assert not codes(fit(CLEAN + 0.01 * noise(0)))

@@ -12,6 +12,7 @@ from scipy import fft, linalg, ndimage, optimize
 from scipy.special import logsumexp, softmax
 
 _LEAST_FREEDOM = 12  # of the residuals, to judge their correlation by
+_GAIN_PER_SLOPE = 5.0
 _AS_GOOD_AS_WHITE = 1.05  # in variance; under the scatter of the draws
 
 
@@ -131,7 +132,11 @@ def average_noise(
     white = NoiseCovariance(local * np.sqrt(variance), np.ones(1), 1.0, size)
     if count < size + _LEAST_FREEDOM or not residuals.any():
         return white, 0.0
-    restricted = _Restricted(residuals / local, basis / local[:, None])
+    # Weights that were estimated from the data leave traces of the noise in the slopes, and a high
+    # pass would let the fit copy it. Honest slopes gain a few variances each.
+    restricted = _Restricted(
+        residuals / local, basis / local[:, None], _GAIN_PER_SLOPE * size / count
+    )
     steps = np.arange(0.05, 4, 0.1)
     models = [np.zeros(0), restricted.likeliest()[1], *steps[:, None]]
     chances = np.r_[1, count**-1.5, 0.1 / np.cosh(steps) ** 2] / 2
@@ -157,8 +162,10 @@ class _Restricted:
     A model is the raw constants of an ARMA(2, 1): none for white noise, and one for AR(1).
     """
 
-    def __init__(self, residuals: np.ndarray, basis: np.ndarray) -> None:
+    def __init__(self, residuals: np.ndarray, basis: np.ndarray, most_gain: float = 1.0) -> None:
+        """`most_gain` is the share of the squares that a refit under another spectrum may remove."""
         self._count, self._size = basis.shape
+        self._least_left = np.log(max(1 - most_gain, 1e-300)) / 2
         # In the cosine basis a stationary covariance is nearly diagonal, with the spectrum on it.
         columns = fft.dct(np.column_stack([basis, residuals]), axis=0, norm="ortho")
         # The spectrum is smooth, so neighbouring frequencies can share one value of it.
@@ -181,6 +188,7 @@ class _Restricted:
         gram, freedom = np.tensordot(1 / power, self._grams, 1), self._count - self._size
         gram[np.diag_indices_from(gram)] *= 1 + 1e-10
         pivots = np.log(np.diag(np.linalg.cholesky(gram)))
+        pivots[-1] = max(pivots[-1], np.log(gram[-1, -1]) / 2 + self._least_left)
         cost = 2 * (pivots[:-1].sum() + freedom * pivots[-1]) + self._widths @ np.log(power)
         return cost, np.exp(2 * pivots[-1]) / freedom
 
