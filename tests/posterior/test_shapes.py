@@ -224,3 +224,12 @@ def test_a_growing_solution_does_not_hide_a_wrong_shape():
     times = np.linspace(0, 20, 120)
     data = {"time": times, "u": noisy(peaked_memory(times, 1, 2), 0.01)}
     assert "shape_rejected" in said(fit(data, "volterra", settings={"decay": 1, "strength": 2}))
+
+
+def test_a_kernel_that_only_takes_many_modes_is_no_misfit():
+    times, correlation = known.stepped_decay(
+        lambda t: 400 * np.exp(-((t / 0.08) ** 2)), 1.5, 0, -1, 1500
+    )
+    found = fit({"time": times[::10], "correlation": noisy(correlation[::10], 0.003)}, "gle")
+    assert not said(found)
+    assert judged(found, lambda t: 400 * np.exp(-((t / 0.08) ** 2)))[1] > 0.85

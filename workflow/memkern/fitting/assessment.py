@@ -22,6 +22,7 @@ from memkern.posterior.splines import SplineKernel
 # On clean data any form is rejected for its last digits. Under this share of the signal, about
 # what the networks train to, that is not held against it.
 IMMATERIAL = 1e-3
+CLEARLY_BETTER = 25.0  # in χ²: five deviations, and twice what one more ringing mode must gain
 _AS_GOOD = 1.5  # in loss; a free kernel under correlated noise is not fitted by plain least squares
 _FAR_OFF = 0.05  # of the kernel
 _OVERFITS = (
@@ -58,7 +59,11 @@ def assess(solution: Solution, choice: Choice) -> Assessment:
             if choice.auto and rival.log_evidence > own + STRONG:
                 return replace(rival, log_odds=rival.log_evidence - own)
             odds = max(rival.log_evidence, departing) - own
-            log_odds = odds if odds > STRONG else None
+            # A long series loses to a smooth curve by its many constants alone. Where no spectrum
+            # speaks for the family, it must also fit worse.
+            gain = (solution.loss - rival.solution.loss) / _variance(rival)
+            if odds > STRONG and (hypotheses.spectrum or gain > CLEARLY_BETTER):
+                log_odds = odds
     hypothesis = Mixture([hypotheses.family, hypotheses.free]) if choice.auto else hypotheses.family
     plateau = choice.family.has_plateau or bool(solution.kernel.plateau)
     posterior = Posterior(
@@ -78,6 +83,12 @@ def _rival(solution: Solution, choice: Choice) -> Assessment | None:
         return None if found.status == Status.FAILED else _free(found, choice)
     except (MemkernError, ArithmeticError, np.linalg.LinAlgError):
         return None
+
+
+def _variance(free: Assessment) -> float:
+    """Of an independent residual."""
+    assert free.posterior
+    return free.posterior.likelihood.deviation**2 * free.posterior.noise.inflation
 
 
 def _differ(free: Assessment, own: Solution) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from memkern.errors import Notice, Status
-from memkern.fitting.assessment import IMMATERIAL, Assessment
+from memkern.fitting.assessment import CLEARLY_BETTER, IMMATERIAL, Assessment
 from memkern.fitting.coverage import unmeasured
 from memkern.fitting.residuals import largest_pattern
 from memkern.fitting.search import is_resolved
@@ -16,8 +16,6 @@ from memkern.result import Summary
 
 _FEWEST_FOR_FREE = 14  # twice its five scales, its amplitude and the size of the noise
 _ASSUMED = "The band and the formula assume that the equation holds."
-# In χ², by which a formula must beat the curve. Chance favours the curve, which is freer.
-_CLEARLY_BETTER = 25.0
 
 
 def diagnose(
@@ -106,7 +104,7 @@ def beaten_by_formula(summary: Summary, solution: Solution) -> Iterator[Notice]:
         return
     gain = 1 - (details.residual_over_network or 1.0) ** 2
     material = gain * solution.loss > IMMATERIAL**2 * solution.problem.signal
-    if material and gain * (details.independent_observations or 0) > _CLEARLY_BETTER:
+    if material and gain * (details.independent_observations or 0) > CLEARLY_BETTER:
         yield Notice(
             "misfit",
             f"The formula leaves only {details.residual_over_network:.0%} of the curve's residual, "

@@ -163,7 +163,7 @@ class _Restricted:
     """
 
     def __init__(self, residuals: np.ndarray, basis: np.ndarray, most_gain: float = 1.0) -> None:
-        """`most_gain` is the share of the squares that a refit under another spectrum may remove."""
+        """`most_gain` is the share of the squares that a refit under other noise may remove."""
         self._count, self._size = basis.shape
         self._least_left = np.log(max(1 - most_gain, 1e-300)) / 2
         # In the cosine basis a stationary covariance is nearly diagonal, with the spectrum on it.

@@ -25,7 +25,7 @@ def with_exact_slopes(solution: Solution) -> Solution:
     for each, values in problem.shares(solution.samples, solution.numbers):
         if isinstance(model := each.model, AnchoredModel):
             splines = Splines(problem)
-            root = Departure(splines, kernel, whole=True).root(Departure.USUAL)
+            root = Departure(splines, kernel, whole=True).root(Departure.WIDE)
             smooth = np.hstack([kernel.slopes(model.lags)[1], splines(model.lags) @ root])
             changes = block_diag(smooth, np.diag(model.exact.scales))
             slopes = each.misfit.linearise(values, np.eye(len(model.lags)))[1]

@@ -96,6 +96,7 @@ class Departure(Process):
     _AMPLITUDES = np.geomspace(1e-7, 1, 50)
     grid = (len(_POWERS), len(_LENGTHS))
     USUAL: Scales = (0, 1)
+    WIDE: Scales = (1, 1)
 
     def __init__(self, splines: Splines, kernel: ParametricKernel, whole: bool = False) -> None:
         """With `whole`, the plateau counts towards the size."""
