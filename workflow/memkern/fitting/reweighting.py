@@ -18,7 +18,7 @@ from memkern.inference.noise_law import (
     scatter_cost,
 )
 from memkern.inference.solution import Solution
-from memkern.inference.weights import LOWEST_FLOOR
+from memkern.inference.weights import LOWEST_FLOOR, rounding_step
 
 if TYPE_CHECKING:
     from memkern.fitting.noise_models import Search
@@ -78,11 +78,17 @@ def _law(measurement: Measurement, predicted: np.ndarray, own: np.ndarray) -> No
     # The first fit may have missed a tail altogether.
     sizes = np.maximum(np.abs(predicted[rows]), np.abs(ndimage.median_filter(values, 5)))
     # The logarithm of a ratio needs a value that is clear of zero.
-    lowest = max(LOWEST_FLOOR * peak, 3 * min(-values.min(), values.max()))
+    lowest = max(LOWEST_FLOOR * peak, 3 * min(-values.min(), values.max()), rounding_step(values))
     if not observed.values[own].all():
         lowest = max(lowest, np.quantile(sizes, 0.1))
     count = int(3 * np.log10(10 * peak / lowest)) + 2 if len(observed.coordinates) == 1 else 1
     law = likeliest_law(errors, sizes, np.geomspace(10 * peak, lowest, count)[::-1])
+    zeros = own[(observed.values[own] == 0) & ~observed.outliers[own]]
+    if len(zeros):
+        # Zeros did not shape the law, but are fitted under it: it must allow for what they hide.
+        needed = min(np.abs(predicted[zeros]).max() / 3 / law.level, 10 * peak)
+        if needed > law.floor:
+            law = likeliest_law(errors, sizes, [needed])
     deviations = np.hypot(sizes, law.floor)
     if "frequency" in observed.coordinates:
         # An error of the phase puts a share of the whole modulus on its smaller part.

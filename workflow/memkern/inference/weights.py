@@ -12,6 +12,8 @@ from memkern.inference.noise import Gaussian, Noise, Poisson, Relative
 
 SCHEMES = ("absolute", "relative", "poisson", "sd")
 LOWEST_FLOOR = 1e-7  # of the largest value; the solvers resolve no less
+_RESTING = 0.1  # of the rows: about the stretch over which the noise's size may drift
+_FEWEST_LEVELS = 5  # unrounded gaps pass for multiples of the smallest once in 400,000 records
 
 
 def choose_noise(
@@ -68,29 +70,59 @@ def _deviations(file: Observations) -> np.ndarray:
     return np.where(file.sd > 0, file.sd, file.sd[file.sd > 0].min())
 
 
+def rounding_step(values: np.ndarray) -> float:
+    """The step that all values are rounded to, or 0. It shows where they crowd, as in a tail."""
+    gaps = np.diff(np.unique(values))
+    if len(gaps) < _FEWEST_LEVELS:
+        return 0.0
+    multiples = np.sort(gaps)[:_FEWEST_LEVELS] / gaps.min()
+    return float(gaps.min()) if np.allclose(multiples, multiples.round(), 0, 0.02) else 0.0
+
+
+def rounding_variance(measurement: Measurement) -> float:
+    """What rounding adds to every residual, where values rest on a level and so hide it."""
+    values = measurement.observed.values
+    if measurement.whitener is not None or np.mean(np.diff(values) == 0) < _RESTING:
+        return 0.0
+    slope = np.min(measurement.noise.residuals(values, values)[1])
+    return float((slope * rounding_step(values)) ** 2 / 12)
+
+
 def _floor(file: Observations, by_default: bool) -> float:
     """The size below which a value's weight stops growing. Above the peak, weights are absolute."""
-    values = file.values
-    peak, least = np.abs(values).max(), values.min()
+    sizes, step = np.abs(file.values), rounding_step(file.values)
+    if 1 < np.sum(sizes == 0) < len(sizes):
+        # Such zeros say only that the value is under the smallest that the record shows.
+        step = max(step, sizes[sizes > 0].min())
+    return float(max(_floor_by_scatter(file, by_default, step), step))
+
+
+def _floor_by_scatter(file: Observations, by_default: bool, step: float) -> float:
+    peak, least = np.abs(file.values).max(), file.values.min()
+    values = file.values[file.values != 0]  # zeros do not scatter, however coarse the record is
     if least > 0 and (len(values) < 12 or not by_default):
         return float(peak * LOWEST_FLOOR)
     highest = 10 * peak if by_default else 0.01 * peak
     if len(values) < 12:
         return float(highest)
     # Both estimate the variance of white noise; for a smooth curve the second is far smaller.
-    rough, variance = (np.median(np.diff(values, k) ** 2 / 0.455 / comb(2 * k, k)) for k in (4, 8))
+    rough, variance = (
+        max(np.median(np.diff(values, k) ** 2 / 0.455 / comb(2 * k, k)), step**2 / 12)
+        for k in (4, 8)
+    )
     if variance**0.5 < 0.01 * least:  # every value is known well, so the small ones matter too
         return float(peak * LOWEST_FLOOR)
     if variance < 0.1 * rough or variance**0.5 <= 1e-4 * np.median(np.abs(values)):
         # Smooth data show no noise to go by. Uneven times suggest that the tail is of interest.
         gaps = np.diff(next(iter(file.coordinates.values())))
         return float(1e-4 * peak if least > 0 and gaps.max() > 3 * gaps.min() else highest)
-    return float(np.clip(_likeliest_floor(values), min(3 * -least, highest), highest))
+    return float(np.clip(_likeliest_floor(values, step), min(3 * -least, highest), highest))
 
 
-def _likeliest_floor(values: np.ndarray) -> float:
+def _likeliest_floor(values: np.ndarray, step: float) -> float:
     """The f for which a variance ∝ value² + f² best explains the row-to-row scatter."""
-    scatter = np.diff(values, 4) ** 2
+    # Values that rest on one rounded level are still off by the variance of rounding, step² / 12.
+    scatter = np.maximum(np.diff(values, 4) ** 2, comb(8, 4) * step**2 / 12)
     level = np.convolve(values, np.ones(5) / 5, "valid") ** 2
     floors = np.abs(values).max() * np.geomspace(LOWEST_FLOOR, 10, 33)
     costs = np.empty(len(floors))
