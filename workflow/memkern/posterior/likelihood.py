@@ -16,6 +16,7 @@ from memkern.inference.measurement import Measurement
 from memkern.inference.noise import Gaussian, Poisson
 from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
+from memkern.inference.weights import rounding_variance
 from memkern.posterior.splines import Splines
 
 _START_SD = 1.0  # of the kernel: a start may vanish or double
@@ -136,6 +137,8 @@ def likelihoods(dictionary: Dictionary) -> Iterator[Likelihood]:
     noise, occam = average_noise(residuals, own, problem.segments)
     # The solver's error is smooth and does not average out: all of it may lie along one direction.
     floor = max(problem.least_loss, (solution.solver_error or 0) ** 2 * problem.signal)
+    rounding = min(map(rounding_variance, problem.measurements))
+    floor = max(floor, min(rounding, float(np.mean(residuals**2))))
     rows = np.column_stack([slopes, residuals])
     for model in [noise.independent(), *[noise] * noise.correlated]:
         white, log_gain = model.whitened(rows, floor)
