@@ -1,10 +1,13 @@
 """Noise and offsets in a measured loading, and weights that see the small parts of a record."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import known_kernels as known
 import memkern
+from memkern.fitting import holdout
 from memkern.report.terminal import describe_fit
 
 TIMES = np.linspace(0, 10, 201)
@@ -100,3 +103,52 @@ def test_the_headline_sees_a_missed_tail():
     assert whole.kernel(TIMES) == pytest.approx(kernel(TIMES), rel=0.03)
     assert whole.summary["weighted_residual"]["modulus"] < 0.01
     assert short.summary["weighted_residual"]["modulus"] > 0.05
+
+
+DECAY = np.exp(-TIMES / 0.6)
+
+
+@pytest.mark.parametrize(
+    "modulus",
+    [
+        DECAY.round(2),
+        DECAY.round(4),
+        (DECAY * (1 + 0.01 * noise(0))).round(3),
+        (DECAY + 0.001 * noise(0)).clip(0),
+    ],
+    ids=["2 decimals", "4 decimals", "noisy and rounded", "clipped"],
+)
+def test_a_tail_of_zeros_does_not_outweigh_the_decay(modulus):
+    found = fit({"time": TIMES, "modulus": 6894.76 * modulus})
+    assert "misfit" not in said(found)
+    assert known.error(found.kernel(TIMES[1:]), 6894.76 * DECAY[1:]) < 0.01
+
+
+def test_values_cut_off_at_a_limit_do_not_bend_the_decay():
+    modulus = np.where(DECAY > 0.002, DECAY * (1 + 0.01 * noise(0)), 0)
+    found = fit({"time": TIMES, "modulus": modulus})
+    assert known.error(found.kernel(TIMES[1:]), DECAY[1:]) < 0.01
+
+
+@pytest.mark.parametrize(("size", "step"), [(0.05, 1e-9), (0.012, 0.03)], ids=["noisy", "rounded"])
+def test_the_doubt_about_a_short_ramp_reaches_the_kernel_at_zero(size, step):
+    times = np.arange(1000) * 0.05
+    strain = ((times - 1) / 0.35).clip(0, 1) + size * noise(7, 1000)
+    stress = known.ramp_stress(times - 1, 0.35, 0.5) + 0.002 * noise(8, 1000)
+    found = fit({"time": times, "stress": stress, "strain": step * np.round(strain / step)})
+    at_zero = found.summary["derived"]["at_zero"]
+    assert is_smoothed(found)
+    assert not {"misfit", "outliers", "strain_offset"} & said(found).keys()
+    assert at_zero["lower"] < known.two_modes(0.0, 0.5) < at_zero["upper"] < 2 * at_zero["lower"]
+
+
+def test_a_failed_refit_does_not_excuse_its_prediction(monkeypatch):
+    search = holdout.search
+
+    def astray(problem, choice):
+        found = search(problem, choice)
+        return SimpleNamespace(named_numbers={}, kernel=lambda lags: 2 * found.kernel(lags))
+
+    monkeypatch.setattr(holdout, "search", astray)
+    files = [{"time": TIMES, "modulus": DECAY + 0.01 * noise(seed)} for seed in (0, 1)]
+    assert "holdout_worse" in said(fit(files, holdout="files"))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from memkern.inference.spikes import scatter
+from memkern.inference.spikes import flicker, scatter
 
 _DEVIATIONS = 4.0
 _SLIGHT = 1e-3  # of the peak: a smaller offset is let pass, however clean the record
@@ -23,7 +23,7 @@ def uncertainty(values: np.ndarray, rows: int) -> float:
     """How far from zero the mean of that many first rows may lie by chance."""
     # The first rows may bend too sharply to show the noise, so the whole record is asked as well.
     local = scatter(values, 4)
-    noise = max(local[0], np.median(local))
+    noise = max(local[0], np.median(local), flicker(values) / 2)
     return float(max(_DEVIATIONS * noise / rows**0.5, _SLIGHT * np.abs(values).max()))
 
 

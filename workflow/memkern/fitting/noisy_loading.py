@@ -18,7 +18,7 @@ from memkern.inference.measurement import Measurement
 from memkern.inference.noise_law import is_rough, likeliest_law
 from memkern.inference.smoothing import Nodal, Outline, strictly_rising
 from memkern.inference.solution import Solution
-from memkern.inference.spikes import are_counts, scatter
+from memkern.inference.spikes import are_counts, flicker, scatter
 from memkern.solvers.model import SOLVER_ERROR, AveragingModel, Jacobian, Model, Values
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _ROUNDS = 8
 _GROWING_ROUNDS = 3
+_NOISE_ROUNDS = 3
 _FEWEST_ROWS = 20
 _MOSTLY_NOISE = (
     0.3  # of the peak. A loading as rough as that is meant to be, as in a test by noise.
@@ -78,7 +79,8 @@ def _first_form(measurement: Measurement, values: Values) -> Outline | None:
         return None
     line = Nodal.of(strictly_rising(loading.times), loading.values, deviations)
     felt = np.linalg.norm(_responses(line, measurement, values), 2)
-    if felt < _FELT * _output_noise(measurement, values):
+    residuals = replace(measurement, whitener=None).misfit.residuals(values)
+    if felt < _FELT * _output_noise(measurement, residuals):
         return None
     return Outline(line).grown(np.zeros((0, len(line.nodes))), np.zeros(0), np.zeros((0, 0)))
 
@@ -87,8 +89,13 @@ def _deviations(loading: np.ndarray, bridged: np.ndarray) -> np.ndarray | None:
     """Of each row's noise, which may grow with the loading. None if it is smooth or all noise."""
     rows = np.flatnonzero((loading != 0) & ~bridged)
     noisy, peak = loading[rows], np.abs(loading).max()
-    if len(rows) < _FEWEST_ROWS or not is_rough(noisy, 4):
+    if len(rows) < _FEWEST_ROWS:
         return None
+    if not is_rough(noisy, 4):
+        step = flicker(loading)
+        # Rounding has the variance step² / 12. Noise that flips the digit adds to it.
+        flips = np.mean(np.diff(loading).clip(-step, step) ** 2) / 2
+        return np.full(len(loading), np.sqrt(step**2 / 12 + flips)) if step else None
     sizes = np.abs(ndimage.median_filter(loading, 5, mode="nearest"))
     # With the step that the law takes, these are fourth differences, of 35 times a step's variance.
     bends = np.diff(noisy, 3) / 35**0.5
@@ -97,9 +104,8 @@ def _deviations(loading: np.ndarray, bridged: np.ndarray) -> np.ndarray | None:
     return deviations if SOLVER_ERROR**2 < deviations.max() / peak < _MOSTLY_NOISE else None
 
 
-def _output_noise(measurement: Measurement, values: Values) -> float:
+def _output_noise(measurement: Measurement, residuals: np.ndarray) -> float:
     """σ, from the fastest scatter of the residuals."""
-    residuals = replace(measurement, whitener=None).misfit.residuals(values)
     least = SOLVER_ERROR * np.sqrt(measurement.signal / len(residuals))
     return max(float(np.sqrt(np.mean(scatter(residuals, 2) ** 2))), least)
 
@@ -133,7 +139,7 @@ def _seen_by_output(
     form: Outline, measurement: Measurement, values: Values, solution: Solution
 ) -> Outline:
     """With the shapes that the loading's noise hides, but that show in the response to it."""
-    line, noise = form.line, _output_noise(measurement, values)
+    line, noise = form.line, _output_noise(measurement, measurement.misfit.residuals(values))
     tangents = solution.kernel.slopes(measurement.model.lags)[1]
     residuals, slopes = replace(measurement, whitener=None).misfit.linearise(values, tangents)
     responses = _responses(line, measurement, values) / noise
@@ -153,12 +159,15 @@ def _smoothed(
         return Values(solution.kernel(each.model.lags), values.numbers)
 
     smooth = replace(measurement.loaded_by(form.line.values(form.coordinates)), whitener=None)
-    noise, residuals = (
-        _output_noise(smooth, at_fit(smooth)),
-        smooth.misfit.residuals(at_fit(smooth)),
-    )
-    doubts = _responses(form.line, smooth, at_fit(smooth)) @ form.basis / noise
-    directions, sizes, errors = linalg.svd(doubts, full_matrices=False)
+    residuals = smooth.misfit.residuals(at_fit(smooth))
+    doubts = _responses(form.line, smooth, at_fit(smooth)) @ form.basis
+    directions, reaches, errors = linalg.svd(doubts, full_matrices=False)
+    # The loading's error scatters the residuals at an edge. Taken for σ, it would shrink the doubt.
+    noise = _output_noise(smooth, residuals)
+    for _ in range(_NOISE_ROUNDS):
+        explained = residuals @ directions * (1 - 1 / np.hypot(1, reaches / noise))
+        noise = _output_noise(smooth, residuals - directions @ explained)
+    sizes = reaches / noise
     error = (residuals / noise @ directions * sizes / (1 + sizes**2)) @ errors
     likeliest = measurement.loaded_by(form.line.values(form.coordinates - form.basis @ error))
     offset = smooth.model.predict(at_fit(smooth)) - likeliest.model.predict(at_fit(likeliest))

@@ -16,6 +16,7 @@ from memkern.inference.solution import Solution
 from memkern.inference.spikes import (
     LONGEST_BURST,
     MAD,
+    flicker,
     least_scatter,
     runs,
     scatter,
@@ -70,6 +71,9 @@ def _outliers(measurement: Measurement, predicted: np.ndarray) -> np.ndarray:
     )
     if observed.exposed is None or not np.isfinite(residuals).all():
         return observed.outliers
+    loading, echo = measurement.loading, 0.0
+    if loading and (step := flicker(loading.values)):  # each flicker is a spike in the prediction
+        echo = step / np.abs(loading.values).max() * np.abs(predicted).max()
     for _, own in observed.series():
         suspects, r = observed.outliers[own], residuals[own]
         if suspects.all():
@@ -77,6 +81,7 @@ def _outliers(measurement: Measurement, predicted: np.ndarray) -> np.ndarray:
             continue
         sound = r[~suspects]
         rounding = weights[own][~suspects] * least_scatter(observed.values[own][~suspects])
+        rounding = np.maximum(rounding, weights[own][~suspects] * echo)
         level = np.maximum(
             np.median(scatter(sound)),
             _by_size(sound, predicted[own][~suspects], weights[own][~suspects]),

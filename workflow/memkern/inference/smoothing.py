@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg, ndimage, sparse
 
 from memkern.inference.spikes import threshold
 from memkern.solvers.lag_grid import lagrange_matrix
@@ -32,6 +32,7 @@ class Nodal:
         """With every row as a node, or else with cells halved until they follow the record."""
         count = len(times)
         nodes = np.unique(np.linspace(0, count - 1, min(count, _NODES)).round().astype(int))
+        nodes = np.union1d(nodes, _edges(nodes, values, deviations))
         while True:
             reading = sparse.diags_array(1 / deviations) @ _between(times, nodes)
             root = linalg.cholesky((reading.T @ reading).toarray())
@@ -120,6 +121,25 @@ class Outline:
             if (cost := cost + left + bar * len(more)) < least:
                 best, least = replace(start, chosen=(*self.chosen, *more)), cost
         return best
+
+
+def _edges(nodes: np.ndarray, values: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+    """More rows for nodes around the few places where the loading moves fast.
+
+    Its own noise hides a corner between two nodes, but the output shows it.
+    """
+    rows, reach = np.diff(nodes), 4 * int(np.diff(nodes).max())
+    means, variances = (
+        ndimage.uniform_filter1d(each, reach, mode="nearest") for each in (values, deviations**2)
+    )
+    before, after = np.add.outer([-reach // 2, reach // 2], nodes[1:]).clip(0, len(values) - 1)
+    error = np.sqrt((variances[before] + variances[after]) / reach)
+    moves = np.abs(means[after] - means[before]) > threshold(len(values)) * error
+    steep = np.flatnonzero(ndimage.binary_dilation(moves, iterations=2))
+    if not 0 < len(steep) <= _NODES // 4:
+        return nodes
+    parts = _NODES // 2 // len(steep)
+    return (nodes[steep, None] + rows[steep, None] * np.arange(parts) // parts).ravel()
 
 
 def _orthonormal(columns: np.ndarray) -> np.ndarray:

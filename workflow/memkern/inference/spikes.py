@@ -13,6 +13,8 @@ FALSE_ALARMS = 0.005  # the share of records of Gaussian noise with a row past t
 LONGEST_BURST = 8
 _FEWEST_ROWS = 8
 MAD = 0.6745  # the median of |z| for a standard normal z
+_FEWEST_FLICKERS = 3
+_COARSEST = 0.1  # of the peak; larger steps up and down are a programme, not rounding
 _NEIGHBOURS = 3  # on each side
 _CLEAR = 3.0  # how many times the neighbours' scatter a run must stand off
 
@@ -51,6 +53,19 @@ def least_scatter(values: np.ndarray) -> np.ndarray:
         return np.zeros(len(values))
     is_rounded = np.allclose(gaps / gaps[0], np.round(gaps / gaps[0]), rtol=0, atol=0.15)
     return np.full(len(values), gaps[0] if is_rounded else 0.0)
+
+
+def flicker(loading: np.ndarray) -> float:
+    """The step of a last digit that flickers, or 0. Steps that stay may be what was applied."""
+    rises = np.diff(loading)
+    step = np.abs(rises[rises != 0]).min(initial=np.inf)
+    if step > _COARSEST * np.abs(loading).max():
+        return 0.0
+    steps = np.round(rises / step)
+    # From rest, one step and straight back. A triangle wave turns without resting.
+    flickers = np.sum((steps[:-2] == 0) & (steps[1:-1] * steps[2:] == -1))
+    is_rounded = np.allclose(rises / step, steps, rtol=0, atol=0.02)
+    return float(step) if is_rounded and flickers >= _FEWEST_FLICKERS else 0.0
 
 
 def filled(values: np.ndarray, gaps: np.ndarray, axis: np.ndarray | None = None) -> np.ndarray:
