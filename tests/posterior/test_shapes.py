@@ -233,3 +233,12 @@ def test_a_kernel_that_only_takes_many_modes_is_no_misfit():
     found = fit({"time": times[::10], "correlation": noisy(correlation[::10], 0.003)}, "gle")
     assert not said(found)
     assert judged(found, lambda t: 400 * np.exp(-((t / 0.08) ** 2)))[1] > 0.85
+
+
+def test_a_run_with_a_wrong_time_step_is_not_passed_off_as_noise():
+    correlation = known.free_decay(TIMES, [9], [2], 0, -1)
+    runs = [
+        {"time": step * TIMES, "correlation": noisy(correlation, 0.003, seed)}
+        for seed, step in enumerate([1, 1.5])
+    ]
+    assert "misfit" in said(fit(runs, "gle"))

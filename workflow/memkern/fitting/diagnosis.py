@@ -15,6 +15,7 @@ from memkern.kernels.families.free import FAMILY as FREE
 from memkern.result import Summary
 
 _FEWEST_FOR_FREE = 14  # twice its five scales, its amplitude and the size of the noise
+_UNLIKE_RUNS = 4.0  # in error, and so 16 in length
 _ASSUMED = "The band and the formula assume that the equation holds."
 
 
@@ -94,7 +95,26 @@ def _misfit(assessment: Assessment, tried: str) -> str | None:
             f"wrong setting, a drift), or the kernel's shape is too narrow. {family.advice} "
             + _ASSUMED
         )
-    return None
+    return _odd_run(assessment.solution)
+
+
+def _odd_run(solution: Solution) -> str | None:
+    """Each run's sampling error has a size of its own, and so could swallow a contradiction."""
+    runs = solution.problem.measurements
+    if len(runs) < 2 or not any(each.covariance for each in runs):
+        return None
+    errors = [
+        np.linalg.norm(predicted - each.observed.values) / np.linalg.norm(each.observed.values)
+        for each, predicted in zip(runs, solution.predictions(), strict=True)
+    ]
+    if max(errors) < np.clip(_UNLIKE_RUNS * min(errors), 0.1, 0.5):
+        return None
+    return (
+        f"File {np.argmax(errors) + 1} is missed by {max(errors):.0%}, and file "
+        f"{np.argmin(errors) + 1} by {min(errors):.1%}. That was taken as the noise of a short run, "
+        "so it hardly counts. Unless it is one, the files contradict each other: check their time "
+        "steps and conditions, and fit them apart."
+    )
 
 
 def beaten_by_formula(summary: Summary, solution: Solution) -> Iterator[Notice]:
