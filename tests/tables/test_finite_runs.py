@@ -165,8 +165,9 @@ def test_bond_vibrations_over_a_slow_decay_are_all_found():
     assert holds(found, FLEXIBLE.integral(table["time"][-1]))
 
 
-def test_a_step_that_hides_the_decay_is_named():
-    times = 0.2 * np.arange(11)
+@pytest.mark.parametrize("step", [0.2, 0.055])
+def test_a_step_that_hides_the_decay_is_named(step):
+    times = step * np.arange(11)
     values = Modes(((300, 20),)).vacf(times) + 0.005 * np.random.default_rng(0).normal(size=11)
     found = memkern.fit({"time": times, "correlation": values}, "gle", "prony", formula=False)
     assert "coarse_step" in codes(found)

@@ -12,6 +12,7 @@ _FEW_RADIANS = 120.0  # in the whole record; a refined geometric grid follows th
 _FAINTEST_LINE = 0.01  # in the spectrum by log frequency; a line of 0.2% of C(0) is this high
 _BLOCK_NODES = 8  # in one step; a wave that they miss has rung for over 60 periods
 _REBOUND = 0.02  # of C(0)
+_COARSE = 0.75  # of C(0) after one step: a wave of under nine rows
 _CLEAR = 6.0  # deviations: the range of a few hundred values of noise
 # A cosine turns after twice the time of half its fall, and exp(−t/2)·cos(t) after 2.9 times.
 # A decay takes over 4 times to sink into 5% of noise.
@@ -105,7 +106,7 @@ def highest_line(times: np.ndarray, values: np.ndarray) -> float:
 def coarse_step(times: np.ndarray, values: np.ndarray, unit: str) -> tuple[Notice, ...]:
     """The kernel shows in the bend of C at its start, which one long step skips."""
     first = int(np.argmax(times > 0))
-    if times[0] > 0 or not values[0] or values[first] / values[0] > 0.5:
+    if times[0] > 0 or not values[0] or values[first] / values[0] > _COARSE:
         return ()
     step = f"{times[first]:.3g} {unit}".rstrip()
     message = (
