@@ -40,8 +40,8 @@ def with_sampling_error(
     # Spare terms blur the line between noise and misfit, so only a clear case is ruled out yet.
     close = first.loss < _CLOSE**2 * problem.signal
     plausible = noise.outweighs_misfit(1 if close else _BLUR) and _is_likeliest(noise)
-    if noise.is_expected and _may_have_swallowed_it(first):
-        noise = noise.only(["time_average"])
+    if noise.is_expected and _may_have_swallowed_it(first, noise):
+        noise = noise.only(["time_average", "ends"])
     elif not plausible:
         return first
     whitened = noise.problem()
@@ -54,17 +54,30 @@ def with_sampling_error(
         if not noise:
             return first
         before, found = found, search(noise.simplest().problem(), found)
-        if len(found.kernel.weights) == len(before.kernel.weights):
+        if _has_settled(before, found):
             break
     sound = found.status != Status.FAILED and noise.outweighs_misfit()
     return found if sound and _lasts(found) and (plausible or _is_likeliest(noise)) else first
 
 
-def _may_have_swallowed_it(first: Solution) -> bool:
-    """Whether a short table has so many constants that what they leave says little of its noise."""
+def _has_settled(before: Solution, found: Solution) -> bool:
+    """Whether the new covariance left the fit's form alone, and moved it only within its errors."""
+    gain = found.problem.loss(before.samples, before.numbers) - found.loss
+    same = len(found.kernel.weights) == len(before.kernel.weights)
+    return same and gain < STRONG * found.loss / found.problem.count
+
+
+def _may_have_swallowed_it(first: Solution, noise: RunNoise) -> bool:
+    """Whether the fit has so many constants that what they leave says little of the noise.
+
+    A finely sampled table has only as many rows to spare as stand out of the solver's error.
+    """
     problem = first.problem
-    constants = len(first.kernel.weights) + len(first.numbers)
-    return problem.count < _ROWS_FOR_A_CONSTANT * constants and first.loss > problem.least_loss
+    needed = _ROWS_FOR_A_CONSTANT * (len(first.kernel.weights) + len(first.numbers))
+    if problem.count < needed and first.loss > problem.least_loss:
+        return True
+    left = sum(sum(own.values()) for own in noise.components.freedoms)
+    return left < needed / 2 and noise.outweighs_misfit(_BLUR)
 
 
 def _lasts(solution: Solution) -> bool:
