@@ -111,9 +111,9 @@ def _odd_run(solution: Solution) -> str | None:
         return None
     return (
         f"File {np.argmax(errors) + 1} is missed by {max(errors):.0%}, and file "
-        f"{np.argmin(errors) + 1} by {min(errors):.1%}. That was taken as the noise of a short run, "
-        "so it hardly counts. Unless it is one, the files contradict each other: check their time "
-        "steps and conditions, and fit them apart."
+        f"{np.argmin(errors) + 1} by {min(errors):.1%}. That was taken as the noise of a short "
+        "run, so it hardly counts. Unless it is one, the files contradict each other: check their "
+        "time steps and conditions, and fit them apart."
     )
 
 
