@@ -14,7 +14,7 @@ from memkern.kernels.family import Choice
 from memkern.kernels.lags import mesh
 from memkern.posterior.closeness import Closeness
 from memkern.posterior.exact_slopes import with_exact_slopes
-from memkern.posterior.hypotheses import STRONG, Hypotheses, Prior
+from memkern.posterior.hypotheses import FAR_OFF, STRONG, Hypotheses, Prior
 from memkern.posterior.mixture import Mixture
 from memkern.posterior.posterior import Posterior
 from memkern.posterior.splines import SplineKernel
@@ -24,7 +24,6 @@ from memkern.posterior.splines import SplineKernel
 IMMATERIAL = 1e-3
 CLEARLY_BETTER = 25.0  # in χ²: five deviations, and twice what one more ringing mode must gain
 _AS_GOOD = 1.5  # in loss; a free kernel under correlated noise is not fitted by plain least squares
-_FAR_OFF = 0.05  # of the kernel
 _OVERFITS = (
     3.0  # a χ² of two or more degrees of freedom stays under 3 times its mean in 95% of fits
 )
@@ -99,7 +98,7 @@ def _differ(free: Assessment, own: Solution) -> bool:
     lags = mesh([*lag_lines(own).values()])
     values = own.kernel(lags)
     outside = values - values.clip(*free.posterior.band(free.solution.kernel, lags))
-    return bool(np.linalg.norm(outside) > _FAR_OFF * np.linalg.norm(values))
+    return bool(np.linalg.norm(outside) > FAR_OFF * np.linalg.norm(values))
 
 
 def _free(solution: Solution, choice: Choice) -> Assessment:

@@ -14,6 +14,9 @@ from memkern.posterior.spectrum import Spectrum, spectrum_rates
 from memkern.posterior.splines import Splines
 
 STRONG = np.log(20)  # a Bayes factor of 20 is "strong" evidence (Kass and Raftery, 1995)
+# A kernel that is off by more than this share has another shape. A family with a spectrum already
+# holds every kernel of its own shape, so it departs no further.
+FAR_OFF = 0.05
 _SUSPECT = 1.5  # under this factor on variances, the choice of noise hides no misfit
 
 
@@ -56,7 +59,8 @@ class Hypotheses:
     def form(self) -> GaussianHypothesis:
         """The fitted form, and what it may miss."""
         dictionary = self.likelihood.dictionary
-        departure = Departure(dictionary.splines, dictionary.solution.kernel)
+        largest = FAR_OFF if self.prior.spectrum else 1.0
+        departure = Departure(dictionary.splines, dictionary.solution.kernel, largest=largest)
         return GaussianHypothesis(self.likelihood, departure, self.prior.log_odds)
 
     @cached_property

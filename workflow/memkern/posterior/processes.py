@@ -86,8 +86,8 @@ class Departure(Process):
     """What a fitted form may miss: amplitude·size(lag)·f(log lag) (Kennedy and O'Hagan, 2001).
 
     The size is that of the kernel's fading part, or falls half as fast. The amplitude is uniform
-    up to 1 (as Gelman, 2006, advises for a deviation), so the posterior keeps departures that are
-    just too small for these data to show.
+    up to `largest` (as Gelman, 2006, advises for a deviation), so the posterior keeps departures
+    that are just too small for these data to show.
     """
 
     about_fit = True
@@ -98,8 +98,11 @@ class Departure(Process):
     USUAL: Scales = (0, 1)
     WIDE: Scales = (1, 1)
 
-    def __init__(self, splines: Splines, kernel: ParametricKernel, whole: bool = False) -> None:
+    def __init__(
+        self, splines: Splines, kernel: ParametricKernel, whole: bool = False, largest: float = 1.0
+    ) -> None:
         """With `whole`, the plateau counts towards the size."""
+        self._amplitudes = largest * self._AMPLITUDES
         self._sizes = splines.at_centres(kernel, envelope=True)
         self._sizes = np.abs(self._sizes - (0 if whole else kernel.plateau))
         knees = np.array([axis.smallest for axis in splines.axes])
@@ -114,10 +117,10 @@ class Departure(Process):
         return sizes[:, None] * matern(self._distances / length, 2.5) * sizes
 
     def amplitudes(self, noticed: float) -> np.ndarray:
-        return self._AMPLITUDES
+        return self._amplitudes
 
     def log_chances(self, amplitudes: np.ndarray) -> np.ndarray:
-        return np.log(amplitudes / self._AMPLITUDES.sum())
+        return np.log(amplitudes / self._amplitudes.sum())
 
     def starts(self) -> Iterator[Scales]:
         return np.ndindex(self.grid)
