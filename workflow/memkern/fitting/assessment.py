@@ -53,7 +53,8 @@ def assess(solution: Solution, choice: Choice) -> Assessment:
         choice.progress("checking the shape")
         rival = _rival(solution, replace(choice, family=FREE, options={}))
         if rival is None:
-            log_odds = promised if promised > STRONG else None
+            # The promise of a linearised fit counts only beside a misfit that shows.
+            log_odds = promised if promised > STRONG and largest_pattern(solution) else None
         elif _differ(rival, solution):
             if choice.auto and rival.log_evidence > own + STRONG:
                 return replace(rival, log_odds=rival.log_evidence - own)

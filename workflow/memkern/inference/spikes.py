@@ -59,7 +59,7 @@ def flicker(loading: np.ndarray) -> float:
     """The step of a last digit that flickers, or 0. Steps that stay may be what was applied."""
     rises = np.diff(loading)
     step = np.abs(rises[rises != 0]).min(initial=np.inf)
-    if step > _COARSEST * np.abs(loading).max():
+    if not 1e-12 < step / np.abs(loading).max(initial=1e-300) <= _COARSEST:
         return 0.0
     steps = np.round(rises / step)
     # From rest, one step and straight back. A triangle wave turns without resting.

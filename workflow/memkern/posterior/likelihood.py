@@ -131,7 +131,7 @@ def likelihoods(dictionary: Dictionary) -> Iterator[Likelihood]:
     scoring = (
         problem.count / 2 * np.log((residuals @ residuals + 1e-300) / (solution.loss + 1e-300))
     )
-    if not np.isfinite(residuals.sum() + slopes.sum()):
+    if not np.isfinite(residuals @ residuals + np.vdot(slopes, slopes)):
         raise MemkernError("The equation's slopes are not finite at the fitted kernel.")
     own = slopes[:, np.r_[places["weights"], places["numbers"]]]
     noise, occam = average_noise(residuals, own, problem.segments)
