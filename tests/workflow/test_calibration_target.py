@@ -16,7 +16,7 @@ SHIPPED = read_config(ROOT / "config.yaml")
 
 
 def plan_of(**changes):
-    return make_plan(checked(merged(SHIPPED, changes), needs_quick=False))
+    return make_plan(checked(merged(SHIPPED, changes), needs_quick=False), ["calibration"])
 
 
 def batches(plan):

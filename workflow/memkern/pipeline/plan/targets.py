@@ -17,7 +17,10 @@ PUBLISHED = layout.PACKAGE / "paper" / "published.csv"
 
 
 def make_plan(config: Mapping[str, Any], requested: Collection[str] = ()) -> Plan:
-    """If `beyond` is among the `requested` targets, the report waits for it."""
+    """If `beyond` is among the `requested` targets, the report waits for it.
+
+    The jobs of `calibration` belong to no experiment or study, and are planned only on request.
+    """
     plan = Plan()
     full = _suite(plan, config, layout.FULL, "experiments", "all")
     quick = _suite(plan, config, layout.QUICK, "quick", "quick")
@@ -29,7 +32,8 @@ def make_plan(config: Mapping[str, Any], requested: Collection[str] = ()) -> Pla
         plan.ask(f"experiment:{experiment.name}", *experiment.results)
         plan.ask(f"experiment:{experiment.name}", experiment.path(layout.FIGURES))
     plan.ask("studies", *add_studies(plan, config))
-    add_calibration(plan, config)
+    if "calibration" in requested:
+        add_calibration(plan, config)
     return plan
 
 

@@ -41,7 +41,7 @@ class Bridge:
     def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
         self._given, self._workflow = config, workflow
         self.config = checked(config, needs_quick=False)
-        self._outline = make_plan(self.config)
+        self._outline = make_plan(self.config, ["calibration"])
         # False where Snakemake reads the Snakefile again to run a job on a node.
         self._leading = workflow.is_main_process
         if self._leading:
@@ -63,7 +63,7 @@ class Bridge:
         with refusing_bad_input():
             if any(name == "quick" or name.startswith(layout.QUICK) for name in requested):
                 checked(self._given, needs_quick=True)
-            plan = make_plan(self.config, requested)
+            plan = make_plan(self.config, [*requested, "calibration"])
         logger.info("Planned %d jobs.", len(plan.jobs), extra={"plan": plan})
         return plan
 
