@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 
 import known_kernels as known
 import memkern
+from memkern.calibration.fixed import fixed_problem
 from memkern.calibration.problems import problem
 from memkern.calibration.scoring import score
 from memkern.fitting import fit as fitting
@@ -242,3 +243,8 @@ def test_a_run_with_a_wrong_time_step_is_not_passed_off_as_noise():
         for seed, step in enumerate([1, 1.5])
     ]
     assert "misfit" in said(fit(runs, "gle"))
+
+
+def test_a_solution_that_runs_away_without_its_memory_still_shows_its_kernel():
+    case = fixed_problem("gamma-delay", 10005)
+    assert score(case, memkern.fit(case.data, **case.options))["coverage"] > 0.9

@@ -23,6 +23,7 @@ from memkern.solvers.simulation import Resolution, rms
 
 _REACHES = (0.03, 0.15, 1.0)  # decay lengths of the scan, as shares of the span
 _AMPLITUDES = (0.3, 1, 3, 10, 30, 100, 1000)  # as multiples of the one that linear theory suggests
+_RUNAWAY = 1e6  # of the signal; rounding then reaches a hundred-thousandth of a felt effect
 _SCAN_SECONDS = 0.25
 _CLEAR_GAIN = 25.0  # in χ²: five deviations
 _LONGEST_STEP = 1.5  # in the logarithms of amplitudes and decay lengths
@@ -117,17 +118,20 @@ def _scan(anchor: Anchor, constants: np.ndarray) -> list[np.ndarray]:
     spans = _lags(anchor).max(axis=0)
     units = [np.r_[0.0, np.log(reach * spans), constants] for reach in _REACHES]
     shapes = np.array([_point(anchor, unit) - free for unit in units])
+    effects = np.zeros(len(shapes))
     if np.isfinite(anchor.error):
         sizes = 10.0 ** np.arange(-45, 46, 3)
         coarse = replace(anchor.model.resolution, cells=anchor.simulation.coarsest.cells)
         felt = _effects(anchor, free, np.outer(sizes, shapes[-1]), coarse) > 1e-5 * anchor.signal
         size = sizes[np.argmax(felt)]
         effects = _effects(anchor, free, size * shapes, anchor.model.resolution)
-        if not (felt.any() and effects.all()):
+        # A solution that runs far away without its memory loses a small effect to rounding.
+        if not (felt.any() and effects.all()) and anchor.misfit < _RUNAWAY * anchor.signal:
             raise InputError(
                 "The kernel has no effect on the solution, so it cannot be found. Check that the "
                 "initial state and the term under the integral are not zero."
             )
+    if effects.all():
         amplitudes = np.outer(size * gap / effects, _AMPLITUDES)
     else:  # Only the memory keeps this solution finite.
         anchor.model = anchor.model.at(anchor.simulation.draft.finer_in_time().finer_in_time())
