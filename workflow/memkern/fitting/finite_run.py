@@ -19,6 +19,7 @@ from memkern.inference.variance_components import estimate_components
 from memkern.kernels.smoothness import is_smooth
 
 _FEWEST_ROWS = 12
+_FINE_ROWS = 100  # ten to a decay time, in a record of ten
 _MOST_ROUNDS = 4
 _CLOSE = 0.002  # of the signal
 _BLUR = 30.0  # the factor by which spare terms may overstate the misfit beside the noise
@@ -56,7 +57,7 @@ def with_sampling_error(
         before, found = found, search(noise.simplest().problem(), found)
         if _has_settled(before, found):
             break
-    sound = found.status != Status.FAILED and noise.outweighs_misfit()
+    sound = found.status != Status.FAILED and noise.outweighs_misfit() and _keeps_signal(found)
     return found if sound and _lasts(found) and (plausible or _is_likeliest(noise)) else first
 
 
@@ -78,6 +79,15 @@ def _may_have_swallowed_it(first: Solution, noise: RunNoise) -> bool:
         return True
     left = sum(sum(own.values()) for own in noise.components.freedoms)
     return left < needed / 2 and noise.outweighs_misfit(_BLUR)
+
+
+def _keeps_signal(solution: Solution) -> bool:
+    """Whether the fit explains over half of some file's squares. All of it is no sampling error."""
+    files = zip(solution.problem.measurements, solution.predictions(), strict=True)
+    return any(
+        np.sum((each.observed.values - predicted) ** 2) < np.sum(each.observed.values**2) / 2
+        for each, predicted in files
+    )
 
 
 def _lasts(solution: Solution) -> bool:
@@ -117,7 +127,9 @@ def _is_likeliest(noise: RunNoise) -> bool:
         arma_constants += 3 * usual.correlated
     rival = estimate_components(rivals).akaike + 2 * arma_constants
     # A decay's sampling error is nearly ARMA noise itself, so it cannot win that contest by much.
-    bar = rival - (0 if noise.is_expected or arma_constants else STRONG)
+    # Only a coarse table makes it look white; else a lasting tail would pass for it.
+    coarse = noise.is_expected and noise.plain.count < _FINE_ROWS
+    bar = rival - (0 if coarse or arma_constants else STRONG)
     if noise.components.akaike < bar or noise.components.deviance > bar:
         return noise.components.akaike < bar
     return noise.simplest().components.akaike < bar
