@@ -186,7 +186,7 @@ def test_a_slight_drift_does_not_cost_a_solid_its_plateau(settings):
 
 
 def test_a_lasting_tail_under_white_noise_is_not_taken_for_a_runs_noise():
-    times = np.linspace(0, 20, 401)  # a harmonic chain, whose kernel is 2·J₁(2t)/t
-    noisy = special.j0(2 * times) + 1e-3 * np.random.default_rng(1000).normal(size=401)
+    times = np.linspace(0, 20, 501)  # a harmonic chain, whose kernel is 2·J₁(2t)/t
+    noisy = special.j0(2 * times) + 1e-3 * np.random.default_rng(1000).normal(size=501)
     found = memkern.fit({"time": times, "correlation": noisy}, "gle", formula=False)
     assert found.summary["relative_residual"] < 0.01
