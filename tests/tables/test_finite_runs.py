@@ -190,3 +190,10 @@ def test_a_lasting_tail_under_white_noise_is_not_taken_for_a_runs_noise():
     noisy = special.j0(2 * times) + 1e-3 * np.random.default_rng(1000).normal(size=501)
     found = memkern.fit({"time": times, "correlation": noisy}, "gle", formula=False)
     assert found.summary["relative_residual"] < 0.01
+
+
+def test_a_chance_peak_in_a_runs_spectrum_is_no_mode(shared):
+    found = memkern.fit(shared / "cases/vacf_finite_run.csv", "gle", formula=False)
+    friction = found.summary["derived"]["integral"]
+    assert found.summary["terms"] == 1
+    assert friction["lower"] < 12.48 < friction["upper"]

@@ -65,7 +65,9 @@ def diagnose(
                 "miss. Measure more, or choose a family with --kernel prony.",
             )
     if assessment.posterior:
-        yield from unmeasured(solution, assessment.posterior, curves)
+        said = {notice.code for each in solution.problem.measurements for notice in each.notices}
+        notices = unmeasured(solution, assessment.posterior, curves)
+        yield from (notice for notice in notices if notice.code not in said)
 
 
 def _by_odds(log_odds: float) -> str:

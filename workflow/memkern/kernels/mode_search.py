@@ -169,7 +169,8 @@ class ModeSearch:
         loss = solution.loss if loss is None else loss
         score = count / inflation * np.log(max(loss, self.problem.least_loss))
         score += _CONSTANT_PENALTY[self.ringing] * size * count / max(count - size - 1, 1)
-        score += self.mode_penalty * _terms(solution)
+        estimated = self.ringing and any(each.covariance for each in self.problem.measurements)
+        score += max(self.mode_penalty, _CORRELATED_MODE_PENALTY * estimated) * _terms(solution)
         if self.problem.plateau is None:
             rates = [mode.rate for mode in modes_of(solution) if mode.kind != "constant"]
             score += drift_penalty(min(rates, default=np.inf), self.problem.axes[0])
