@@ -51,7 +51,9 @@ def kernel_arrays(solution: Solution, posterior: Posterior | None) -> xr.Dataset
     values = kernel(lags)
     empty = np.full(len(lags), np.nan)
     lower, upper = posterior.band(kernel, lags) if posterior else (empty, empty)
-    determined = posterior.determined(kernel, lags) if posterior else np.zeros(len(lags))
+    determined = (
+        posterior.determined(kernel, lags, upper - lower) if posterior else np.zeros(len(lags))
+    )
     unit = {"units": solution.problem.measurements[0].kernel_unit}
     curves = {"kernel": values, "lower": lower, "upper": upper}
     arrays = xr.Dataset(

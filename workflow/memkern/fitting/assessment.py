@@ -49,12 +49,13 @@ def assess(solution: Solution, choice: Choice) -> Assessment:
     rival, log_odds = None, None
     own, departing = hypotheses.for_family, hypotheses.form.log_evidence
     promised = max(hypotheses.free.log_evidence, departing) - own
-    if promised > STRONG or largest_pattern(solution):
+    pattern = largest_pattern(solution)
+    if promised > STRONG or pattern:
         choice.progress("checking the shape")
         rival = _rival(solution, replace(choice, family=FREE, options={}))
         if rival is None:
             # The promise of a linearised fit counts only beside a misfit that shows.
-            log_odds = promised if promised > STRONG and largest_pattern(solution) else None
+            log_odds = promised if promised > STRONG and pattern else None
         elif _differ(rival, solution):
             if choice.auto and rival.log_evidence > own + STRONG:
                 return replace(rival, log_odds=rival.log_evidence - own)

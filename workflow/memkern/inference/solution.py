@@ -1,6 +1,6 @@
 """What every optimiser returns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -44,10 +44,6 @@ class Solution:
     def named_numbers(self) -> dict[str, float]:
         names = (parameter.name for parameter in self.problem.parameters)
         return dict(zip(names, map(float, self.numbers), strict=True))
-
-    def on(self, problem: Problem) -> "Solution":
-        """The same kernel and numbers, for other steps of the solver or other noise."""
-        return replace(self, problem=problem)
 
     def predictions(self) -> list[np.ndarray]:
         return self.problem.predictions(self.samples, self.numbers)

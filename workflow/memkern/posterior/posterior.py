@@ -58,8 +58,13 @@ class Posterior:
         (lower, upper), values = _ends(self.curves(lags)), kernel(lags)
         return np.minimum(lower, values), np.maximum(upper, values)
 
-    def determined(self, kernel: ParametricKernel, lags: np.ndarray) -> np.ndarray:
-        """Whether the data alone, without the family, halve a doubt as large as the kernel."""
+    def determined(
+        self, kernel: ParametricKernel, lags: np.ndarray, width: np.ndarray
+    ) -> np.ndarray:
+        """Whether the data alone, without the family, halve a doubt as large as the kernel.
+
+        `width` is that of the band, which must be as narrow.
+        """
         splines = self._dictionary.splines
         root = Departure(splines, kernel, whole=True).root(Departure.USUAL)
         seen = self.likelihood.columns("splines") @ root
@@ -68,8 +73,7 @@ class Posterior:
         before = splines(lags) @ root
         after = before @ (vectors[: splines.size] / np.sqrt(1 + values.clip(0)))
         halved = np.linalg.norm(after, axis=1) < _DETERMINED * np.linalg.norm(before, axis=1)
-        lower, upper = self.band(kernel, lags)
-        return halved & (upper - lower < 2 * kernel.envelope(lags))
+        return halved & (width < 2 * kernel.envelope(lags))
 
     def extras(self, solution: Solution) -> dict[str, Estimate]:
         pairs = zip(solution.named_numbers.items(), self.numbers().T, strict=True)

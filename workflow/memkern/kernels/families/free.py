@@ -1,6 +1,6 @@
 """`free`: any smooth shape, of either sign. It is a spline under a Gaussian-process prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class Free(Family):
     def resume(self, problem: Problem, choice: Choice, start: Solution) -> Solution:
         """Choose the prior's scales for the equation linearised at the last fit, and fit again."""
         choice.progress("free")
-        solution, before = start.on(problem), -np.inf
+        solution, before = replace(start, problem=problem), -np.inf
         for done in range(_MOST_ROUNDS):
             free = Hypotheses.of(solution, Prior()).free
             # The first evidence is only a promise, since the start may be far from the optimum.
