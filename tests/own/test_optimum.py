@@ -1,5 +1,6 @@
 """A fit through a simulation ends `converged` only at the optimum of the simulation itself."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -114,7 +115,8 @@ def test_a_memory_that_multiplies_diffusion_is_fitted_as_well_as_the_truth(probl
     problem, truth = problem_of("Spreading", spreading(), 0.01, seed)
     solution = search(problem, PRONY)
     assert solution.status == Status.CONVERGED
-    assert solution.on(exact(solution.problem)).loss < truth * (1 + 1 / problem.count)
+    reached = replace(solution, problem=exact(solution.problem)).loss
+    assert reached < truth * (1 + 1 / problem.count)
     lags = np.linspace(0, 3, 50)
     np.testing.assert_allclose(solution.kernel(lags), 0.2 * np.exp(-2 * lags), atol=0.01)
 
