@@ -121,6 +121,26 @@ def test_errors_outside_the_logs_are_shown(project, argument, words):
     assert re.search(words, workflow(project, argument, succeeds=False))
 
 
+SLOW_RELAY = """
+import time
+from memkern.pipeline.runtime.run_events import RunEvents
+
+def printed_late(self, line, printed=RunEvents.printed):
+    time.sleep(0.5)
+    printed(self, line)
+
+RunEvents.printed = printed_late
+"""
+
+
+def test_a_failure_waits_for_what_its_job_printed(project):
+    """On a busy machine, Snakemake's record of a failure overtakes the job's last words."""
+    entry = project / "workflow/memkern/__main__.py"
+    entry.write_text(SLOW_RELAY + entry.read_text())
+    printed = workflow(project, "unlogged", succeeds=False)
+    assert re.search(r"Exit code 127\.\n  \| .*no-such-program", printed)
+
+
 def test_every_line_of_a_refusal_is_shown(project):
     printed = workflow(project, "--config", "threads=0", "device=abacus", succeeds=False)
     assert len(re.findall("config: (threads|device)", printed)) == 2

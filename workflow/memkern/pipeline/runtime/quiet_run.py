@@ -4,7 +4,6 @@ import logging
 import os
 import signal
 import sys
-import threading
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager, suppress
@@ -14,11 +13,11 @@ from typing import Any, TextIO
 
 from memkern.pipeline.plan.products import products
 from memkern.pipeline.runtime import bridge
+from memkern.pipeline.runtime.diverted_output import diverted_output
 from memkern.pipeline.runtime.run_console import Console
 from memkern.pipeline.runtime.run_events import RunEvents, count_jobs
 from memkern.pipeline.runtime.snakemake_patches import diverted_log
 
-END_OF_OUTPUT = "\0end of output"
 INTERRUPTED = 128 + signal.SIGINT  # as a shell reports it
 
 
@@ -32,7 +31,7 @@ def run_quietly(snakemake: Callable[[], int], options: Namespace) -> int:
         _note_interrupts(events)
         console.start()
         try:
-            with diverted_log(events.logged), _diverted_output(events.printed):
+            with _followed_by(events):
                 code = snakemake()
         except KeyboardInterrupt:  # before jobs start, or a second one
             code = INTERRUPTED
@@ -43,6 +42,17 @@ def run_quietly(snakemake: Callable[[], int], options: Namespace) -> int:
     with suppress(OSError):
         print(*lines, sep="\n", file=sys.stderr if code else sys.stdout, flush=True)
     return code
+
+
+@contextmanager
+def _followed_by(events: RunEvents) -> Iterator[None]:
+    def logged(record: logging.LogRecord, log: Path | None) -> None:
+        if record.levelno >= logging.ERROR:  # a failure is shown with what its job printed
+            catch_up()
+        events.logged(record, log)
+
+    with diverted_output(events.printed) as catch_up, diverted_log(logged):
+        yield
 
 
 def _summary(events: RunEvents, options: Namespace, elapsed: str) -> list[str]:
@@ -89,35 +99,3 @@ def _note_interrupts(events: RunEvents) -> None:
 def _own_copy(stream: TextIO) -> TextIO:
     descriptor = os.dup(stream.fileno())
     return os.fdopen(descriptor, "w", encoding=stream.encoding, errors="backslashreplace")
-
-
-@contextmanager
-def _diverted_output(receive: Callable[[str], None]) -> Iterator[None]:
-    """Give `receive` each line that this process and its children print."""
-    outlet, inlet = os.pipe()
-
-    def relay() -> None:
-        with os.fdopen(outlet, errors="replace") as lines:
-            # A job that outlives the run holds the pipe open, so its end cannot be waited for.
-            while END_OF_OUTPUT not in (line := lines.readline()):
-                receive(line.rstrip("\n"))
-            if unfinished := line.partition(END_OF_OUTPUT)[0]:
-                receive(unfinished)
-
-    reader = threading.Thread(target=relay, daemon=True)
-    reader.start()
-    originals = {stream: os.dup(stream.fileno()) for stream in (sys.stdout, sys.stderr)}
-    for stream in originals:
-        stream.flush()
-        stream.reconfigure(line_buffering=True)  # type: ignore[union-attr]
-        os.dup2(inlet, stream.fileno())
-    try:
-        yield
-    finally:
-        for stream, original in originals.items():
-            stream.flush()
-            os.dup2(original, stream.fileno())
-            os.close(original)
-        os.write(inlet, f"{END_OF_OUTPUT}\n".encode())
-        os.close(inlet)
-        reader.join()
