@@ -9,6 +9,7 @@ from memkern.calibration.problems import CalibrationProblem, Labels
 from memkern.calibration.record import SimulatedRecord, resolved_lags, table
 from memkern.calibration.shapes import MONOTONE, TrueKernel
 from memkern.examples import references
+from memkern.solvers.simulation import rms
 
 
 def _volterra() -> tuple[TrueKernel, SimulatedRecord, float]:
@@ -59,7 +60,7 @@ def fixed_problem(name: str, seed: int) -> CalibrationProblem:
     kernel, record, deviation = simulate()
     clean = record.data["u"]
     data = record.data.assign(u=(clean.dims, np.random.default_rng(seed).normal(clean, deviation)))
-    share = deviation / float(np.sqrt(np.mean(clean.values**2)))
+    share = deviation / rms(clean.values)
     labels = Labels(
         seed, name, shape, False, "even", "none", "white", share, "none", shape in MONOTONE
     )

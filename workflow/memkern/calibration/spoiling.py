@@ -9,6 +9,7 @@ from scipy import signal
 
 from memkern.calibration import solutions
 from memkern.calibration.record import SimulatedRecord
+from memkern.solvers.simulation import rms
 
 FAULTS = ("nonlinear", "drift", "setting")
 _LONGEST_RUN = 1e7  # steps times variables, which takes about a second
@@ -29,18 +30,14 @@ def noisy(generator: Generator, record: SimulatedRecord, kind: str, size: float)
             data[name].values = counts
         else:
             relative = kind == "relative" or record.equation in ("creep", "sweep")
-            scale = np.abs(clean) if relative else _rms(clean)
+            scale = np.abs(clean) if relative else rms(clean)
             data[name].values = clean + size * scale * _scatter(generator, kind, clean.shape)
     if kind == "poisson":  # the input is in the same units, so the kernel stays as it is
         data["input"] = data["input"] / record.data["output"].values.max() / size**2
     if kind == "loading":
         loading = data[record.loading].values
-        loading += size * _rms(loading) * generator.standard_normal(len(loading))
+        loading += size * rms(loading) * generator.standard_normal(len(loading))
     return data
-
-
-def _rms(values: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(values**2)))
 
 
 def _scatter(generator: Generator, kind: str, shape: tuple[int, ...]) -> np.ndarray:
@@ -85,7 +82,7 @@ def with_fault(generator: Generator, record: SimulatedRecord, fault: str) -> lis
         data[name] = clean / (1 + 2 * size * abs(clean) / abs(clean).max())
     elif fault == "drift":
         progress = xr.DataArray(np.linspace(0, 1, len(clean)), dims=record.clock)
-        data[name] = clean + size * _rms(clean.values) * progress
+        data[name] = clean + size * rms(clean.values) * progress
     elif alone:  # a wrong gain
         data[name] = (1 + size) * clean
     else:  # a wrong time step

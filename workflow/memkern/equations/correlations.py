@@ -1,10 +1,13 @@
 """What the table of an autocorrelation shows before any fit."""
 
+from math import comb
+
 import numpy as np
 from scipy import sparse
 
 from memkern.errors import Notice
 from memkern.inference.measurement import Autocorrelation
+from memkern.inference.spikes import MAD
 from memkern.solvers.readout import LinearModel
 
 _RADIANS = 25.0  # a wave that lasts this long is a line, which a geometric grid of lags loses
@@ -19,14 +22,14 @@ _CLEAR = 6.0  # deviations: the range of a few hundred values of noise
 _HALF_LIVES = 3.5
 
 
-def stress_autocorrelation(times: np.ndarray, values: np.ndarray) -> Autocorrelation | None:
+def stress_autocorrelation(times: np.ndarray, ringing: bool) -> Autocorrelation | None:
     """A modulus may be one, if it has a row at lag 0 or one step later."""
     step = np.unique(times)[1] - times[0]
     if times[0] > 1.01 * step:
         return None
     return Autocorrelation(
         lambda lags, kernel, numbers: kernel(lags.clip(1e-9 * step)) - kernel.plateau,
-        certain=(ringing := rings(times, values)),
+        certain=ringing,
         averaged=_as_multiple_tau(times) if ringing else None,
     )
 
@@ -119,4 +122,4 @@ def coarse_step(times: np.ndarray, values: np.ndarray, unit: str) -> tuple[Notic
 
 def _white_sd(values: np.ndarray) -> float:
     """From eighth differences, which a smooth curve hardly enters."""
-    return float(np.median(np.abs(np.diff(values, 8))) / 0.6745 / 12870**0.5)
+    return float(np.median(np.abs(np.diff(values, 8))) / MAD / comb(16, 8) ** 0.5)

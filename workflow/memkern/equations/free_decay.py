@@ -74,17 +74,17 @@ def _build(role: str, data: xr.Dataset, request: Request) -> Measurement:
     if held.get("initial") == 0:
         raise InputError("From initial=0 nothing ever moves. Use --set initial=fitted.")
 
-    line = 0.0
+    growth, ringing, line = _growth(times, u), _ringing(times, u), 0.0
     if role == "correlation":
         line = correlations.highest_line(times, u)
         notices += correlations.coarse_step(times, u, unit)
 
     def discretise(refinement: int) -> FreeDecay:
-        inversion = Inversion(times, refinement, _growth(times, u), _ringing(times, u), line)
+        inversion = Inversion(times, refinement, growth, ringing, line)
         return FreeDecay(inversion, strength, held)
 
     def curve(lags: np.ndarray, kernel: KernelFunction, numbers: Mapping[str, float]) -> np.ndarray:
-        inversion = Inversion(lags, 1 if line else 2, 0.0, _ringing(times, u), line)
+        inversion = Inversion(lags, 1 if line else 2, 0.0, ringing, line)
         samples = kernel(inversion.lags)
         return inversion.readout @ _decay(inversion, samples, strength, {**held, **numbers})
 

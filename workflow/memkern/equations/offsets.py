@@ -10,11 +10,12 @@ _SLIGHT = 1e-3  # of the peak: a smaller offset is let pass, however clean the r
 
 def at_rest(loading: np.ndarray) -> int:
     """How many first rows precede any change of the loading. At least one."""
-    moved = np.abs(loading - loading[0]) > 2**0.5 * uncertainty(loading, 1)
+    change, chance = np.abs(loading - loading[0]), uncertainty(loading, 1)
+    moved = change > 2**0.5 * chance
     if not moved.any():
         return 1
     # A slow ramp takes some rows to rise out of the noise, and as many again to get twice as far.
-    further = np.abs(loading - loading[0]) > 2**1.5 * uncertainty(loading, 1)
+    further = change > 2**1.5 * chance
     first = int(moved.argmax())
     return max(first - 2 * (int(further.argmax()) - first) - 1, 1) if further.any() else 1
 

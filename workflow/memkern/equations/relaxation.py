@@ -55,7 +55,7 @@ def _modulus(data: xr.Dataset, request: Request) -> Measurement:
         kernel_unit=unit,
         notices=notices,
         discretise=discretise if len(model.lags) < len(distinct) else None,
-        autocorrelation=correlations.stress_autocorrelation(times, observed.values),
+        autocorrelation=correlations.stress_autocorrelation(times, rings),
         family="oscillatory" if rings else None,
     )
 

@@ -218,7 +218,7 @@ def _field(data: xr.Dataset, build: Build) -> Measurement:
     mended, coded = field.copy(), np.zeros(field.shape, dtype=bool)
     for axis in np.argsort(field.shape)[::-1]:
         coded |= _along(mended, axis, _coded_in_lines)
-    trial, agreed = mended.copy(), np.ones(field.shape, dtype=bool)
+    agreed = np.ones(field.shape, dtype=bool)
     for axis in np.flatnonzero(
         np.array(field.shape) >= min(LONGEST_BURST, max(field.shape))
     ).tolist():

@@ -47,8 +47,8 @@ def assess(solution: Solution, choice: Choice) -> Assessment:
     solution = with_exact_slopes(solution)
     hypotheses = Hypotheses.of(solution, choice.family.prior(solution, choice))
     rival, log_odds = None, None
-    own, departing = hypotheses.for_family, hypotheses.form.log_evidence
-    promised = max(hypotheses.free.log_evidence, departing) - own
+    own = hypotheses.for_family
+    promised = hypotheses.best_log_evidence - own
     pattern = largest_pattern(solution)
     if promised > STRONG or pattern:
         choice.progress("checking the shape")
@@ -59,12 +59,7 @@ def assess(solution: Solution, choice: Choice) -> Assessment:
         elif _differ(rival, solution):
             if choice.auto and rival.log_evidence > own + STRONG:
                 return replace(rival, log_odds=rival.log_evidence - own)
-            odds = max(rival.log_evidence, departing) - own
-            # A long series loses to a smooth curve by its many constants alone. Where no spectrum
-            # speaks for the family, it must also fit worse.
-            gain = (solution.loss - rival.solution.loss) / _variance(rival)
-            if odds > STRONG and (hypotheses.spectrum or gain > CLEARLY_BETTER):
-                log_odds = odds
+            log_odds = _odds_against(solution, hypotheses, rival)
     hypothesis = Mixture([hypotheses.family, hypotheses.free]) if choice.auto else hypotheses.family
     plateau = choice.family.has_plateau or bool(solution.kernel.plateau)
     posterior = Posterior(
@@ -84,6 +79,15 @@ def _rival(solution: Solution, choice: Choice) -> Assessment | None:
         return None if found.status == Status.FAILED else _free(found, choice)
     except (MemkernError, ArithmeticError, np.linalg.LinAlgError):
         return None
+
+
+def _odds_against(own: Solution, hypotheses: Hypotheses, free: Assessment) -> float | None:
+    """The log odds by which the data reject the family, if they do."""
+    odds = max(free.log_evidence, hypotheses.form.log_evidence) - hypotheses.for_family
+    # A long series loses to a smooth curve by its many constants alone. Where no spectrum speaks
+    # for the family, it must also fit worse.
+    gain = (own.loss - free.solution.loss) / _variance(free)
+    return odds if odds > STRONG and (hypotheses.spectrum or gain > CLEARLY_BETTER) else None
 
 
 def _variance(free: Assessment) -> float:

@@ -56,15 +56,14 @@ def diagnose(
             f"{100 * (solution.solver_error or 0):.2g}% of the signal, which is not well under the "
             "residuals. A shorter --window helps.",
         )
-    if assessment.posterior and assessment.choice.family is FREE:
+    if assessment.posterior:
         count = solution.problem.count
-        if count < _FEWEST_FOR_FREE:
+        if assessment.choice.family is FREE and count < _FEWEST_FOR_FREE:
             yield Notice(
                 "undetermined",
                 f"A free kernel can pass through {count} values, noise and all, so its band may "
                 "miss. Measure more, or choose a family with --kernel prony.",
             )
-    if assessment.posterior:
         said = {notice.code for each in solution.problem.measurements for notice in each.notices}
         notices = unmeasured(solution, assessment.posterior, curves)
         yield from (notice for notice in notices if notice.code not in said)
@@ -103,7 +102,7 @@ def _misfit(assessment: Assessment, tried: str) -> str | None:
 def _odd_run(solution: Solution) -> str | None:
     """Each run's sampling error has a size of its own, and so could swallow a contradiction."""
     runs = solution.problem.measurements
-    if len(runs) < 2 or not any(each.covariance for each in runs):
+    if len(runs) < 2 or not solution.problem.has_covariance:
         return None
     errors = [
         np.linalg.norm(predicted - each.observed.values) / np.linalg.norm(each.observed.values)

@@ -4,7 +4,6 @@ That noise is as smooth as the signal, so a first fit turns much of it into spar
 left still has the spectrum that Bartlett's formula gives, and so tells it from other noise.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from memkern.errors import Status
 from memkern.inference.covariance import estimate_noise
 from memkern.inference.problem import Problem
 from memkern.inference.run_noise import MISFITS, STRONG, RunNoise
-from memkern.inference.solution import Solution
+from memkern.inference.solution import Search, Solution
 from memkern.inference.variance_components import estimate_components
 from memkern.kernels.smoothness import is_smooth
 
@@ -26,9 +25,7 @@ _BLUR = 30.0  # the factor by which spare terms may overstate the misfit beside 
 _ROWS_FOR_A_CONSTANT = 5
 
 
-def with_sampling_error(
-    first: Solution, search: Callable[[Problem, Solution | None], Solution]
-) -> Solution:
+def with_sampling_error(first: Solution, search: Search) -> Solution:
     """The solution under the noise of a finite run, if the data have it, and else `first`."""
     problem = first.problem
     possible = all(each.autocorrelation and each.whitener is None for each in problem.measurements)
@@ -41,7 +38,7 @@ def with_sampling_error(
     # Spare terms blur the line between noise and misfit, so only a clear case is ruled out yet.
     close = first.loss < _CLOSE**2 * problem.signal
     plausible = noise.outweighs_misfit(1 if close else _BLUR) and _is_likeliest(noise)
-    if noise.is_expected and _may_have_swallowed_it(first, noise):
+    if noise.plain.of_autocorrelations and _may_have_swallowed_it(first, noise):
         noise = noise.only(["time_average", "ends"])
     elif not plausible:
         return first
@@ -95,13 +92,13 @@ def _lasts(solution: Solution) -> bool:
 
     The misfit of a wrong family can have the spectrum of the noise, but it ends with the signal.
     """
-    files = np.split(solution.residuals, np.cumsum(solution.problem.segments)[:-1])
+    files = solution.problem.split(solution.residuals)
     late = np.concatenate([each[len(each) // 2 :] for each in files])
     return bool(np.mean(late**2) > 0.25 * np.mean(solution.residuals**2))
 
 
 def noise_notes(problem: Problem) -> tuple[str, ...]:
-    if not any(each.covariance for each in problem.measurements):
+    if not problem.has_covariance:
         return ()
     return (
         "The noise is that of an autocorrelation from a finite run, so the fit is by generalised "
@@ -114,7 +111,9 @@ def _is_likeliest(noise: RunNoise) -> bool:
 
     Residuals without scatter are no instrument's noise, however well an ARMA model predicts them.
     """
-    if noise.is_expected and all(is_smooth(block.residuals) for block in noise.blocks):
+    if noise.plain.of_autocorrelations and all(
+        is_smooth(block.residuals) for block in noise.blocks
+    ):
         return True
     rivals, arma_constants = [], 0
     for block in noise.blocks:
@@ -128,7 +127,7 @@ def _is_likeliest(noise: RunNoise) -> bool:
     rival = estimate_components(rivals).akaike + 2 * arma_constants
     # A decay's sampling error is nearly ARMA noise itself, so it cannot win that contest by much.
     # Only a coarse table makes it look white; else a lasting tail would pass for it.
-    coarse = noise.is_expected and noise.plain.count < _FINE_ROWS
+    coarse = noise.plain.of_autocorrelations and noise.plain.count < _FINE_ROWS
     bar = rival - (0 if coarse or arma_constants else STRONG)
     if noise.components.akaike < bar or noise.components.deviance > bar:
         return noise.components.akaike < bar

@@ -1,17 +1,12 @@
 """Noise that only shows beside a first fit, after which the kernel is fitted again."""
 
-from collections.abc import Callable
-
 from memkern.fitting.finite_run import with_sampling_error
 from memkern.fitting.noisy_loading import with_loading_noise
 from memkern.fitting.outliers import with_sound_loading, without_outliers
 from memkern.fitting.reweighting import reweighted
 from memkern.fitting.ringing_stress import as_correlated, weighted_by_envelope
 from memkern.inference.problem import Problem
-from memkern.inference.solution import Solution
-
-# Finds the kernel of a problem, afresh or from a solution.
-Search = Callable[[Problem, Solution | None], Solution]
+from memkern.inference.solution import Search, Solution
 
 
 def with_its_noise(problem: Problem, search: Search) -> Solution:

@@ -6,7 +6,7 @@ unit errors, the residuals have the covariance σ²·I + A·Aᵀ.
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import linalg, ndimage, sparse
@@ -17,12 +17,9 @@ from memkern.errors import Status
 from memkern.inference.measurement import Measurement
 from memkern.inference.noise_law import is_rough, likeliest_law
 from memkern.inference.smoothing import Nodal, Outline, strictly_rising
-from memkern.inference.solution import Solution
+from memkern.inference.solution import Search, Solution
 from memkern.inference.spikes import are_counts, flicker, scatter
 from memkern.solvers.model import SOLVER_ERROR, AveragingModel, Jacobian, Model, Values
-
-if TYPE_CHECKING:
-    from memkern.fitting.noise_models import Search
 
 _ROUNDS = 8
 _GROWING_ROUNDS = 3
@@ -36,7 +33,7 @@ _FELT = 0.5
 _CLEARLY_WORSE = 10.0  # in χ²
 
 
-def with_loading_noise(solution: Solution, search: "Search") -> Solution:
+def with_loading_noise(solution: Solution, search: Search) -> Solution:
     """Unless the sample followed the loading's jitter, which then was no noise."""
     if solution.status == Status.FAILED:
         return solution

@@ -62,7 +62,7 @@ def weighted_residual(solution: Solution) -> dict[str, float]:
         values = each.observed.values
         weighted = (
             each.noise.residuals(y, values)[0],
-            values * each.noise.residuals(values, values)[1],
+            values * each.noise.weights(values),
         )
         squares = np.square(weighted) * ~each.observed.outliers
         for name, own in each.observed.series():

@@ -1,18 +1,18 @@
 """Outliers, as a fit sees them: it clears the suspects that it predicts, and finds smaller ones."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
 
 from memkern.errors import MemkernError, Status
+from memkern.fitting.residuals import MATERIAL
 from memkern.fitting.ringing_stress import weighted_by_envelope
 from memkern.inference.measurement import Measurement
 from memkern.inference.noise_law import is_mostly_smooth
 from memkern.inference.problem import Problem
 from memkern.inference.relinearising import exact
-from memkern.inference.solution import Solution
+from memkern.inference.solution import Search, Solution
 from memkern.inference.spikes import (
     LONGEST_BURST,
     MAD,
@@ -26,15 +26,11 @@ from memkern.inference.spikes import (
 from memkern.inference.weights import choose_noise
 from memkern.solvers.model import SOLVER_ERROR, Values
 
-if TYPE_CHECKING:
-    from memkern.fitting.noise_models import Search
-
 _ROUNDS = 4
-_MATERIAL = 0.01  # of the signal, as for the warning `misfit`
 _MOST_TRIED = 30  # runs of a loading that are judged one by one
 
 
-def without_outliers(solution: Solution, search: "Search", reweigh: bool = True) -> Solution:
+def without_outliers(solution: Solution, search: Search, reweigh: bool = True) -> Solution:
     """Fit again, for as long as a fit changes the verdict on some row.
 
     With `reweigh` the weights are chosen anew, since those rows had a part in the choice.
@@ -64,7 +60,7 @@ def _outliers(measurement: Measurement, predicted: np.ndarray) -> np.ndarray:
     observed, noise = measurement.observed, measurement.noise
     found = np.zeros(len(predicted), dtype=bool)
     residuals = noise.residuals(predicted, observed.as_recorded)[0]
-    weights = np.broadcast_to(noise.residuals(predicted, predicted)[1], found.shape)
+    weights = np.broadcast_to(noise.weights(predicted), found.shape)
     # A negative count has no deviance.
     residuals = np.where(
         np.isfinite(residuals), residuals, weights * (predicted - observed.as_recorded)
@@ -94,7 +90,7 @@ def _outliers(measurement: Measurement, predicted: np.ndarray) -> np.ndarray:
         # Where the fit is poor throughout, a row that it misses by a little more says nothing.
         least = np.maximum(least, np.median(np.abs(sound)) / MAD)
         if len(sound) > 1 and is_mostly_smooth(sound):  # a misfit may peak in one row too
-            least = np.maximum(least, _MATERIAL * signal / threshold(len(sound)))
+            least = np.maximum(least, MATERIAL * signal / threshold(len(sound)))
         found[own[~suspects]] = _isolated(measurement, own[~suspects], sound, least)
     return found
 
@@ -139,7 +135,7 @@ def _isolated(
     return found
 
 
-def with_sound_loading(solution: Solution, search: "Search") -> Solution:
+def with_sound_loading(solution: Solution, search: Search) -> Solution:
     """A spike or a gap in a loading is true if the sample responds to it, and else an outlier."""
     files = exact(solution.problem).measurements
     if not any(each.loading and each.loading.suspects.any() for each in files):

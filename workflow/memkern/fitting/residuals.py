@@ -6,7 +6,7 @@ from scipy import fft, ndimage
 from memkern.inference.measurement import Measurement
 from memkern.inference.solution import Solution
 
-_MATERIAL = 0.01  # a smaller pattern in the residuals, as a share of the signal, is let pass
+MATERIAL = 0.01  # a smaller pattern in the residuals, as a share of the signal, is let pass
 # One quantity of a file has too few rows to tell a misfit from correlated noise, unless its
 # neighbours agree this well: its pattern is then twice its scatter.
 _SMOOTH = 0.8
@@ -39,8 +39,9 @@ def pattern(residuals: np.ndarray, signal: float) -> float:
 def largest_pattern(solution: Solution) -> float:
     """That of the worst quantity of any file, as a share of its own signal, or 0 if immaterial."""
     problem, worst = solution.problem, 0.0
-    parts = np.split(solution.residuals, np.cumsum(problem.segments)[:-1])
-    for each, residuals in zip(problem.measurements, parts, strict=True):
+    for each, residuals in zip(
+        problem.measurements, problem.split(solution.residuals), strict=True
+    ):
         worst = max(worst, pattern(residuals, each.signal))
         if len(each.observed.coordinates) > 1 and len(each.observed.values) == len(residuals):
             worst = max(worst, _field_pattern(residuals, each))
@@ -53,7 +54,7 @@ def largest_pattern(solution: Solution) -> float:
             part = residuals[own]
             if part[1:] @ part[:-1] > _SMOOTH * part @ part:
                 worst = max(worst, pattern(part, signal[own] @ signal[own] + 1e-300))
-    return worst if worst > _MATERIAL else 0.0
+    return worst if worst > MATERIAL else 0.0
 
 
 def _field_pattern(residuals: np.ndarray, field: Measurement) -> float:

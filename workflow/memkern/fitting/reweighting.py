@@ -1,7 +1,6 @@
 """Weights from the residuals of a first fit: a noise law for each quantity of each file."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
@@ -17,18 +16,16 @@ from memkern.inference.noise_law import (
     likeliest_law,
     scatter_cost,
 )
-from memkern.inference.solution import Solution
+from memkern.inference.solution import Search, Solution
 from memkern.inference.weights import LOWEST_FLOOR, rounding_step
-
-if TYPE_CHECKING:
-    from memkern.fitting.noise_models import Search
+from memkern.kernels.mode_search import CONSTANT_PENALTY
 
 _FEWEST_ROWS = 12
 _MOST_ROWS = 5000  # of one series; more would only cost time
-_CONSTANT_PENALTY = 4.0  # in −2 log likelihood, as for a constant of the kernel
+_CONSTANT_PENALTY = CONSTANT_PENALTY[False]  # as for a constant of a kernel that fades
 
 
-def reweighted(solution: Solution, search: "Search") -> Solution:
+def reweighted(solution: Solution, search: Search) -> Solution:
     """Fitted again under the likeliest noise, where that is clearly likelier than the first."""
     problem = solution.problem
     if solution.status == Status.FAILED or problem.weights or solution.loss <= problem.least_loss:
@@ -68,6 +65,15 @@ def _rows(measurement: Measurement, own: np.ndarray) -> np.ndarray:
     return rows[:: len(rows) // _MOST_ROWS + 1]
 
 
+def _all_rows(measurement: Measurement) -> np.ndarray:
+    return np.concatenate([_rows(measurement, own) for _, own in measurement.observed.series()])
+
+
+def _sizes(predicted: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """The first fit may have missed a tail altogether."""
+    return np.maximum(np.abs(predicted), np.abs(ndimage.median_filter(observed, 5)))
+
+
 def _law(measurement: Measurement, predicted: np.ndarray, own: np.ndarray) -> NoiseLaw | None:
     """None where the residuals show no noise to go by. An array as its floor is for `own`."""
     observed, rows = measurement.observed, _rows(measurement, own)
@@ -75,8 +81,7 @@ def _law(measurement: Measurement, predicted: np.ndarray, own: np.ndarray) -> No
         return None
     values = observed.values[rows]
     errors, peak = predicted[rows] - values, np.abs(values).max()
-    # The first fit may have missed a tail altogether.
-    sizes = np.maximum(np.abs(predicted[rows]), np.abs(ndimage.median_filter(values, 5)))
+    sizes = _sizes(predicted[rows], values)
     # The logarithm of a ratio needs a value that is clear of zero.
     lowest = max(LOWEST_FLOOR * peak, 3 * min(-values.min(), values.max()), rounding_step(values))
     if not observed.values[own].all():
@@ -102,15 +107,14 @@ def _law(measurement: Measurement, predicted: np.ndarray, own: np.ndarray) -> No
 
 
 def _deviations(measurement: Measurement, predicted: np.ndarray) -> np.ndarray:
-    values = measurement.observed.values
-    sizes = np.maximum(np.abs(predicted), np.abs(ndimage.median_filter(values, 5)))
-    return np.ones(len(sizes)) / measurement.noise.residuals(sizes, sizes)[1]
+    sizes = _sizes(predicted, measurement.observed.values)
+    return np.ones(len(sizes)) / measurement.noise.weights(sizes)
 
 
 def _present_cost(pairs: list[tuple[Measurement, np.ndarray]]) -> float:
     errors, deviations = [], []
     for each, y in pairs:
-        rows = np.concatenate([_rows(each, own) for _, own in each.observed.series()])
+        rows = _all_rows(each)
         errors.append((y - each.observed.values)[rows])
         deviations.append(_deviations(each, y)[rows])
     return scatter_cost(np.concatenate(errors), np.concatenate(deviations))[1]
@@ -132,7 +136,7 @@ def _deviance(solution: Solution) -> float:
     """−2 log likelihood of the residuals as they are, misfit included."""
     residuals, logs = [], []
     for each, y in zip(solution.problem.measurements, solution.predictions(), strict=True):
-        rows = np.concatenate([_rows(each, own) for _, own in each.observed.series()])
+        rows = _all_rows(each)
         residuals.append(each.noise.residuals(y, each.observed.values)[0][rows])
         logs.append(np.log(_deviations(each, each.observed.values))[rows])
     return float(np.log(np.mean(np.concatenate(residuals) ** 2)) + 2 * np.concatenate(logs).mean())

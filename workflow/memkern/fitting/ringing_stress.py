@@ -1,6 +1,5 @@
 """A stress autocorrelation whose bonds ring, over a tail that is small but holds the viscosity."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,7 @@ from memkern.errors import Status
 from memkern.inference.measurement import Measurement
 from memkern.inference.noise import Gaussian
 from memkern.inference.problem import Problem
-from memkern.inference.solution import Solution
+from memkern.inference.solution import Search, Solution
 from memkern.inference.weights import LOWEST_FLOOR
 
 
@@ -30,9 +29,7 @@ def _envelope(values: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(sizes[::-1])[::-1].clip(least)
 
 
-def as_correlated(
-    first: Solution, search: Callable[[Problem, Solution | None], Solution]
-) -> Solution:
+def as_correlated(first: Solution, search: Search) -> Solution:
     """With the model averaged as a multiple-tau correlator averages, if that fits better.
 
     The averaging wipes out the ringing wherever the step outgrows it. A table that was only

@@ -17,11 +17,12 @@ from memkern.inference.relinearising import Relinearising, has_surrogate
 from memkern.inference.solution import Solution
 from memkern.inference.solve import solve
 from memkern.kernels.family import Choice
+from memkern.kernels.mode_search import CONSTANT_PENALTY
 from memkern.kernels.registry import AUTO, check_options
 
 _FINEST = 8
 _MOST_SEARCHES = 6
-_CONSTANT_GAIN = 4.0  # in χ²: what the mode search asks of one more constant
+_CONSTANT_GAIN = CONSTANT_PENALTY[False]  # in χ², for one more constant of a kernel that fades
 _SOLVER_SHARE = 0.25  # of the residuals
 _SOLVER_FLOOR = 5e-5  # of the signal
 

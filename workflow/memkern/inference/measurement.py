@@ -193,7 +193,7 @@ class Measurement:
         if bins is not None:
             times, values, noise = bins @ times, bins @ values, noise.averaged(bins)
             rows = np.diff(bins.indptr)
-        return times, np.sqrt(rows) * noise.residuals(values, values)[1]
+        return times, np.sqrt(rows) * noise.weights(values)
 
     def _bins(self) -> Any:
         """The matrix that selects the kept rows and averages runs of them, or None for all as is.

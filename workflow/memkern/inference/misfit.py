@@ -47,7 +47,7 @@ class Misfit:
         self._condensed: Misfit | None = None
 
     def weighted_observations(self) -> np.ndarray:
-        slopes = self._noise.residuals(self._observed, self._observed)[1]
+        slopes = self._noise.weights(self._observed)
         return self._observed * (self._gain * slopes)
 
     def residuals(self, values: Values) -> np.ndarray:

@@ -19,6 +19,10 @@ class Noise(ABC):
     def residuals(self, predicted: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, Any]:
         """The residuals, and their slopes by the predictions."""
 
+    def weights(self, values: np.ndarray) -> Any:
+        """One over the deviation of each of these values, or one number for all."""
+        return self.residuals(values, values)[1]
+
     def averaged(self, bins: Any) -> Self:
         """The noise of one row that is typical of each mean in `bins @ rows`."""
         return replace(self, size=_typical(self.size, bins))

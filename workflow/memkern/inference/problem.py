@@ -90,6 +90,12 @@ class Problem:
     def start(self) -> np.ndarray:
         return np.array([parameter.start for parameter in self.parameters])
 
+    @property
+    def pilot_samples(self) -> np.ndarray | None:
+        """A first kernel at `lags`, if every measurement has a pilot."""
+        pilots = [each.pilot.kernel for each in self.measurements if each.pilot]
+        return np.concatenate(pilots) if len(pilots) == len(self.measurements) else None
+
     @cached_property
     def scales(self) -> np.ndarray:
         return np.array([parameter.scale for parameter in self.parameters])
@@ -99,6 +105,10 @@ class Problem:
         """The number of residuals of each measurement."""
         return [each.misfit.count for each in self.measurements]
 
+    def split(self, rows: np.ndarray) -> list[np.ndarray]:
+        """Residuals or their slopes, for each measurement."""
+        return np.split(rows, np.cumsum(self.segments)[:-1])
+
     @cached_property
     def count(self) -> int:
         return sum(self.segments)
@@ -106,6 +116,17 @@ class Problem:
     @cached_property
     def signal(self) -> float:
         return sum(each.signal for each in self.measurements)
+
+    @property
+    def of_autocorrelations(self) -> bool:
+        """Whether the data can be nothing else."""
+        kinds = (each.autocorrelation for each in self.measurements)
+        return all(kind and kind.certain for kind in kinds)
+
+    @property
+    def has_covariance(self) -> bool:
+        """Whether the noise of any measurement has a full covariance, as a finite run's does."""
+        return any(each.covariance for each in self.measurements)
 
     @property
     def least_loss(self) -> float:

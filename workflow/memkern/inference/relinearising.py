@@ -34,13 +34,13 @@ class Surrogate(Model):
         It has if it is exact there, and the misfit is about what this one promised.
         """
 
+    @abstractmethod
+    def stiffened(self, factor: float) -> Model:
+        """With the same gradient and this many times the curvature, which shortens the step."""
+
 
 class TrustRegionSurrogate(Surrogate):
     """Its curvature is only a guess, so a round counts only if it lowers the exact loss."""
-
-    @abstractmethod
-    def stiffened(self, factor: float) -> "TrustRegionSurrogate":
-        """With this many times the curvature, which shortens the step."""
 
 
 class SteeringSurrogate(Surrogate):
@@ -57,10 +57,6 @@ class SteeringSurrogate(Surrogate):
     @abstractmethod
     def sharpened(self, tangents: np.ndarray) -> "SteeringSurrogate":
         """With exact slopes by its numbers, and along these changes (n, P) of the kernel."""
-
-    @abstractmethod
-    def stiffened(self, factor: float) -> Model:
-        """With the same gradient and this many times the curvature, which shortens the step."""
 
 
 def has_surrogate(problem: Problem, kind: type = Surrogate) -> bool:
@@ -107,15 +103,10 @@ class Relinearising:
         else:
             first = objective.on(exact(objective.problem)) if guarded and not centred else objective
             losses, stiffness = [first.loss(point)], 1.0
-        status, steps = Status.MAX_STEPS, 0
-        while status == Status.MAX_STEPS and len(losses) <= self.max_rounds:
-            proposal = self.inner.minimise(_stiffened(objective, stiffness), point)
-            steps += proposal.steps
-            if proposal.status == Status.FAILED:
-                status = Status.FAILED
-                break
+        rounds = _Rounds(self.inner, self.max_rounds, losses)
+        while proposal := rounds.propose(objective, point, stiffness):
             if self.negligible and losses[-1] - proposal.losses[-1] <= self.negligible(losses[-1]):
-                status = Status.CONVERGED
+                rounds.status = Status.CONVERGED
                 break
             proposed = objective.point(proposal.kernel, proposal.numbers)
             reached, arrived = _renewed(objective, proposed)
@@ -133,53 +124,72 @@ class Relinearising:
                 losses.append(before)
                 stiffness *= 4
             if arrived:
-                solution = self._descend(objective, point, losses)
-                return replace(solution, steps=steps + solution.steps)
+                return _descend(objective, point, rounds)
             if settled and not centred:
-                status = Status.CONVERGED
+                rounds.status = Status.CONVERGED
             elif checkpoint and guarded:
                 checkpoint.offer({"point": point, "losses": losses, "stiffness": stiffness})
-        status = status if isfinite(losses[-1]) else Status.FAILED
-        solution = objective.solution(point, losses, status)
-        return replace(solution, steps=steps, unverified=status == Status.MAX_STEPS)
+        if not isfinite(losses[-1]):
+            rounds.status = Status.FAILED
+        return rounds.solution(objective, point)
 
-    def _descend(self, objective: Objective, point: np.ndarray, losses: list[float]) -> Solution:
-        """From steering surrogates that are exact at `point`, by rounds that lower the loss."""
-        problem, status = objective.problem, Status.MAX_STEPS
-        steps, stiffness, sharp = 0, 1.0, False
-        while status == Status.MAX_STEPS and len(losses) <= self.max_rounds:
-            proposal = self.inner.minimise(_stiffened(objective, stiffness), point)
-            steps += proposal.steps
-            if proposal.status == Status.FAILED:
-                status = Status.FAILED
+
+@dataclass
+class _Rounds:
+    """The course of one fit, whose caller adds to `losses`. It goes on while MAX_STEPS."""
+
+    inner: Optimiser
+    most: int
+    losses: list[float]
+    status: Status = Status.MAX_STEPS
+    steps: int = 0
+
+    def propose(self, objective: Objective, point: np.ndarray, stiffness: float) -> Solution | None:
+        """The surrogates' optimum, or None once the fit has ended."""
+        if self.status != Status.MAX_STEPS or len(self.losses) > self.most:
+            return None
+        proposal = self.inner.minimise(_stiffened(objective, stiffness), point)
+        self.steps += proposal.steps
+        if proposal.status == Status.FAILED:
+            self.status = Status.FAILED
+            return None
+        return proposal
+
+    def solution(self, objective: Objective, point: np.ndarray) -> Solution:
+        solution = objective.solution(point, self.losses, self.status)
+        return replace(solution, steps=self.steps, unverified=self.status == Status.MAX_STEPS)
+
+
+def _descend(objective: Objective, point: np.ndarray, rounds: _Rounds) -> Solution:
+    """From steering surrogates that are exact at `point`, by rounds that lower the loss."""
+    problem, losses, stiffness, sharp = objective.problem, rounds.losses, 1.0, False
+    while proposal := rounds.propose(objective, point, stiffness):
+        # In shares of one observation, or of what the solver resolves if that is more.
+        share = max(losses[-1] / problem.count, problem.least_loss / 4, np.finfo(float).tiny)
+        promised = (proposal.losses[0] - proposal.losses[-1]) / share
+        if promised * stiffness < 1 and not sharp:
+            objective, sharp = _sharpened(objective, point), True
+            continue
+        # A stiffness that was needed is curvature that the slopes miss, as under a misfit.
+        if promised * stiffness < 1 or (sharp and promised < _NOT_WORTH_A_SOLVE):
+            rounds.status = Status.CONVERGED
+            if promised < _NOT_WORTH_A_SOLVE:
                 break
-            # In shares of one observation, or of what the solver resolves if that is more.
-            share = max(losses[-1] / problem.count, problem.least_loss / 4, np.finfo(float).tiny)
-            promised = (proposal.losses[0] - proposal.losses[-1]) / share
-            if promised * stiffness < 1 and not sharp:
-                objective, sharp = _sharpened(objective, point), True
-                continue
-            # A stiffness that was needed is curvature that the slopes miss, as under a misfit.
-            if promised * stiffness < 1 or (sharp and promised < _NOT_WORTH_A_SOLVE):
-                status = Status.CONVERGED
-                if promised < _NOT_WORTH_A_SOLVE:
-                    break
-            proposed = objective.point(proposal.kernel, proposal.numbers)
-            reached = _moved(objective, proposed)
-            gained = (losses[-1] - reached.loss(proposed)) / share
-            if gained > 0:
-                objective, point, sharp = reached, proposed, False
-                if status != Status.CONVERGED:
-                    objective = _steered(objective, lambda model: model.renewed())
-            if gained > 0.75 * promised:
-                stiffness = max(1.0, stiffness / 4)
-            elif not gained > 0 and not sharp:
-                objective, sharp = _sharpened(objective, point), True
-            elif not gained > 0.25 * promised:
-                stiffness *= 4 if not gained > 0 else 2
-            losses.append(objective.loss(point))
-        solution = objective.solution(point, losses, status)
-        return replace(solution, steps=steps, unverified=status == Status.MAX_STEPS)
+        proposed = objective.point(proposal.kernel, proposal.numbers)
+        reached = _moved(objective, proposed)
+        gained = (losses[-1] - reached.loss(proposed)) / share
+        if gained > 0:
+            objective, point, sharp = reached, proposed, False
+            if rounds.status != Status.CONVERGED:
+                objective = _steered(objective, lambda model: model.renewed())
+        if gained > 0.75 * promised:
+            stiffness = max(1.0, stiffness / 4)
+        elif not gained > 0 and not sharp:
+            objective, sharp = _sharpened(objective, point), True
+        elif not gained > 0.25 * promised:
+            stiffness *= 4 if not gained > 0 else 2
+        losses.append(objective.loss(point))
+    return rounds.solution(objective, point)
 
 
 def _models(objective: Objective) -> list[int]:
@@ -222,9 +232,6 @@ def _renewed(objective: Objective, point: np.ndarray) -> tuple[Objective, bool]:
 
 
 def _stiffened(objective: Objective, factor: float) -> Objective:
-    def stiffen(model: Surrogate) -> Model:
-        if isinstance(model, TrustRegionSurrogate | SteeringSurrogate):
-            return model.stiffened(factor)
-        return model
-
-    return objective if factor == 1 else objective.on(with_surrogates(objective.problem, stiffen))
+    if factor == 1:
+        return objective
+    return objective.on(with_surrogates(objective.problem, lambda model: model.stiffened(factor)))

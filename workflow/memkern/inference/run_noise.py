@@ -56,7 +56,7 @@ class RunNoise:
         rows = np.column_stack(bare.linearise(samples, solution.numbers, tangents))
         if not (np.isfinite(rows).all() and rows[:, 0].any()):
             return None
-        pieces, blocks = np.split(rows, np.cumsum(bare.segments)[:-1]), []
+        pieces, blocks = bare.split(rows), []
         shares = plain.shares(samples, solution.numbers)
         for (each, values), own, piece in zip(shares, means, pieces, strict=True):
             parts = _parts(each, own, solution.kernel, values.numbers, piece[:, 0])
@@ -86,11 +86,6 @@ class RunNoise:
     @cached_property
     def components(self) -> Components:
         return estimate_components(self.blocks)
-
-    @property
-    def is_expected(self) -> bool:
-        kinds = (each.autocorrelation for each in self.plain.measurements)
-        return all(kind and kind.certain for kind in kinds)
 
     @property
     def shows(self) -> bool:
@@ -171,7 +166,7 @@ def _parts(
         normalising = np.eye(len(curve)) - np.outer(curve / curve[0], np.eye(1, len(curve)))
         parts |= {name: normalising @ parts[name] @ normalising.T for name in _SAMPLING}
     squares = means.matrix.power(2)
-    slopes = measurement.noise.residuals(observed.values, observed.values)[1]
+    slopes = measurement.noise.weights(observed.values)
     parts["as_weighted"] = squares @ np.broadcast_to(slopes**-2.0, len(times))
     if np.ndim(slopes):
         parts["white"] = squares @ np.ones(len(times))

@@ -1,5 +1,6 @@
 """What every optimiser returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -52,3 +53,7 @@ class Solution:
         """The residuals, and their slopes by the weights and then by the scaled numbers."""
         samples, tangents = self.kernel.slopes(self.problem.lags)
         return self.problem.linearise(samples, self.numbers, tangents)
+
+
+# Finds the kernel of a problem, afresh or from a solution.
+Search = Callable[[Problem, Solution | None], Solution]

@@ -84,7 +84,7 @@ def rounding_variance(measurement: Measurement) -> float:
     values = measurement.observed.values
     if measurement.whitener is not None or np.mean(np.diff(values) == 0) < _RESTING:
         return 0.0
-    slope = np.min(measurement.noise.residuals(values, values)[1])
+    slope = np.min(measurement.noise.weights(values))
     return float((slope * rounding_step(values)) ** 2 / 12)
 
 

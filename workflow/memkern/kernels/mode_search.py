@@ -26,7 +26,7 @@ _USUAL_DECADES = 3.5  # of lags, which that many terms span
 _TRIAL_STEPS = 50
 # The penalty of a constant, without and with ringing: about what the best of all trial modes gains
 # from pure noise. The Bayesian criterion's log N would drop terms that the curve needs.
-_CONSTANT_PENALTY = {False: 4.0, True: 3.0}
+CONSTANT_PENALTY = {False: 4.0, True: 3.0}
 # Noise hides a kernel's start, where a spike fits as well as a rounded top of the same area, and
 # it hides fast ripples. Of two oscillatory kernels, the one with e times the ∫K′², or e times the
 # ∫(t·K″)², must win by this much in the criterion.
@@ -89,7 +89,7 @@ class ModeSearch:
         """Whether pruning made room in a full sum, whose modes still took much off a misfit."""
         if self.terms or len(path) < 3 or not _terms(best) < self._most_terms <= _terms(path[-1]):
             return False
-        if any(each.covariance for each in self.problem.measurements):
+        if self.problem.has_covariance:
             return False
         gaining = path[-1].loss < 0.5 * path[-3].loss
         poor = best.loss > _CLOSE_ENOUGH**2 * self.problem.signal
@@ -168,8 +168,8 @@ class ModeSearch:
         count, size = self.problem.count, len(solution.kernel.weights)
         loss = solution.loss if loss is None else loss
         score = count / inflation * np.log(max(loss, self.problem.least_loss))
-        score += _CONSTANT_PENALTY[self.ringing] * size * count / max(count - size - 1, 1)
-        estimated = self.ringing and any(each.covariance for each in self.problem.measurements)
+        score += CONSTANT_PENALTY[self.ringing] * size * count / max(count - size - 1, 1)
+        estimated = self.ringing and self.problem.has_covariance
         score += max(self.mode_penalty, _CORRELATED_MODE_PENALTY * estimated) * _terms(solution)
         if self.problem.plateau is None:
             rates = [mode.rate for mode in modes_of(solution) if mode.kind != "constant"]
@@ -257,12 +257,11 @@ class ModeSearch:
 
         That noise goes on to the end of the record, and has many waves of about one size.
         """
-        files = self.problem.measurements
-        if after.loss < 0.5 * before.loss or any(each.covariance for each in files):
+        if after.loss < 0.5 * before.loss or self.problem.has_covariance:
             return False
-        if not all(each.autocorrelation and each.autocorrelation.certain for each in files):
+        if not self.problem.of_autocorrelations:
             return False
-        r = after.residuals
+        r, files = after.residuals, self.problem.measurements
         observed = np.concatenate([each.misfit.weighted_observations() for each in files])
         late, late_data = (np.sum(each[len(r) // 2 :] ** 2) for each in (r, observed))
         # The misfit of a line lasts too, but it is small beside the line.

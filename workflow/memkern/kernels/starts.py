@@ -81,12 +81,11 @@ class Start:
             # Laplace transforms read the kernel past the data, where a corner would disturb them.
             span = [float(problem.lags.max())]
             return cls(problem, span, [1 / fastest], pilot.samples, pilot.numbers)
-        pilots = [each.pilot.kernel for each in problem.measurements if each.pilot]
         return cls(
             problem,
             [axis.largest for axis in problem.axes],
             [3 * axis.smallest for axis in problem.axes],
-            np.concatenate(pilots) if len(pilots) == len(problem.measurements) else None,
+            problem.pilot_samples,
             problem.start,
         )
 

@@ -16,7 +16,6 @@ _LAGS_PER_DECADE = 12
 class Closeness:
     """The gap to the posterior's `median` over its `spread`, as if each of `lags` were observed.
 
-
     The data stay in such a fit, since they fix sums over lags better than any single lag.
     """
 

@@ -48,11 +48,15 @@ class Hypotheses:
         # correlation is the fitted form's misfit.
         if white is usual or usual.likelihood.noise.inflation < _SUSPECT:
             return usual
-        reshaped = white._best > max(usual._best, white.form.log_evidence_at_zero) + STRONG
+        reshaped = (
+            white.best_log_evidence
+            > max(usual.best_log_evidence, white.form.log_evidence_at_zero) + STRONG
+        )
         return white if reshaped else usual
 
     @property
-    def _best(self) -> float:
+    def best_log_evidence(self) -> float:
+        """That of the fitted form with its departures, or of a free kernel."""
         return max(self.form.log_evidence, self.free.log_evidence)
 
     @cached_property

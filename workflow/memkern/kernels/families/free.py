@@ -27,9 +27,8 @@ class Free(Family):
             return self.resume(problem, choice, prony_pilot(problem, choice))
         splines = Splines(problem)
         design = splines(problem.lags)
-        pilots = [each.pilot.kernel for each in problem.measurements if each.pilot]
-        if len(pilots) == len(problem.measurements):
-            centre = np.linalg.lstsq(design, np.concatenate(pilots), rcond=1e-6)[0]
+        if (pilot := problem.pilot_samples) is not None:
+            centre = np.linalg.lstsq(design, pilot, rcond=1e-6)[0]
         else:
             reach = np.linalg.norm(splines.centres / splines.centres.max(axis=0), axis=1)
             decays = (size * np.exp(-rate * reach) for size in _SIZES for rate in _RATES)
