@@ -159,13 +159,13 @@ def test_a_band_does_not_depend_on_the_jacobian_that_steered(monkeypatch):
     def coarsest(self):
         return self.model.at(self.simulation.coarsest).slopes(self.point, np.eye(len(self.point)))
 
-    def width(solution):
+    def spread(solution):
+        # The band's ends are quantiles, which jump when one draw changes its amplitude.
         form = Hypotheses.of(solution, Prior()).form
-        lower, upper = Posterior(form, form.likelihood, True).band(solution.kernel, LAGS / 2)
-        return upper - lower
+        return Posterior(form, form.likelihood, True).curves(LAGS / 2).std(axis=0)
 
     monkeypatch.setattr(anchor.Anchor, "steering_jacobian", coarsest)
     solution = search(field_problem("heat", 0.003), PRONY)
-    right = width(replace(solution, problem=exact(solution.problem)))
-    assert width(solution) != pytest.approx(right, rel=0.02)
-    assert width(with_exact_slopes(solution)) == pytest.approx(right, rel=0.005)
+    right = spread(replace(solution, problem=exact(solution.problem)))
+    assert spread(solution) != pytest.approx(right, rel=0.02)
+    assert spread(with_exact_slopes(solution)) == pytest.approx(right, rel=0.005)
