@@ -42,13 +42,19 @@ class Request:
 
 @dataclass(frozen=True)
 class Traits:
-    """What is needed to simulate an equation from a config. The defaults suit a table's."""
+    """What is needed to read an equation's data, or simulate them. The defaults suit a table's."""
 
     lags: tuple[str, ...] = ("t",)
     states: tuple[str, ...] = ()  # that start a field
     stated: tuple[str, ...] = ()  # those of them that a class gives
     values: Mapping[str, float] = field(default_factory=dict)  # of a class's settings
     fitted: tuple[str, ...] = ()  # the settings that a class wants fitted
+    unknowns: tuple[str, ...] = ("u",)
+    outputs: tuple[str, ...] = ("u",)  # what data may hold, at least one: the unknowns, as observed
+    inputs: tuple[str, ...] = ()  # measured in time. Each is also a setting, for a file of its own
+    observes: bool = False  # whether the outputs are functions of the state, such as its mean
+    signed: bool = False  # whether lags in space have a sign
+    other_kernels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # with their lags
 
 
 @dataclass(frozen=True)

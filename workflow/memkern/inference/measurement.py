@@ -122,6 +122,7 @@ class Measurement:
     family: str | None = None  # the default for these data, where it is not the equation's
     autocorrelation: Autocorrelation | None = None
     covariance: FullCovariance | None = None  # of the means that are then fitted, under Gaussian
+    blind_to_constant: bool = False  # whether K + c predicts the same as K
 
     @cached_property
     def misfit(self) -> Misfit:

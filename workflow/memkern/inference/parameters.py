@@ -9,7 +9,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Axis:
-    """One lag of the kernel: `t`, `x` or `y`, and the range of it that the data resolve."""
+    """One lag of the kernel: `t`, `x`, `y` or `r`, and the range of it that the data resolve."""
 
     name: str
     smallest: float
@@ -17,6 +17,7 @@ class Axis:
     unit: str = ""
     from_zero: bool = True  # whether the data also speak of lags below `smallest`
     reach: float = 5.0  # how many times faster than `smallest` a mode may still be felt
+    signed: bool = False  # whether the lags run from −largest, and K need not be even
 
 
 @dataclass(frozen=True)

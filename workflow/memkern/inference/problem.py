@@ -124,6 +124,11 @@ class Problem:
         return all(kind and kind.certain for kind in kinds)
 
     @property
+    def blind_to_constant(self) -> bool:
+        """Whether adding a constant to the kernel changes no prediction."""
+        return all(each.blind_to_constant for each in self.measurements)
+
+    @property
     def has_covariance(self) -> bool:
         """Whether the noise of any measurement has a full covariance, as a finite run's does."""
         return any(each.covariance for each in self.measurements)
@@ -246,4 +251,5 @@ def _widest(axes: Sequence[Axis]) -> Axis:
         next((axis.unit for axis in axes if axis.unit), ""),
         bool(any(axis.from_zero for axis in axes)),
         max(axis.reach for axis in axes),
+        any(axis.signed for axis in axes),
     )
