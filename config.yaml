@@ -226,6 +226,149 @@ calibration:
   problems_per_job: 8
   paper: true # the three experiments above too, as `memkern fit` sees them
 
+# The `gallery` target: a tour of what memkern can do. Methods that share nothing with its solvers
+# simulate each problem, which is then fitted as `memkern fit` would. `memkern example NAME` writes
+# one. `sd` is of the noise, and `limit` is the kernel error that the median should stay within.
+gallery:
+  seeds: [1000, 1001, 1002, 1003, 1004] # each sets the noise and the initial field
+  problems:
+    prey:
+      equation: equations/prey.py:Prey
+      problem: { duration: 20, initial_u: 2, initial_v: 0.5 }
+      observed: [u]
+      withheld: [initial_u, initial_v] # simulated as above, and left to the fit
+      kernel: 0.3*exp(-t)
+      snapshots: 101
+      sd: 0.05
+      limit: 0.1
+    crowding:
+      equation: equations/crowding.py:Crowding
+      problem: { duration: 30, initial: 0.5, history: 0.5 }
+      withheld: [initial]
+      kernel: 0.5*exp(-t/2)
+      snapshots: 151
+      sd: 0.02
+      limit: 0.06
+    epidemic: # daily counts through two lockdowns; the generation time has a mean of 6 days
+      equation: equations/epidemic.py:Epidemic
+      problem:
+        duration: 120
+        history: 20
+        rate: 1.4 - 0.65*tanh((t - 25)/2) + 0.35*tanh((t - 55)/2) - 0.3*tanh((t - 85)/2)
+      kernel: t^2*exp(-t/2)/16
+      snapshots: 121
+      sd: poisson
+      limit: 0.2
+    phases:
+      equation: equations/phases.py:Phases
+      problem:
+        { duration: 4, length: 16, diffusion: 0.01, initial: { deviation: 0.5, wavelength: 1 } }
+      withheld: [initial]
+      kernel: 0.5*exp(-x)
+      snapshots: 17
+      points: 64
+      sd: 0.05
+      limit: 0.05
+      worst_limit: 0.1
+    aggregation:
+      equation: equations/aggregation.py:Aggregation
+      problem:
+        { duration: 2, length: 16, nu: 0.1, initial: { mean: 1, deviation: 0.3, wavelength: 1 } }
+      kernel: 0.3*exp(-x)
+      zero_at_largest_lag: true
+      snapshots: 21
+      points: 64
+      sd: 0.01
+      limit: 0.05
+    dispersal:
+      equation: equations/dispersal.py:Dispersal
+      problem: { duration: 4, length: 16, initial: { mean: 1, deviation: 0.3, wavelength: 1 } }
+      kernel: exp(-2*abs(x - 0.5))
+      snapshots: 17
+      points: 64
+      sd: 0.02
+      limit: 0.15
+    neural-field:
+      equation: equations/neural_field.py:NeuralField
+      problem: { duration: 5, length: 16, initial: { deviation: 0.5, wavelength: 1 } }
+      kernel: exp(-x^2) - 0.1*exp(-x^2/4)
+      snapshots: 11
+      points: 64
+      sd: 0.05
+      limit: 0.16
+    peridynamic: # a conical stiffness, which ends at a horizon of 2
+      equation: equations/peridynamic.py:Peridynamic
+      problem: { duration: 10, length: 16, density: 1, initial: { deviation: 0.3, wavelength: 1 } }
+      kernel: (2 - x + abs(2 - x))/4
+      snapshots: 21
+      points: 128
+      sd: 0.01
+      limit: 0.1
+    isotropic:
+      equation: equations/isotropic.py:Isotropic
+      problem:
+        { duration: 2, length: 8, diffusion: 0.01, initial: { deviation: 0.5, wavelength: 1 } }
+      kernel: 0.4*exp(-r/0.8)
+      snapshots: 9
+      points: 32
+      sd: 0.02
+      limit: 0.05
+    isotropic-gaussian:
+      equation: equations/isotropic.py:Isotropic
+      problem:
+        { duration: 2, length: 8, diffusion: 0.01, initial: { deviation: 0.5, wavelength: 1 } }
+      kernel: 0.4*exp(-r^2)
+      snapshots: 9
+      points: 32
+      sd: 0.02
+      limit: 0.05
+    tilted:
+      equation: equations/tilted.py:Tilted
+      problem:
+        { duration: 2, length: 8, diffusion: 0.01, initial: { deviation: 0.5, wavelength: 1 } }
+      kernel: 0.4*exp(-x^2 + 1.2*x*y - y^2)
+      snapshots: 9
+      points: 32
+      sd: 0.02
+    allen-cahn-exact:
+      equation: allen-cahn
+      problem:
+        duration: 3
+        length: 8
+        diffusion: 0.02
+        strength: 0.6
+        initial: { deviation: 0.4, wavelength: 1 }
+      kernel: exp(-x/0.9 - y/0.5)
+      snapshots: 13
+      points: 64
+      sd: 0.02
+    allen-cahn-unknown:
+      equation: allen-cahn
+      problem:
+        duration: 3
+        length: 8
+        diffusion: 0.02
+        strength: 0.6
+        initial: { deviation: 0.4, wavelength: 1 }
+      withheld: [initial]
+      kernel: exp(-x/0.9 - y/0.5)
+      snapshots: 13
+      points: 64
+      sd: 0.02
+      limit: { times: 2, error_of: allen-cahn-exact }
+    inhibition:
+      equation: equations/inhibition.py:Inhibition
+      problem:
+        duration: 4
+        length: 8
+        diffusion: 0.01
+        initial: { mean: 0.5, deviation: 0.5, wavelength: 1 }
+      kernel: 1.5*exp(-2*t - 2*x - 2.5*y) + 0.5*exp(-0.75*t - x - 1.5*y)
+      snapshots: 17
+      points: 32
+      sd: 0
+      limit: 0.1
+
 # Your own data: `./run studies` fits each study with every kernel and seed. For example:
 #
 #   my_gel:

@@ -173,10 +173,14 @@ def test_every_size_of_the_shipped_config_has_a_limit():
     del config["quick"]
     quantities = re.compile(
         r"decay$|strength|initial$|duration|density|length|first|noise$|checkpoint_seconds"
+        r"|initial_u$|history$|mean$|wavelength$|sd$|times$"
     )
-    sizes = {key.split(".")[-1]: (key, value) for key, value in whole_numbers(config)}
+    sizes, in_gallery = (
+        {key.split(".")[-1]: (key, value) for key, value in whole_numbers(part)}
+        for part in (config, {"gallery": config.pop("gallery")})
+    )
     assert {"threads", "hidden", "snapshots", "iterations", "adam_epochs"} < sizes.keys()
-    for name, (key, value) in sizes.items():
+    for name, (key, value) in [*sizes.items(), *in_gallery.items()]:
         if not quantities.match(name):
             with pytest.raises(InputError, match=f"{name}.*over the limit of"):
                 plan_with(key, [10**10] * len(value) if isinstance(value, list) else 10**10)

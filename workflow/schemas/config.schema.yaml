@@ -54,6 +54,16 @@ properties:
       problems_per_job: { $ref: "#/$defs/count", maximum: 1000 }
       paper: { type: boolean }
     default: { problems: 240, first_seed: 10000, problems_per_job: 8, paper: true }
+  gallery:
+    type: object
+    additionalProperties: false
+    required: [seeds, problems]
+    properties:
+      seeds: { $ref: "#/$defs/seeds" }
+      problems:
+        type: object
+        propertyNames: { $ref: "#/$defs/name" }
+        additionalProperties: { $ref: "#/$defs/gallery_problem" }
   studies:
     type: object
     propertyNames: { $ref: "#/$defs/name" }
@@ -163,6 +173,48 @@ $defs:
       type: [number, string]
       $ref: "#/$defs/no_number_as_text"
       description: a number or a formula
+  names: { type: array, uniqueItems: true, items: { $ref: "#/$defs/name" } }
+  random_state:
+    additionalProperties: false
+    required: [deviation, wavelength]
+    properties:
+      mean: { $ref: "#/$defs/number" }
+      deviation: { $ref: "#/$defs/positive" }
+      wavelength: { $ref: "#/$defs/positive" }
+  gallery_problem: # pipeline/plan/gallery.py checks it against its simulator
+    type: object
+    additionalProperties: false
+    required: [equation, problem, kernel, snapshots, sd]
+    properties:
+      equation: { type: string }
+      problem:
+        type: object
+        required: [duration]
+        properties:
+          duration: { $ref: "#/$defs/positive" }
+          length: { $ref: "#/$defs/positive" }
+          initial: { type: [number, object], $ref: "#/$defs/random_state" }
+        additionalProperties: { $ref: "#/$defs/any_problem/additionalProperties" }
+      kernel: { type: string }
+      zero_at_largest_lag: { type: boolean }
+      observed: { $ref: "#/$defs/names", minItems: 1 }
+      withheld: { $ref: "#/$defs/names" }
+      snapshots: { $ref: "#/$defs/several", maximum: 2001 }
+      points: { $ref: "#/$defs/grid_nodes", maximum: 512 }
+      sd:
+        type: [number, string]
+        minimum: 0
+        pattern: ^poisson$
+        description: a standard deviation, or `poisson`
+      limit:
+        type: [number, object]
+        exclusiveMinimum: 0
+        additionalProperties: false
+        required: [times, error_of]
+        properties:
+          times: { $ref: "#/$defs/positive" }
+          error_of: { $ref: "#/$defs/name" }
+      worst_limit: { $ref: "#/$defs/positive" }
   volterra:
     additionalProperties: false
     required: [decay, strength, initial, duration, steps]

@@ -3,10 +3,8 @@
 from pathlib import Path
 
 from memkern.fitting.swap import FILES
+from memkern.io.home import HOME, PACKAGE
 
-PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel carries the checkout's Snakefile, config.yaml, envs/ and workflow/ inside the package.
-HOME = PACKAGE / "_workflow" if (PACKAGE / "_workflow").is_dir() else PACKAGE.parents[1]
 PYSR_SPEC = HOME / "envs" / "pysr.yaml"
 PYSR_FILES = tuple(map(str, [PYSR_SPEC, *sorted(PACKAGE.glob("formulas/pysr/julia/src/*.jl"))]))
 SCHEMA = HOME / "workflow" / "schemas" / "config.schema.yaml"

@@ -11,7 +11,7 @@ from memkern.equations.equation import Equation, Traits
 from memkern.equations.registry import find_equation
 from memkern.equations.table import FITTED
 from memkern.errors import InputError, suggestion
-from memkern.formulas.expression import interpret, syntax_tree
+from memkern.examples.stated import values_of
 
 # A material's decay is recorded over about this many decades, unless `times.first` is given.
 DECADES = 4
@@ -49,13 +49,6 @@ class Scenario:
 
     def positions(self, axis: str, count: int) -> np.ndarray:
         return np.linspace(0, self.lengths[axis], count, endpoint=not self.equation.periodic)
-
-
-def values_of(formula: str, variables: Mapping[str, np.ndarray]) -> np.ndarray:
-    """Unlike `evaluate`, this refuses a variable that is not among those given."""
-    return interpret(syntax_tree(formula), variables) + np.zeros(
-        np.broadcast_shapes(*map(np.shape, variables.values()))
-    )
 
 
 @contextmanager

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from memkern.errors import MemkernError
+from memkern.examples.stated import values_of
 from memkern.formulas.expression import evaluate
-from memkern.pipeline.scenario import Scenario, values_of
+from memkern.pipeline.scenario import Scenario
 from memkern.solvers.model import KernelFunction
 
 # A loading is straight between rows. With this many, ten periods of a sine are off by 3e-5.

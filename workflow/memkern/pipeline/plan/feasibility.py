@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from memkern.errors import InputError
+from memkern.examples.stated import values_of
 from memkern.pipeline.lags import tabulate_kernel
 from memkern.pipeline.plan.general import lag_axes, observed_points
-from memkern.pipeline.scenario import Scenario, blaming, read_scenario, values_of
+from memkern.pipeline.scenario import Scenario, blaming, read_scenario
 
 FEWEST_ROWS = 4  # of a table that can be fitted
 MOST_OBSERVED = 10**7  # 80 MB for each seed; a fit takes at most a fiftieth of that

@@ -1,0 +1,1 @@
+"""The tour of what memkern can do: fixed problems with known kernels, and their scores."""
