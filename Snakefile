@@ -14,6 +14,7 @@ include: "workflow/rules/figures.smk"
 include: "workflow/rules/beyond.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/calibration.smk"
+include: "workflow/rules/gallery.smk"
 
 
 rule all:

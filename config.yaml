@@ -356,6 +356,7 @@ gallery:
       points: 64
       sd: 0.02
       limit: { times: 2, error_of: allen-cahn-exact }
+      seconds_limit: 300
     inhibition:
       equation: equations/inhibition.py:Inhibition
       problem:
@@ -368,6 +369,7 @@ gallery:
       points: 32
       sd: 0
       limit: 0.1
+      seconds_limit: 300
 
 # Your own data: `./run studies` fits each study with every kernel and seed. For example:
 #

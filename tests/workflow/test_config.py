@@ -173,7 +173,7 @@ def test_every_size_of_the_shipped_config_has_a_limit():
     del config["quick"]
     quantities = re.compile(
         r"decay$|strength|initial$|duration|density|length|first|noise$|checkpoint_seconds"
-        r"|initial_u$|history$|mean$|wavelength$|sd$|times$"
+        r"|initial_u$|history$|mean$|wavelength$|sd$|times$|seconds_limit$"
     )
     sizes, in_gallery = (
         {key.split(".")[-1]: (key, value) for key, value in whole_numbers(part)}

@@ -5,13 +5,14 @@ import atexit
 import os
 import re
 import sys
+import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
 
 from memkern.equations.registry import EQUATIONS
 from memkern.errors import MemkernError
-from memkern.examples.catalogue import NAMES
+from memkern.examples.catalogue import GALLERY_NAMES, NAMES
 from memkern.exports.registry import FORMATS
 from memkern.io.memory import as_command
 from memkern.kernels.registry import AUTO, FAMILIES
@@ -52,11 +53,24 @@ examples:
   memkern predict fit loading.csv --band --out stress.csv
   memkern predict fit times.csv --set initial=2 --out decay.csv"""
 
+
+def _listed(names: Sequence[str]) -> str:
+    return textwrap.indent(textwrap.fill(", ".join(names), 94, break_on_hyphens=False), "  ")
+
+
+_EXAMPLE = f"""first steps:
+{_listed(NAMES)}
+the gallery, with systems, histories, inputs, unknown starts and each geometry:
+{_listed(GALLERY_NAMES)}
+
+NAME.txt gives the true kernel, and the command that finds it."""
+
 _RUN = """A run shows its progress, any failure and a summary. Snakemake's own output goes to
 .snakemake/log/. Dry runs, and flags that ask Snakemake for information, print as usual.
 
 examples:
   memkern run quick
+  memkern run gallery
   memkern run --dry-run
   memkern run --profile slurm --config protocol=paper"""
 
@@ -159,8 +173,8 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--out", required=True, metavar="FILE")
     _add_pairs(export, "--set", "KEY=VALUE", "what the format needs")
 
-    simulate = command("example", "write simulated data to try memkern on")
-    simulate.add_argument("name", choices=NAMES)
+    simulate = command("example", "write simulated data to try memkern on", _EXAMPLE)
+    simulate.add_argument("name", choices=NAMES + GALLERY_NAMES, metavar="NAME", help="see below")
     simulate.add_argument("--out", required=True, metavar="DIR")
 
     command("init", "start a study folder").add_argument("folder", metavar="DIR")

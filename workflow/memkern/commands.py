@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from memkern.errors import Status
+from memkern.examples.catalogue import GALLERY_NAMES
 from memkern.exports.registry import find_format
 from memkern.fitting.fitted_files import check_not_fitted, check_not_input, readable_inputs
 from memkern.fitting.folder import (
@@ -183,8 +184,10 @@ def export(options: Namespace) -> int:
 def example(options: Namespace) -> int:
     out = writable_folder(options.out)
     from memkern.examples.simulate import write_example
+    from memkern.gallery.example import write_problem
 
-    for path in write_example(options.name, out):
+    write = write_problem if options.name in GALLERY_NAMES else write_example
+    for path in write(options.name, out):
         print(f"Wrote {path}")
     return 0
 

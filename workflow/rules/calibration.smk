@@ -24,7 +24,7 @@ rule calibration_figure:
         planned_inputs(layout.CALIBRATION_FIGURE),
     output:
         artifact=layout.CALIBRATION_FIGURE,
-        figures=report(layout.calibration_pictures("{root}"), category="Figures"),
+        figures=report(layout.pictures("{root}", "calibration"), category="Figures"),
     log:
         layout.log_of(layout.CALIBRATION_FIGURE),
     benchmark:

@@ -11,6 +11,7 @@ from memkern.pipeline import layout
 from memkern.pipeline.plan.beyond import beyond_files
 from memkern.pipeline.plan.calibration import calibration_files
 from memkern.pipeline.plan.config import read_config
+from memkern.pipeline.plan.gallery import gallery_files
 from memkern.pipeline.runtime import snakemake_patches
 from memkern.pipeline.runtime.bridge import Bridge, refusing_bad_input
 from memkern.pipeline.runtime.forking import start_job_server
@@ -73,6 +74,11 @@ def beyond_tables(wildcards):
 def calibration_results(wildcards):
     with refusing_bad_input():
         return calibration_files(BRIDGE.plan)
+
+
+def gallery_results(wildcards):
+    with refusing_bad_input():
+        return gallery_files(BRIDGE.plan, SETTINGS)
 
 
 def planned_inputs(pattern):

@@ -57,11 +57,11 @@ properties:
   gallery:
     type: object
     additionalProperties: false
-    required: [seeds, problems]
-    properties:
+    properties: # each defaults to the shipped config's
       seeds: { $ref: "#/$defs/seeds" }
       problems:
         type: object
+        minProperties: 1
         propertyNames: { $ref: "#/$defs/name" }
         additionalProperties: { $ref: "#/$defs/gallery_problem" }
   studies:
@@ -181,7 +181,7 @@ $defs:
       mean: { $ref: "#/$defs/number" }
       deviation: { $ref: "#/$defs/positive" }
       wavelength: { $ref: "#/$defs/positive" }
-  gallery_problem: # pipeline/plan/gallery.py checks it against its simulator
+  gallery_problem: # gallery/checks.py checks it against its simulator
     type: object
     additionalProperties: false
     required: [equation, problem, kernel, snapshots, sd]
@@ -215,6 +215,7 @@ $defs:
           times: { $ref: "#/$defs/positive" }
           error_of: { $ref: "#/$defs/name" }
       worst_limit: { $ref: "#/$defs/positive" }
+      seconds_limit: { $ref: "#/$defs/positive" }
   volterra:
     additionalProperties: false
     required: [decay, strength, initial, duration, steps]

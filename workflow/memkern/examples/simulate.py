@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
@@ -14,10 +14,10 @@ from scipy import fft
 
 from memkern.errors import InputError
 from memkern.examples import references
+from memkern.examples.catalogue import EQUATIONS
 from memkern.examples.references import exponentials
 from memkern.io.ascii_path import netcdf_path
 
-EQUATIONS = Path(__file__).parent / "equations"
 Table: TypeAlias = pd.DataFrame | xr.Dataset
 
 
@@ -194,29 +194,33 @@ NOISE = 0.003
 
 
 def write_example(name: str, out: Path) -> list[Path]:
-    """Write an example's data, its equation and a note. No file is ever replaced."""
+    """Write an example's data, its equation and a note."""
     if name not in EXAMPLES:
         raise InputError(f"There is no example {name!r}. Choose from {', '.join(EXAMPLES)}.")
     example = EXAMPLES[name]()
     files: dict[str, Table | str] = {**example.noisy(NOISE), **example.inputs}
     if (script := example.equation.partition(":")[0]).endswith(".py"):
         files[script] = (EQUATIONS / script).read_text(encoding="utf-8")
-    options = [
-        word for item in example.settings.items() for word in ("--set", "{}={:g}".format(*item))
-    ]
-    command = [
-        "memkern",
-        "fit",
-        *example.data,
-        "--equation",
-        example.equation,
-        *options,
-        "--out",
-        "fit",
-    ]
+    command = fit_command(example.data, example.equation, example.settings)
+    return write_files(name, files, f"{NOISE:.1%} noise", example.formula, command, out)
+
+
+def fit_command(
+    data: Iterable[str], equation: str, settings: Mapping[str, float], weights: str | None = None
+) -> str:
+    options = [word for key, value in settings.items() for word in ("--set", f"{key}={value:g}")]
+    options += ["--weights", weights] if weights else []
+    return shlex.join(["memkern", "fit", *data, "--equation", equation, *options, "--out", "fit"])
+
+
+def write_files(
+    name: str, given: Mapping[str, Table | str], noise: str, formula: str, command: str, out: Path
+) -> list[Path]:
+    """With a note of the truth and the command. No file is ever replaced."""
+    files = dict(given)
     files[f"{name}.txt"] = (
-        f"Simulated data, with {NOISE:.1%} noise, under the kernel\n\n    {example.formula}\n\n"
-        f"To find it again, run this here:\n\n    {shlex.join(command)}\n"
+        f"Simulated data, with {noise}, under the kernel\n\n    {formula}\n\n"
+        f"To find it again, run this here:\n\n    {command}\n"
     )
     if taken := [file for file in files if os.path.lexists(out / file)]:
         raise InputError(f"{out / taken[0]} exists already. Choose another folder with --out.")

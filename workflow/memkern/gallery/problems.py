@@ -13,13 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-import yaml
 
-from memkern.examples.simulate import EQUATIONS
 from memkern.examples.stated import random_state, values_of
+from memkern.gallery.entries import equation_file, shipped_gallery
 from memkern.gallery.methods import Torus
 from memkern.gallery.simulators import SIMULATORS, Simulator
-from memkern.io.home import HOME
 
 
 @dataclass(frozen=True)
@@ -28,25 +26,26 @@ class GalleryProblem:
     entry: Mapping[str, Any]
 
     @property
+    def equation_name(self) -> str:
+        """Of the class, or of the built-in equation."""
+        return self.entry["equation"].rpartition(":")[2]
+
+    @property
     def simulator(self) -> Simulator:
-        return SIMULATORS[self.entry["equation"].rpartition(":")[2]]
+        return SIMULATORS[self.equation_name]
 
     @property
     def file(self) -> Path | None:
-        """Of an own equation. The package's example stands in for an absent `equations/NAME.py`."""
-        if not (named := self.entry["equation"].rpartition(":")[0]):
-            return None
-        path = Path(named)
-        return (
-            EQUATIONS / path.name
-            if path.parent == Path("equations") and not path.exists()
-            else path
-        )
+        return equation_file(self.entry["equation"])
+
+    @property
+    def times(self) -> np.ndarray:
+        return np.linspace(0, self.entry["problem"]["duration"], self.entry["snapshots"])
 
     @property
     def options(self) -> dict[str, Any]:
         """What `memkern.fit` is told beside the data. None of it depends on the true kernel."""
-        name, withheld = self.entry["equation"].rpartition(":")[2], self.entry.get("withheld", ())
+        name, withheld = self.equation_name, self.entry.get("withheld", ())
         told = [key for key in self.simulator.needs if key not in withheld]
         return {
             "equation": f"{self.file}:{name}" if self.file else name,
@@ -81,8 +80,7 @@ class GalleryProblem:
 
     def data(self, seed: int, noisy: bool = True) -> pd.DataFrame | xr.Dataset:
         """As a user would save them. The seed sets the noise, and a field's initial state."""
-        times = np.linspace(0, self.entry["problem"]["duration"], self.entry["snapshots"])
-        data = self._field(times, seed) if self.simulator.axes else self._table(times)
+        data = self._field(self.times, seed) if self.simulator.axes else self._table(self.times)
         generator, sd = np.random.default_rng([seed, 1]), self.entry["sd"]
         for name in self._observed if noisy else ():
             clean = np.asarray(data[name])
@@ -118,6 +116,5 @@ class GalleryProblem:
 
 
 def shipped_problems() -> dict[str, GalleryProblem]:
-    """Those of the config that comes with memkern."""
-    entries = yaml.safe_load((HOME / "config.yaml").read_bytes())["gallery"]["problems"]
+    entries = shipped_gallery()["problems"]
     return {name: GalleryProblem(name, entry) for name, entry in entries.items()}

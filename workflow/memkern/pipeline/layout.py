@@ -32,6 +32,8 @@ STUDY_FOLDER = "{root}/studies/{study}/{fit}/saved.nc"
 STUDY_SUMMARY = "{root}/studies/{study}/summary.nc"
 CALIBRATION_SCORES = "{root}/calibration/scores/{batch}.nc"
 CALIBRATION_FIGURE = "{root}/calibration/figure.nc"
+GALLERY_FIT = "{root}/gallery/fits/{fit}.nc"
+GALLERY_FIGURE = "{root}/gallery/figure.nc"
 
 TABLE_FORMATS = (".csv", ".md", ".tex")
 
@@ -48,8 +50,8 @@ def report_files(root: str) -> list[str]:
     return [f"{root}/report.html", f"{root}/verdict.md"]
 
 
-def calibration_pictures(root: str) -> list[str]:
-    return [FIGURE.format(root=root, figure="calibration", format=kind) for kind in ("png", "pdf")]
+def pictures(root: str, figure: str) -> list[str]:
+    return [FIGURE.format(root=root, figure=figure, format=kind) for kind in ("png", "pdf")]
 
 
 def log_of(artifact: str) -> str:

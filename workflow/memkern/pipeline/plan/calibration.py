@@ -43,7 +43,7 @@ def add_calibration(plan: Plan, config: Mapping[str, Any]) -> None:
         texts = layout.siblings(table, *layout.TABLE_FORMATS)
         plan.ask("calibration", plan.add(Job(_TABLES[tables[table]], table, {}, inputs, texts)))
     figure = layout.CALIBRATION_FIGURE.format(root=layout.FULL)
-    pictures = layout.calibration_pictures(layout.FULL)
+    pictures = layout.pictures(layout.FULL, "calibration")
     plan.ask("calibration", plan.add(Job("calibration_figure", figure, {}, [problems], pictures)))
 
 

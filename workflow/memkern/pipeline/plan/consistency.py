@@ -18,6 +18,7 @@ RULE_NAMES = {
     *("all", "quick", "tables", "studies", "beyond", "docs", "simulate", "observe", "pilot"),
     *("judge_formulas", "train", "recover", "table", "comparison", "convergence", "report_page"),
     *("simulate_sampling", "train_equation", "calibration_fits", "calibration_figure"),
+    *("gallery_fit", "gallery_figure"),
 }
 
 

@@ -8,6 +8,7 @@ from memkern.pipeline.plan.beyond import add_beyond
 from memkern.pipeline.plan.calibration import add_calibration
 from memkern.pipeline.plan.experiments import Experiment
 from memkern.pipeline.plan.figures import add_figures, add_report
+from memkern.pipeline.plan.gallery import add_gallery
 from memkern.pipeline.plan.general import GeneralExperiment
 from memkern.pipeline.plan.jobs import Job, Plan
 from memkern.pipeline.plan.published import PublishedExperiment, is_published
@@ -19,7 +20,8 @@ PUBLISHED = layout.PACKAGE / "paper" / "published.csv"
 def make_plan(config: Mapping[str, Any], requested: Collection[str] = ()) -> Plan:
     """If `beyond` is among the `requested` targets, the report waits for it.
 
-    The jobs of `calibration` belong to no experiment or study, and are planned only on request.
+    The jobs of `calibration` and `gallery` belong to no experiment or study, and are planned only
+    on request.
     """
     plan = Plan()
     full = _suite(plan, config, layout.FULL, "experiments", "all")
@@ -34,6 +36,8 @@ def make_plan(config: Mapping[str, Any], requested: Collection[str] = ()) -> Pla
     plan.ask("studies", *add_studies(plan, config))
     if "calibration" in requested:
         add_calibration(plan, config)
+    if "gallery" in requested:
+        add_gallery(plan, config)
     return plan
 
 

@@ -21,6 +21,8 @@ from memkern.pipeline.runtime.freshness import CLOCK, Freshness, wind_clock
 from memkern.pipeline.runtime.locks import announce_owner
 
 logger = logging.getLogger(__name__)
+# Always planned here, since a job of theirs may be asked for by its file.
+ON_REQUEST = ("calibration", "gallery")
 
 
 @contextmanager
@@ -41,7 +43,7 @@ class Bridge:
     def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
         self._given, self._workflow = config, workflow
         self.config = checked(config, needs_quick=False)
-        self._outline = make_plan(self.config, ["calibration"])
+        self._outline = make_plan(self.config, ON_REQUEST)
         # False where Snakemake reads the Snakefile again to run a job on a node.
         self._leading = workflow.is_main_process
         if self._leading:
@@ -63,7 +65,7 @@ class Bridge:
         with refusing_bad_input():
             if any(name == "quick" or name.startswith(layout.QUICK) for name in requested):
                 checked(self._given, needs_quick=True)
-            plan = make_plan(self.config, [*requested, "calibration"])
+            plan = make_plan(self.config, [*requested, *ON_REQUEST])
         logger.info("Planned %d jobs.", len(plan.jobs), extra={"plan": plan})
         return plan
 
