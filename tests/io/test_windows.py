@@ -16,7 +16,7 @@ import memkern
 from memkern.cli import main
 from memkern.errors import InputError, MemkernError
 from memkern.io.artifacts import open_artifact, read_artifact, write_artifact
-from memkern.io.fields import read_field
+from memkern.io.netcdf import as_dataset
 from memkern.pipeline.checkpoints import FileCheckpoint
 from memkern.pipeline.fingerprint import stored_fingerprint
 
@@ -74,7 +74,7 @@ def test_an_artifact_is_written_and_read_by_every_reader(home, name):
     assert [path.name for path in home.iterdir()] == [name]
     xr.testing.assert_equal(read_artifact(Path(name)), FIELD)
     assert stored_fingerprint(name) == "abc"
-    np.testing.assert_array_equal(read_field(name, "u", ["t", "x"]).values, FIELD["u"])
+    np.testing.assert_array_equal(as_dataset(name)["u"], FIELD["u"])
 
 
 def test_a_checkpoint_resumes(home):

@@ -82,8 +82,8 @@ def fit(options: Namespace) -> int:
     shape = {name: _literal(text) for name, text in options.kernel_option}
     if options.kernel:
         check_options(options.kernel, shape)
-    second, kernel = reading["settings"].get("input"), options.kernel or ""
-    inputs = readable_inputs(options.data, [second], options.equation, kernel)
+    kernel = options.kernel or ""
+    inputs = readable_inputs(options.data, [reading["settings"]], options.equation, kernel)
     out = prepare_folder(options.out, inputs)
     # The arrays are small: NumPy's and torch's idle threads would only fight for the cores.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -139,8 +139,8 @@ def _fit_and_out(options: Namespace, inputs: Iterable[Any] = ()) -> tuple[Path, 
 
 def predict(options: Namespace) -> int:
     reading = _reading(options)
-    inputs = readable_inputs([options.input], [], options.equation or "")
-    source, out = _fit_and_out(options, [*inputs, reading["settings"].get("input", "")])
+    inputs = readable_inputs([options.input], [reading["settings"]], options.equation or "")
+    source, out = _fit_and_out(options, inputs)
     table_kind(out)
     with lasting_imports():
         from memkern.fitting.stored import load_fit

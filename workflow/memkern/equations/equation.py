@@ -86,7 +86,9 @@ class Equation:
     def measure(self, data: xr.Dataset, request: Request) -> Measurement:
         """Settings that the request leaves out have their defaults. Outliers are masked."""
         request = replace(request, settings={**self.settings, **request.settings})
-        measurement = screened(data, lambda mended: self.build(mended, request))
+        measurement = screened(
+            data, lambda mended: self.build(mended, request), self.traits.outputs
+        )
         return replace(measurement, equation=(self.name, self.source))
 
 

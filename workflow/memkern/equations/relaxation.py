@@ -63,7 +63,8 @@ def _modulus(data: xr.Dataset, request: Request) -> Measurement:
 def _stress(data: xr.Dataset, request: Request) -> Measurement:
     """stress = K·strain(0⁺) + K∗strain′."""
     every, strain = data["time"].values, data["strain"].values
-    rows, observed = table.select(data, request, "stress", np.isfinite(every))
+    measured = np.isfinite(data["stress"].values)  # the strain counts in the other rows too
+    rows, observed = table.select(data, request, "stress", measured)
     times, strains, stress = every[rows], strain[rows], observed.values
     peak = np.abs(strain[: rows[-1] + 1]).max()
     if peak == 0:
@@ -103,7 +104,9 @@ def _stress(data: xr.Dataset, request: Request) -> Measurement:
         held=held,
         scale=scale,
         kernel_unit=unit,
-        notices=_first_row(every, data["stress"].values, strain, history.start),
+        notices=_first_row(
+            every[measured], data["stress"].values[measured], strain[measured], history.start
+        ),
         discretise=discretise,
         history=history,
     )

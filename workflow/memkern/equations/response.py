@@ -160,8 +160,11 @@ def _build(data: xr.Dataset, request: Request) -> Measurement:
             "Use --set input_background=0 to keep them."
         )
         notices += (Notice("input_background", message),)
-    if settings["input_background"] is None and "input_time" not in data:
-        notices += _baseline(drive, data["output"].values)
+    if settings["input_background"] is None and settings["input"] is None:
+        output = data["output"].values
+        if "input_time" in data:
+            output = np.interp(input_times, data["time"].values, output)
+        notices += _baseline(drive, output)
     times, history = observed.coordinates["time"], History(input_times, drive, integrated=True)
 
     unit, value_unit = table.unit_of(data, "time"), table.unit_of(data, "output")

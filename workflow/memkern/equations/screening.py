@@ -4,8 +4,9 @@ So they reach neither the kernel's scale, the starts nor the choice of weights. 
 word: it takes back the rows that it predicts (`fitting/outliers.py`).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,13 +24,13 @@ from memkern.inference.spikes import (
     spikes,
     threshold,
 )
-from memkern.io.sentinels import sentinels
+from memkern.io.sentinels import foreign_codes, sentinels
 from memkern.solvers.model import SOLVER_ERROR
 
 Build = Callable[[xr.Dataset], Measurement]
 
 _FALLING = ("modulus", "correlation")
-NOT_MEASURED = ("time", "input_time", "frequency", "sd")
+_AXES = ("time", "input_time", "frequency", "sd")
 # The last rows of a record may steepen, so there only a gross error counts before the fit.
 _GROSS = 25.0
 _MOST_ZEROS = 0.3  # of the rows; more are a part of the signal
@@ -37,11 +38,15 @@ _MANY_DIGITS = 1000.0  # steps of rounding
 _EXPOSED_ROWS = 3  # from a corner of the loading on
 
 
-def screened(data: xr.Dataset, build: Build) -> Measurement:
-    """The measurement of a table or a field, with its outliers masked."""
+def screened(data: xr.Dataset, build: Build, outputs: Sequence[str]) -> Measurement:
+    """The measurement of a table or a field, with its outliers masked.
+
+    A table that has none of the `outputs` has columns by their built-in roles.
+    """
+    held = [name for name in outputs if name in data]
     if "row" in data.dims:
-        return _table(data, build)
-    return _field(data, build) if "u" in data else build(data)
+        return _table(data, build, held)
+    return _field(data, build, held) if held else build(data)
 
 
 def bridged(values: np.ndarray) -> np.ndarray:
@@ -53,11 +58,13 @@ def bridged(values: np.ndarray) -> np.ndarray:
     return mended if values[0] or starts_high else values
 
 
-def _table(data: xr.Dataset, build: Build) -> Measurement:
-    role = "input" if "input" in data else "strain" if "stress" in data else ""
-    measured = [str(name) for name in data.data_vars if name not in (*NOT_MEASURED, role)]
+def _table(data: xr.Dataset, build: Build, outputs: list[str]) -> Measurement:
+    """`outputs` are those of a user's equation, whose inputs reading has rid of sentinels."""
+    is_stressed = "stress" in data and not outputs
+    role = "input" if "input" in data else "strain" if is_stressed else ""
+    measured = outputs or [str(name) for name in data.data_vars if name not in (*_AXES, role)]
     axis = data["time" if "time" in data else "frequency"].values
-    stepped, exposed = np.zeros((2, len(axis)), dtype=bool)
+    stepping = bending = np.zeros(0)
     if role in data:
         times, recorded = (
             data["input_time" if "input_time" in data else "time"].values,
@@ -65,23 +72,30 @@ def _table(data: xr.Dataset, build: Build) -> Measurement:
         )
         certain, doubtful = _loading_suspects(recorded)
         sound = filled(recorded, certain, times)
-        stepped, exposed = (_after(axis, times[find(sound)]) for find in (_steps, _corners))
-    if "time" in data and (role in data or not _starts_short(data[measured[0]])):
-        first = [0, int(np.argmax(axis >= 0))]
-        stepped[first] = exposed[first] = True
-        moves = np.abs(np.diff(data[measured[0]].values[first[1] :][: 2 * _EXPOSED_ROWS]))
-        if len(moves) > 1 and moves[0] > threshold(len(axis)) * moves[1:].max():
-            # A kernel that is too slow for such a start misses the next rows instead.
-            exposed[first[1] : first[1] + _EXPOSED_ROWS] = True
+        stepping, bending = times[_steps(sound)], times[_corners(sound)]
 
-    found = {name: _suspects(data[name].values, stepped) for name in measured}
-    mended = _with(data, {name: filled(data[name].values, found[name], axis) for name in measured})
-    if "sd" in data:  # a row that was lost has lost its deviation too
-        lost = np.any([*found.values()], axis=0) & (sentinels(sd := data["sd"].values) | (sd == 0))
-        mended = _with(mended, {"sd": np.abs(filled(sd, lost, axis))})
+    found = {name: np.zeros(len(axis), dtype=bool) for name in measured}
+    exposed = {name: mask.copy() for name, mask in found.items()}
+    columns = {name: data[name].values.copy() for name in measured}
+    for name, values in columns.items():
+        own = np.flatnonzero(np.isfinite(values))
+        if len(own) < _EXPOSED_ROWS:
+            continue
+        stepped, bent = _after(axis[own], stepping), _after(axis[own], bending)
+        if "time" in data and (role in data or not _starts_short(name, values[own])):
+            first, following = _opening(axis[own], values[own])
+            stepped[first] = bent[first] = bent[following] = True
+        exposed[name][own], found[name][own] = bent, _suspects(values[own], stepped)
+        values[own] = filled(values[own], found[name][own], axis[own])
+    mended = _with(data, columns)
+    for name in ("sd", *(f"{name}_sd" for name in measured)):
+        if name in data:  # a row that was lost has lost its deviation too
+            sd, lost = data[name].values, np.any([*found.values()], axis=0)
+            lost = (lost & (sentinels(sd) | (sd == 0))) | np.isnan(sd)
+            mended = _with(mended, {name: np.abs(filled(sd, lost, axis))})
     loading = None
     if role in data:
-        if len(times) == len(axis):  # a row of zeros throughout is a logger's, not the sample's
+        if np.array_equal(times, axis):  # a row of zeros is a logger's, not the sample's
             certain |= doubtful & (recorded == 0) & found[measured[0]]
 
         def rebuild(values: np.ndarray) -> Measurement:
@@ -100,8 +114,24 @@ def _table(data: xr.Dataset, build: Build) -> Measurement:
     observed, rows = measurement.observed, measurement.observed.rows
     if rows is None or any(name not in measured for name, _ in observed.series()):
         return measurement
-    as_recorded = np.concatenate([data[name].values[rows[own]] for name, own in observed.series()])
-    return _masked(replace(measurement, loading=loading), as_recorded, exposed[rows])
+
+    def gathered(columns: Any, ending: str = "") -> np.ndarray:
+        parts = (np.asarray(columns[name + ending])[rows[own]] for name, own in observed.series())
+        return np.concatenate(list(parts))
+
+    measurement = replace(measurement, loading=loading)
+    if all(f"{name}_sd" in data for name, _ in observed.series()):
+        measurement = replace(measurement, observed=replace(observed, sd=gathered(mended, "_sd")))
+    return _masked(measurement, gathered(data), gathered(exposed))
+
+
+def _opening(times: np.ndarray, values: np.ndarray) -> tuple[list[int], slice]:
+    """The first row and that of time 0, and the rows after it if the record leaps from there."""
+    start = int(np.argmax(times >= 0))
+    moves = np.abs(np.diff(values[start:][: 2 * _EXPOSED_ROWS]))
+    # A kernel that is too slow for such a start misses the next rows instead.
+    leaps = len(moves) > 1 and moves[0] > threshold(len(times)) * moves[1:].max()
+    return [0, start], slice(start, start + _EXPOSED_ROWS * leaps)
 
 
 def _masked(measurement: Measurement, recorded: np.ndarray, exposed: np.ndarray) -> Measurement:
@@ -113,10 +143,10 @@ def _with(data: xr.Dataset, columns: dict[str, np.ndarray]) -> xr.Dataset:
     return data.assign({name: data[name].copy(data=values) for name, values in columns.items()})
 
 
-def _starts_short(column: xr.DataArray) -> bool:
+def _starts_short(name: str, values: np.ndarray) -> bool:
     """Whether a decay's first row lies under the next ones, which no fast start would do."""
-    sizes = np.abs(column.values)
-    if column.name in _FALLING and not sizes[0]:
+    sizes = np.abs(values)
+    if name in _FALLING and not sizes[0]:
         return True
     start = np.median(sizes[1 : 2 * _EXPOSED_ROWS])
     decays = start > max(0.5 * np.quantile(sizes, 0.95), 1.2 * np.median(sizes[len(sizes) // 2 :]))
@@ -209,15 +239,34 @@ def _after(axis: np.ndarray, times: np.ndarray) -> np.ndarray:
     return np.isin(np.arange(len(axis)), rows)
 
 
-def _field(data: xr.Dataset, build: Build) -> Measurement:
+def _field(data: xr.Dataset, build: Build, outputs: list[str]) -> Measurement:
+    mend = _mended_points if "point" in data.dims else _mended_field
+    mended = _with(data, {name: mend(data[name].values) for name in outputs})
+    measurement = build(mended)
+    observed = measurement.observed
+    recorded = observed.values.copy()
+    for name, own in observed.series():
+        if name in outputs:
+            recorded[own] = _as_recorded(data[name], mended[name].values, observed, own)
+    first = observed.coordinates["time"] == observed.coordinates["time"].min()
+    return _masked(measurement, recorded, first)
+
+
+def _mended_points(values: np.ndarray) -> np.ndarray:
+    """Points have no neighbours to go by, so only a logger's codes show before a fit."""
+    codes = np.isfinite(values)
+    codes[codes] = foreign_codes(values[codes])
+    return np.where(codes, np.nanmedian(values[~codes]), values)
+
+
+def _mended_field(field: np.ndarray) -> np.ndarray:
     """A dropout may take a whole snapshot or sensor, so it needs to show along one axis only.
 
     Any other spike must show along all that are long enough.
     """
-    field = data["u"].values
-    mended, coded = field.copy(), np.zeros(field.shape, dtype=bool)
+    mended = field.copy()
     for axis in np.argsort(field.shape)[::-1]:
-        coded |= _along(mended, axis, _coded_in_lines)
+        _along(mended, axis, _coded_in_lines)
     agreed = np.ones(field.shape, dtype=bool)
     for axis in np.flatnonzero(
         np.array(field.shape) >= min(LONGEST_BURST, max(field.shape))
@@ -225,10 +274,8 @@ def _field(data: xr.Dataset, build: Build) -> Measurement:
         trial = mended.copy()
         agreed &= _along(trial, axis, _spikes_in_lines)
     mended[agreed] = trial[agreed]
-    measurement = build(_with(data, {"u": mended}))
-    observed = measurement.observed
-    first = observed.coordinates["time"] == observed.coordinates["time"].min()
-    return _masked(measurement, _at(data["u"], observed), first)
+    # A sensor that is dead throughout may have too few neighbours to be judged by.
+    return _mended_points(mended)
 
 
 def _along(
@@ -265,6 +312,18 @@ def _spikes_in_lines(values: np.ndarray, lines: np.ndarray) -> np.ndarray:
     return spikes(values, least, np.zeros(len(values), dtype=bool), lines, _GROSS)
 
 
-def _at(field: xr.DataArray, observed: Observations) -> np.ndarray:
-    places = zip(field.dims, observed.coordinates.values(), strict=True)
-    return field.values[tuple(np.searchsorted(field[name].values, each) for name, each in places)]
+def _as_recorded(
+    field: xr.DataArray, mended: np.ndarray, observed: Observations, own: np.ndarray
+) -> np.ndarray:
+    """The values `own`, where each stand-in is known again by its time, place and value."""
+    values = observed.values[own]
+    changed = np.isfinite(mended) & (mended != field.values)
+    axes = [axis for axis in ("t", "x", "y") if axis in field.coords]
+    places = [field[axis].broadcast_like(field).values[changed] for axis in axes]
+    recorded = dict(
+        zip(zip(mended[changed], *places, strict=True), field.values[changed], strict=True)
+    )
+    coordinates = [observed.coordinates["time" if axis == "t" else axis][own] for axis in axes]
+    for row in np.flatnonzero(np.isin(values, mended[changed])):
+        values[row] = recorded.pop((values[row], *(each[row] for each in coordinates)), values[row])
+    return values

@@ -1,6 +1,6 @@
 """Read the field of an equation in space, with its initial state, into one tidy dataset."""
 
-import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,92 +9,187 @@ import xarray as xr
 
 from memkern.equations.equation import Equation
 from memkern.errors import InputError, Notice
-from memkern.io.fields import Field, period_of, read_field
+from memkern.fitting.asked import Asked, Reading
+from memkern.fitting.input_reading import read_input
+from memkern.fitting.state_reading import in_units_of, read_states, state_names
+from memkern.fitting.table_reading import read_with_inputs
+from memkern.io.fields import (
+    Field,
+    coordinate_values,
+    field_of,
+    is_axis,
+    named_variables,
+    no_variable,
+    period_of,
+)
 from memkern.io.netcdf import as_dataset, is_netcdf, is_xarray, source_name
-from memkern.io.units import conversion_if_stated, tidy_unit
+from memkern.io.readers.arrays import dataset_tables
+from memkern.io.readers.record import Columns
+from memkern.io.scattered import Points, arranged, find_coordinate, points_of
 
 
-def read_fields(
-    source: Any, equation: Equation, observed: bool = True
-) -> tuple[xr.Dataset, tuple[Notice, ...]]:
-    """`u(t, x, y)`, `initial(x_grid, y_grid)` and `initial_velocity`, as far as the file has them.
-
-    The input of a prediction is not `observed`: its coordinates say where to predict.
-    """
-    axes = ("t", *equation.space)
-    if not (is_xarray(source) or is_netcdf(source)):
-        raise InputError(
-            f"{source_name(source)} is not a NetCDF file. The equation {equation.name} takes a "
-            f"field u({', '.join(axes)}): save one with xarray's to_netcdf."
-        )
-    grid = tuple(f"{axis}_grid" for axis in equation.space)
-    periodic = (*equation.space, *grid) if equation.periodic else ()
-    fields = {"u": read_field(source, "u", axes, periodic, required=observed, gaps=True)}
-    for name in ("initial", "initial_velocity"):
-        fields[name] = read_field(source, name, grid, periodic, required=False)
-    found = {name: field for name, field in fields.items() if field is not None}
-    found, notices = _in_one_system(found)
+def read_fields(source: Any, equation: Equation, asked: Asked | None = None) -> Reading:
+    """The outputs on a mesh, on sensors or on points, and the states on `x_grid` and `y_grid`."""
+    asked, label, names = asked or Asked(), source_name(source), state_names(equation)
+    main = replace(asked, columns={k: v for k, v in asked.columns.items() if k not in names})
+    if is_xarray(source) or is_netcdf(source):
+        dataset = as_dataset(source)
+        reading = _from_dataset(dataset, label, equation, main)
+    else:
+        dataset, reading = xr.Dataset(), _from_table(source, equation, main)
+    arrays, notices = [], list(reading.notices)
+    for name, state in read_states(dataset, label, equation, asked).items():
+        state, more = in_units_of(reading.data, name, state, equation)
+        arrays.append(_array(name, state))
+        notices += [*state.notices, *more]
     try:
-        data = xr.Dataset({name: _array(name, field) for name, field in found.items()})
-        xr.align(*(_array(name, field) for name, field in found.items()), join="exact")
+        xr.align(*arrays, join="exact")
     except ValueError as error:
         raise InputError(
-            f"{source_name(source)}: initial and initial_velocity lie on different grids. "
+            f"{label}: {' and '.join(str(each.name) for each in arrays)} lie on different grids. "
             "Put them on one."
         ) from error
-    if "u" not in found:
-        data = data.assign_coords(_wanted(source, axes, periodic))
-    return data, (*(notice for field in found.values() for notice in field.notices), *notices)
+    data = reading.data.assign({each.name: each for each in arrays})
+    return reading._replace(data=data, notices=tuple(notices))
 
 
-def _state_factor(name: str, unit: str, u: Field) -> float | None:
-    if name == "initial" or not unit:
-        return conversion_if_stated(unit, u.units["u"])
-    parts = re.fullmatch(r"(.*?)\s*/\s*(\w+)|(.*?)[\s.*]*\b(\w+)(?:\^|\*\*)?-1", unit)
-    if parts is None:
-        return None
-    amount = conversion_if_stated(tidy_unit(parts[1] or parts[3] or ""), u.units["u"])
-    time = conversion_if_stated(parts[2] or parts[4], u.units["t"])
-    return amount and time and amount / time
+def _from_table(source: Any, equation: Equation, asked: Asked) -> Reading:
+    try:
+        record, inputs = read_with_inputs(source, equation, asked)
+    except InputError as error:
+        if not (asked.observed and "column" in str(error) and "--set" not in str(error)):
+            raise
+        axes, name = ", ".join(("t", *equation.space)), equation.traits.outputs[0]
+        raise InputError(
+            f"{error} As it is not a NetCDF file with {name}({axes}), it must be a table with a "
+            f"row for each measurement: {axes}, {name}."
+        ) from error
+    for role in record.deviations:
+        message = f"{record.origins[role]} was not used, as a field takes no deviations."
+        record = record.noting("sd_ignored", message)
+    points = Points(
+        record.source,
+        record.axis,
+        {axis: record.values[axis] for axis in record.positions},
+        {name: record.values[name] for name in equation.traits.outputs if name in record.values},
+        record.units | {"t": record.units["time"]},
+        record.timing.zero,
+    )
+    reading = _from_points(points.measured() if asked.observed else points, equation, True)
+    return reading._replace(
+        notices=(*record.notices, *reading.notices),
+        inputs={name: _once(each) if record.positions else each for name, each in inputs.items()},
+        record=record,
+        notes=(*record.describe(), *reading.notes),
+    )
 
 
-def _in_one_system(found: dict[str, Field]) -> tuple[dict[str, Field], list[Notice]]:
-    """The initial state in the units of u and its coordinates, where the file states both."""
-    if "u" not in found:
-        return found, []
-    u, converted, notices = found["u"], dict(found), []
-
-    def checked(factor: float | None, name: str, unit: str) -> float:
-        if factor is None:
-            message = f"{name} is in {unit}, which could not be converted to the units of u"
-            notices.append(Notice("units_unchecked", f"{u.source}: {message}. It was taken as is."))
-        elif factor != 1:
-            message = f"{name} was multiplied by {factor:g}, from {unit} to the units of u"
-            notices.append(Notice("units_converted", f"{u.source}: {message}."))
-        return factor or 1.0
-
-    for name, state in found.items():
-        if state is u:
-            continue
-        wanted = {axis: u.units[axis.removesuffix("_grid")] for axis in state.axes}
-        stretch = {
-            axis: checked(conversion_if_stated(state.units[axis], unit), axis, state.units[axis])
-            for axis, unit in wanted.items()
-        }
-        unit = state.units[name]
-        converted[name] = replace(
-            state,
-            values=checked(_state_factor(name, unit, u), name, unit) * state.values,
-            axes={axis: stretch[axis] * points for axis, points in state.axes.items()},
-            periods={axis: stretch[axis] * period for axis, period in state.periods.items()},
-            units={axis: unit or state.units[axis] for axis, unit in wanted.items()}
-            | {name: u.units["u"] if name == "initial" else _rate_unit(u)},
+def _once(record: Columns) -> Columns:
+    """A column of a long table repeats its input at every position."""
+    if not record.is_part:
+        return record
+    times, first, moment = np.unique(record.axis, return_index=True, return_inverse=True)
+    values = record.values[record.signal]
+    if (differs := values != values[first][moment]).any():
+        row = int(differs.argmax())
+        raise InputError(
+            f"{record.source}, line {record.lines[row]}: {record.signal} has two values at time "
+            f"{times[moment[row]]:g}, but an input depends on time alone. Give it one."
         )
-    return converted, notices
+    return record.take(first)
 
 
-def _rate_unit(u: Field) -> str:
-    return f"{u.units['u']}/{u.units['t']}" if u.units["u"] and u.units["t"] else ""
+def _from_dataset(dataset: Any, label: str, equation: Equation, asked: Asked) -> Reading:
+    outputs, notices = _outputs(dataset, label, equation, asked)
+    if outputs and _is_mesh(dataset, outputs, equation):
+        reading = _from_mesh(dataset, outputs, label, equation)
+    elif outputs:
+        points = points_of(dataset, outputs, equation.space, label, equation.traits.observes)
+        points = points.measured() if asked.observed else points
+        has_sensors = any("sensor" in str(each).lower() for each in dataset.dims)
+        reading = _from_points(points, equation, may_be_mesh=not has_sensors)
+    else:
+        reading = _wanted(dataset, label, equation)
+    tables = []
+    with suppress(InputError):  # it need have no variable of one dimension
+        tables = dataset_tables(dataset, label) if equation.traits.inputs else []
+    inputs = {n: read_input(n, label, tables, equation, asked) for n in equation.traits.inputs}
+    return reading._replace(notices=(*notices, *reading.notices), inputs=inputs)
+
+
+def _outputs(
+    dataset: Any, label: str, equation: Equation, asked: Asked
+) -> tuple[dict[str, Any], list[Notice]]:
+    traits, axes = equation.traits, ("t", *equation.space)
+    known = {*traits.outputs, *traits.inputs, *(f"{name}_time" for name in traits.inputs)}
+    if unknown := [str(role) for role in asked.columns if role not in known]:
+        raise InputError(
+            f"{label} is a field, whose axes go by their names. Leave out --column {unknown[0]}. "
+            f"It can name the variable of {', '.join((*traits.outputs, *traits.inputs))}."
+        )
+    headers = {name: str(asked.columns.get(name, name)) for name in traits.outputs}
+    named = named_variables(dataset, [*headers.values(), *traits.inputs, *state_names(equation)])
+    for name in (name for name in headers if name in asked.columns and headers[name] not in named):
+        raise no_variable(dataset, headers[name], axes, label)
+    outputs = {name: named[header] for name, header in headers.items() if header in named}
+    if outputs or not asked.observed:
+        return outputs, []
+    # Under another name, only the one variable that depends on time can be the measurement.
+    taken = [each.name for each in named.values()]
+    spare = [
+        each
+        for key, each in dataset.data_vars.items()
+        if key not in taken and not any(is_axis(key, axis) for axis in axes)
+        if all(
+            find_coordinate(dataset, a, each.dims) is not None for a in axes[: 2 - traits.observes]
+        )
+        or (each.ndim == len(axes) and any(is_axis(name, "t") for name in each.dims))
+    ]
+    if len(spare) != 1 or len(headers) > 1:
+        raise no_variable(dataset, " or ".join(headers), axes, label)
+    (name,) = headers
+    return {name: spare[0]}, [
+        Notice("variable_chosen", f"{label}: took '{spare[0].name}' as {name}.")
+    ]
+
+
+def _is_mesh(dataset: Any, outputs: dict[str, Any], equation: Equation) -> bool:
+    """Whether each axis is a dimension, the same for all outputs, and none a list of places."""
+    shapes = {frozenset(each.dims) for each in outputs.values()}
+    dimensions = [*shapes.pop()]
+    if shapes or (equation.traits.observes and len(dimensions) <= len(equation.space)):
+        return False
+    places = (find_coordinate(dataset, axis, dimensions) for axis in equation.space)
+    return all(
+        each is None or (each.ndim == 1 and is_axis(each.dims[0], axis))
+        for each, axis in zip(places, equation.space, strict=True)
+    )
+
+
+def _from_mesh(dataset: Any, outputs: dict[str, Any], label: str, equation: Equation) -> Reading:
+    """The first output says whether the mesh repeats its periodic start."""
+    axes, periodic = ("t", *equation.space), equation.space if equation.periodic else ()
+    spatial = [name for name, each in outputs.items() if each.ndim > 1] or [*outputs]
+    first = field_of(dataset, outputs[spatial[0]], spatial[0], axes, label, periodic, gaps=True)
+    data, notices = _array(spatial[0], first).to_dataset(), first.notices
+    for name in (name for name in outputs if name != spatial[0]):
+        own = axes if name in spatial else axes[:1]
+        field = field_of(dataset, outputs[name], name, own, label, gaps=True)
+        values = field.values[tuple(slice(data.sizes[axis]) for axis in own)]
+        data[name], notices = (own, values, {"units": field.units[name]}), notices + field.notices
+    return Reading(data[list(outputs)], notices, first.zero, {})
+
+
+def _from_points(points: Points, equation: Equation, may_be_mesh: bool) -> Reading:
+    data = arranged(points, may_be_mesh)
+    reading = Reading(data, (), None, {})
+    if equation.space[0] in data.dims and points.values:
+        reading = _from_mesh(data, {n: data[n] for n in points.values}, points.source, equation)
+    elif equation.space[0] in data.dims:
+        reading = _wanted(data, points.source, equation)
+    words = {"t": "times", "sensor": "sensors", "point": "points"}
+    sizes = [f"{size} {words.get(str(n), f'values of {n}')}" for n, size in data.sizes.items()]
+    return reading._replace(zero=points.zero, notes=(f"{points.source}: {' × '.join(sizes)}",))
 
 
 def _array(name: str, field: Field) -> xr.DataArray:
@@ -102,23 +197,26 @@ def _array(name: str, field: Field) -> xr.DataArray:
     for axis, points in field.axes.items():
         period = {"period": field.periods[axis]} if axis in field.periods else {}
         coordinates[axis] = (axis, points, {"units": field.units[axis], **period})
-    return xr.DataArray(
-        field.values, coordinates, tuple(field.axes), attrs={"units": field.units[name]}
-    )
+    attributes = {"units": field.units[name]}
+    return xr.DataArray(field.values, coordinates, tuple(field.axes), name, attributes)
 
 
-def _wanted(source: Any, axes: tuple[str, ...], periodic: tuple[str, ...]) -> dict[str, tuple]:
-    """The times and positions that a file lists without values of u."""
-    dataset, wanted = as_dataset(source), {}
-    for axis in axes:
-        names = (axis, "time") if axis == "t" else (axis,)
-        for key in (key for key in dataset.variables if str(key).lower() in names):
-            points = np.ravel(dataset[key].values)
-            if points.dtype.kind not in "fiu" or not np.isfinite(points).all():
-                raise InputError(f"{source_name(source)}: '{key}' must hold finite numbers.")
-            points = np.sort(points.astype(float))
-            attributes: dict[str, Any] = {"units": str(dataset[key].attrs.get("units", ""))}
-            if axis in periodic and (period := period_of(points)):
-                attributes["period"] = period
-            wanted[axis] = (axis, points, attributes)
-    return wanted
+def _wanted(dataset: Any, label: str, equation: Equation) -> Reading:
+    """The times and positions that a file lists without values of the outputs."""
+    keys = {str(key).lower(): key for key in dataset.variables}
+    keys = {"t": keys.get("time") or keys.get("date")} | keys
+    axes = {a: dataset[keys[a]] for a in ("t", *equation.space) if keys.get(a) is not None}
+    dimensions = [dimension for each in axes.values() for dimension in each.dims]
+    is_listed = len(set(dimensions)) < len(dimensions) or "sensor" in dimensions
+    if is_listed and len(axes) > len(equation.space):
+        sizes = {each: dataset.sizes[each] for each in dimensions}
+        blank = xr.DataArray(np.zeros([*sizes.values()]), dims=[*sizes], name="")
+        points = points_of(dataset, {"": blank}, equation.space, label, False)
+        return _from_points(replace(points, values={}), equation, "sensor" not in dimensions)
+    wanted, zero = {}, None
+    for axis, variable in axes.items():
+        values, unit, found = coordinate_values(variable, label)
+        values, zero = np.sort(np.ravel(values)), zero or found
+        period = period_of(values) if equation.periodic and axis != "t" else None
+        wanted[axis] = (axis, values, {"units": unit} | ({"period": period} if period else {}))
+    return Reading(xr.Dataset(coords=wanted), (), zero, {})

@@ -67,7 +67,7 @@ def fit_data(
     found = find_equation(str(equation))
     common = {"settings": settings, "columns": columns, "scale": scale, "offset": offset}
     sources, units = sources_of(data, window=window, **common), dict[str, str]()
-    inputs = [source.settings.get("input") for source in sources]
+    inputs = [source.settings for source in sources]
     names = readable_inputs([each.data for each in sources], inputs, str(equation), str(kernel))
     terms, seed, shape = plain([terms, seed, kernel_options or {}])  # NumPy's integers count too
     options = shape | ({} if terms is None else {"terms": terms})

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,12 @@ from memkern.result import FittedFile, Summary
 
 
 def readable_inputs(
-    data: Iterable[Any], inputs: Iterable[Any], equation: str, kernel: str = ""
+    data: Iterable[Any], settings: Iterable[Mapping[str, Any]], equation: str, kernel: str = ""
 ) -> list[Any]:
-    """The names among the data, their `input` settings and own code, each a readable file."""
+    """The names among the data, their settings and own code, each a readable file."""
     given = [
         *data,
-        *(inputs if equation == "response" else ()),
+        *(name for each in settings for name in setting_files(each)),
         own_file(equation),
         own_file(kernel),
     ]
@@ -28,6 +28,23 @@ def readable_inputs(
     for name in names:
         readable_file(name)
     return names
+
+
+def setting_files(settings: Mapping[str, Any]) -> list[Any]:
+    """The files that settings name, such as an input's. Only the equation knows which they are."""
+    paths = {key: each for key, each in settings.items() if isinstance(each, str | os.PathLike)}
+    return [
+        name
+        for key, name in paths.items()
+        if key == "input" or (key not in ("sheet", "step") and is_file(expanded(name)))
+    ]
+
+
+def fitted_file(summary: Summary, name: Any) -> str | None:
+    """Where the file that was fitted under this name is now."""
+    for note in (note for note in summary.files or () if note.name == name):
+        return next((str(path) for path in _places(note, [])), None)
+    return None
 
 
 def note_files(names: Iterable[Any]) -> tuple[FittedFile, ...]:

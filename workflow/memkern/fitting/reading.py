@@ -1,28 +1,37 @@
 """From what a user names as data to the datasets that equations take."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from memkern.equations.equation import Equation
-from memkern.equations.screening import NOT_MEASURED, bridged
+from memkern.equations.screening import bridged
+from memkern.equations.table import unit_of
 from memkern.errors import InputError, Notice
+from memkern.fitting.adjusting import SharedUnits, adjusted, adjustment, changed, time_roles
+from memkern.fitting.asked import Asked, Reading
+from memkern.fitting.dating import Calendar, time_of, window_ends, window_on, years_mistaken
 from memkern.fitting.field_reading import read_fields
-from memkern.io.columns import READER_SETTINGS, Columns, read_columns
+from memkern.fitting.fitted_files import fitted_file
+from memkern.fitting.input_reading import coverage_notices, input_dataset, lead, names_of
+from memkern.fitting.state_reading import names_a_file, state_names
+from memkern.fitting.table_reading import has_own_names, read_own_table, read_roles
+from memkern.io.columns import READER_SETTINGS, Columns
 from memkern.io.netcdf import is_netcdf, source_name
+from memkern.io.readers.dates import is_date
 from memkern.io.readers.identify import check_correlation
-from memkern.io.sentinels import largest_reading
-from memkern.io.units import conversion, quantity_of
+from memkern.io.readers.stamps import Zero
+from memkern.io.units import conversion
+from memkern.result import Summary
 
 _OPTIONS = ("settings", "columns", "window", "scale", "offset")
-_LARGEST = 1e100
 _ARRAYS = (".npy", ".npz")
-_PRESSURES = ("modulus", "stress", "storage", "loss")
 
 
 @dataclass(frozen=True)
@@ -54,6 +63,26 @@ class DataFile:
     account: dict[str, Any]
     # By role: the name of its table, what its rows are called, and the number of each.
     lines: dict[str, tuple[str, str, np.ndarray]] = field(default_factory=dict)
+    calendar: Calendar | None = None  # where the times are dates
+
+    def as_prediction(self, solved: xr.Dataset) -> xr.Dataset:
+        """What was solved for these data, with their dates, and without their inputs' own rows."""
+        solved = solved.drop_dims([each for each in solved.dims if str(each).endswith("_row")])
+        if self.calendar and (roles := time_roles(solved)):
+            times = solved[roles[0]]
+            solved = solved.assign_coords(date=(times.dims, self.calendar.dates_of(times.values)))
+        return (
+            solved.assign_attrs(long_table=1)
+            if "columns" in self.account and "t" in solved
+            else solved
+        )
+
+
+class EarlierFit(NamedTuple):
+    """The fit that predicts, and the settings that are the prediction's own."""
+
+    summary: Summary
+    explicit: Collection[str]
 
 
 def sources_of(data: Any, **common: Any) -> list[Source]:
@@ -79,31 +108,15 @@ def sources_of(data: Any, **common: Any) -> list[Source]:
             for key in _OPTIONS
             if key != "window"
         }
-        ends = window.tolist() if isinstance(window, np.ndarray) else window
-        sources.append(Source(content, window=ends, **merged))
+        if isinstance(window, np.ndarray):
+            window = (window.astype(str) if window.dtype.kind == "M" else window).tolist()
+        sources.append(Source(content, window=window, **merged))
     return sources
-
-
-def parse_window(window: Any) -> tuple[float, float]:
-    """From `START:END` or a pair. A missing end is open."""
-    ends = (None, None) if window is None else window
-    try:
-        first, last = ends.split(":") if isinstance(ends, str) else ends
-        start = -np.inf if first in (None, "") else float(first)
-        end = np.inf if last in (None, "") else float(last)
-    except (TypeError, ValueError):
-        start = end = np.nan
-    if not start < end:
-        raise InputError(
-            f"The window {window!r} is not START:END with START below END. Give, for example, "
-            "--window 0.3:140, or 2: for everything from 2."
-        )
-    return start, end
 
 
 def resolve_settings(equation: Equation, given: Mapping[str, Any]) -> dict[str, Any]:
     """The equation's settings with their defaults. Text that reads as a number becomes one."""
-    known = [*equation.settings, *(READER_SETTINGS if equation.layouts else ())]
+    known = [*equation.settings, *READER_SETTINGS]
     for key in given:
         if key not in known:
             close = get_close_matches(str(key), known, 1)
@@ -112,11 +125,13 @@ def resolve_settings(equation: Equation, given: Mapping[str, Any]) -> dict[str, 
                 + (f" Did you mean {close[0]}?" if close else "")
                 + f" It takes {', '.join(dict.fromkeys(known))}."
             )
-    return {**equation.settings, **{key: _as_number(key, value) for key, value in given.items()}}
+    texts = ("input", "step", "sheet", *equation.traits.inputs)
+    numbers = {key: value if key in texts else _as_number(value) for key, value in given.items()}
+    return {**equation.settings, **numbers}
 
 
-def _as_number(key: str, value: Any) -> Any:
-    if key in ("input", "step", "sheet") or not isinstance(value, str | int | np.number):
+def _as_number(value: Any) -> Any:
+    if not isinstance(value, str | int | np.number):
         return value
     try:
         return float(value)
@@ -125,60 +140,140 @@ def _as_number(key: str, value: Any) -> Any:
 
 
 def read_data_file(
-    source: Source, equation: Equation, units: dict[str, str], observed: bool = True
+    source: Source,
+    equation: Equation,
+    units: dict[str, str],
+    observed: bool = True,
+    earlier: EarlierFit | None = None,
 ) -> DataFile:
     """`units` holds the unit of each quantity so far: this file is converted to it, or sets it."""
-    settings, window = resolve_settings(equation, source.settings), parse_window(source.window)
-    name = source_name(source.data)
-    if not equation.layouts:
-        if source.columns:
-            raise InputError(f"{equation.name} takes a field, not columns. Leave out --column.")
-        data, notices = read_fields(source.data, equation, observed)
-        data = _adjusted(_in_units(data, units, name), source)
-        return DataFile(name, data, settings, window, notices, (), {})
-
-    reading = {key: value for key, value in source.settings.items() if key not in equation.settings}
-    second = settings.get("input") if observed and equation.name == "response" else None
-    layouts = equation.layouts if observed else equation.input_layouts
-    columns = dict(source.columns)
-    input_columns = {role: name for role, name in columns.items() if role in ("time", "input")}
-    if second is not None:
-        layouts = (("time", "output"),)
-        columns.pop("input", None)
-    if observed and equation.name == "creep" and settings["stress"] is not None:
-        layouts = layouts[::-1]  # a stress is given for a strain, so an unnamed column is one
-    records = [
-        read_columns(source.data, layouts, columns, reading, 4 if observed else 2, not observed)
-    ]
-    unstated = _unstated_units(records[0], units) if observed else []
-    data = _in_units(_dataset(records[0], "row"), units, name)
-    if second is not None:
-        records.append(read_columns(second, [("time", "input")], input_columns, reading, 2, True))
-        drive = _in_units(_dataset(records[1], "input_row"), units, records[1].source)
-        data = data.merge(drive[["time", "input"]].rename(time="input_time"))
-        settings["input"] = records[1].source
-    if "stress" in records[0].constants:
-        value, unit = records[0].constants["stress"]
-        factor, unit = _converted("stress", unit, units, name)
-        data.attrs["constant_stress"] = (factor * value, unit)
-    data = _adjusted(data, source)
-    if observed and equation.name == "gle":
-        adjusted = {"time": data["time"].values, "correlation": bridged(data["correlation"].values)}
-        check_correlation(replace(records[0], values=adjusted), window[1])
+    settings, asked = _request(source, equation, observed, earlier)
+    window_ends(source.window)  # a bad one is refused before the work
+    name, is_own = source_name(source.data), has_own_names(equation)
+    if not is_own:
+        found = read_roles(source.data, equation, settings, asked)
+    else:
+        found = (read_fields if equation.space else read_own_table)(source.data, equation, asked)
+    # A built-in equation's prediction is a new test, with a time 0 of its own.
+    fitted_zero = _fitted_zero(earlier) if is_own else None
+    shared = SharedUnits(units, names_of(equation) if is_own else ())
+    zero = found.zero or (Zero(fitted_zero) if fitted_zero else None)
+    data, notices = _with_inputs(found, zero, shared, name, is_own, observed)
+    data = adjusted(data, source.scale, source.offset)
+    calendar = _calendar(data, found.zero, source)
+    if calendar and fitted_zero:
+        for role in time_roles(data):
+            data = changed(data, role, 1.0, -calendar.time_of(fitted_zero))
+        calendar = replace(calendar, zero=fitted_zero)
+    known, order = calendar or _calendar(data, zero, source), asked.options.dates
+    window = window_on(source.window, known, order)
+    if is_date(settings.get("start")):
+        settings["start"] = time_of(settings["start"], known, "--set start", order)
+    if calendar:
+        notices += years_mistaken(source.window, calendar, data[time_roles(data)[0]].values)
+    if is_own:
+        notices += _coverage(found, data, window, known)
+    elif "input" in found.inputs and settings["shift"] is None:
+        drive = found.inputs["input"]
+        settings["shift"] = "zero" if drive.is_part or drive.timing.zero else None  # one clock
+    apart = {role: each for role, each in found.inputs.items() if not each.is_part}
+    given = {role for role, value in settings.items() if value is not None}
+    settings |= {role: each.source for role, each in apart.items() if role in given}
+    if found.record and observed and equation.name == "gle" and not is_own:
+        mended = {"time": data["time"].values, "correlation": bridged(data["correlation"].values)}
+        check_correlation(replace(found.record, values=mended), window[1])
+    account = found.record.summary() if found.record else {}
     return DataFile(
         name,
         data,
         settings,
         window,
-        (*(notice for record in records for notice in record.notices), *unstated),
-        tuple(line for record in records for line in record.describe()),
-        records[0].summary(),
-        {
-            role: (record.source, _row_word(record, given), record.lines)
-            for record, given in zip(records, (source.data, second), strict=False)
-            for role in record.layout[1:]
-        },
+        tuple(notices),
+        (*found.notes, *(line for each in apart.values() for line in each.describe())),
+        account | ({"time_zero": calendar.zero.isoformat()} if calendar and observed else {}),
+        _lines(found, {role: source.settings.get(role) for role in apart}, source.data),
+        calendar,
     )
+
+
+def _request(
+    source: Source, equation: Equation, observed: bool, earlier: EarlierFit | None
+) -> tuple[dict[str, Any], Asked]:
+    """The equation's settings, and the reader's. A state from a file is data, and no setting."""
+    given = dict(source.settings)
+    states = [key for key in state_names(equation) if key in given]
+    files = {key: given.pop(key) for key in states if names_a_file(key, _as_number(given[key]))}
+    settings, fitted = resolve_settings(equation, given), {}
+    for name in (name for name in equation.traits.inputs if settings.get(name) is not None):
+        if earlier is None or name in earlier.explicit:
+            files[name] = settings[name]
+        elif path := fitted_file(earlier.summary, settings[name]):
+            fitted[name] = path
+    reading = {key: value for key, value in given.items() if key not in equation.settings}
+    return settings, Asked(observed, source.columns, reading, files, fitted)
+
+
+def _fitted_zero(earlier: EarlierFit | None) -> datetime | None:
+    stated = earlier and earlier.summary.data[0].to_json().get("time_zero")
+    return datetime.fromisoformat(stated) if stated else None
+
+
+def _with_inputs(
+    found: Reading, zero: Zero | None, units: SharedUnits, name: str, is_own: bool, observed: bool
+) -> tuple[xr.Dataset, list[Notice]]:
+    """All that was read, on one clock and in the shared units."""
+    notices = [*found.notices, *(n for each in found.inputs.values() for n in each.notices)]
+    notices += units.unstated(found.record) if found.record and observed else []
+    data = units.applied(found.data, name)
+    for record in found.inputs.values():
+        is_timed = not record.is_part and (is_own or record.timing.zero)
+        later = lead(record, zero, name) if is_timed else 0.0
+        notices += units.unstated(record) if is_own and observed and not record.is_part else []
+        data = data.merge(units.applied(input_dataset(record, later), record.source))
+    if found.record and "stress" in found.record.constants:
+        value, unit = found.record.constants["stress"]
+        factor, unit = units.converted("stress", unit, name)
+        data.attrs["constant_stress"] = (factor * value, unit)
+    return data, notices
+
+
+def _calendar(data: xr.Dataset, zero: Zero | None, source: Source) -> Calendar | None:
+    """Of `data`, which are already scaled and offset."""
+    roles = [role for role in time_roles(data) if role in ("time", "t")]
+    if not (zero and zero.dated and roles):
+        return None
+    unit = unit_of(data, roles[0])
+    if not (seconds := conversion(unit, "s")):
+        return None
+    return Calendar(zero.moment, seconds).adjusted(
+        *adjustment(roles[0], source.scale, source.offset)
+    )
+
+
+def _coverage(
+    found: Reading, data: xr.Dataset, window: tuple[float, float], calendar: Calendar | None
+) -> list[Notice]:
+    def told(time: float) -> str:
+        return str(Zero(calendar.dates_of(np.array(time)).item())) if calendar else f"{time:g}"
+
+    role = "time" if "time" in data else "t"
+    times = data[role].values if role in data else np.zeros(0)
+    needed = times[(times >= window[0]) & (times <= window[1])]
+    return [
+        notice
+        for name, each in (found.inputs.items() if len(needed) else ())
+        for notice in coverage_notices(name, each.source, data[f"{name}_time"].values, needed, told)
+    ]
+
+
+def _lines(
+    found: Reading, apart: Mapping[str, Any], source: Any
+) -> dict[str, tuple[str, str, np.ndarray]]:
+    records = dict.fromkeys(found.record.layout[1:], found.record) if found.record else {}
+    return {
+        role: (record.source, _row_word(record, apart.get(role, source)), record.lines)
+        for role, record in (records | found.inputs).items()
+    }
 
 
 def _row_word(record: Columns, source: Any) -> str:
@@ -196,101 +291,3 @@ def mixed_moduli(experiments: Sequence[DataFile]) -> list[Notice]:
         "to 3 times larger, but they share one kernel. Convert one, or fit them apart."
     )
     return [Notice("moduli_mixed", message)]
-
-
-def _dataset(record: Columns, dimension: str) -> xr.Dataset:
-    return xr.Dataset(
-        {
-            role: (dimension, values, {"units": record.units.get(role, "")})
-            for role, values in record.values.items()
-        }
-    )
-
-
-def _quantity(role: str) -> str:
-    return "stress" if role in _PRESSURES else "time" if role == "t" else role
-
-
-def _unstated_units(record: Columns, units: dict[str, str]) -> list[Notice]:
-    """Where only one of this file and the earlier ones states a unit, both are taken to have it."""
-    notices = []
-    for role in record.layout[:2]:
-        own, earlier = record.units[role], units.get(_quantity(role))
-        if role != "strain" and earlier is not None and bool(own) != bool(earlier):
-            lacking = "an earlier file" if own else record.source
-            message = (
-                f"The {role} has no unit in {lacking}, and was taken to be in {own or earlier}, as "
-                "in the other data. If it is not, state its unit in the header."
-            )
-            notices.append(Notice("unit_assumed", message))
-    return notices
-
-
-def _converted(role: str, unit: str, units: dict[str, str], name: str) -> tuple[float, str]:
-    """The factor to the unit that this quantity already has, and that unit."""
-    quantity = _quantity(role)
-    # A strain without a unit is a fraction, which a length or an unknown unit is not.
-    if role == "strain" and quantity in units and unit:
-        wanted = units[quantity]
-    else:
-        wanted = units[quantity] = units.get(quantity) or unit
-    factor = conversion(unit, wanted) if unit else 1.0
-    if factor is None:
-        raise InputError(
-            f"{name}: the {role} is in {unit}, which cannot be converted to "
-            f"{wanted or 'a fraction'}, as in the other data. "
-            + (
-                "Say what it is with --set strain_unit=."
-                if quantity_of(unit) is None and role == "strain"
-                else "Give both in one unit."
-            )
-        )
-    return factor, wanted
-
-
-def _in_units(data: xr.Dataset, units: dict[str, str], name: str) -> xr.Dataset:
-    roles = [str(role) for role in data.variables]
-    for role in roles:
-        unit = data[role].attrs.get("units", "")
-        factor, unit = _converted(roles[1] if role == "sd" else role, unit, units, name)
-        data = _changed(data, role, factor, 0.0, units=unit)
-    return data
-
-
-def _changed(data: xr.Dataset, role: str, factor: float, offset: float, **attrs: Any) -> xr.Dataset:
-    old = data[role]
-    if "period" in old.attrs:
-        attrs["period"] = factor * old.attrs["period"]
-    return data.assign({role: (old.dims, factor * old.values + offset, old.attrs | attrs)})
-
-
-def _adjusted(data: xr.Dataset, source: Source) -> xr.Dataset:
-    roles: Sequence[str] = [str(role) for role in data.variables]
-    for role in dict.fromkeys([*source.scale, *source.offset]):
-        if role not in roles:
-            raise InputError(f"There is no {role!r} to scale or offset. Choose {', '.join(roles)}.")
-        try:
-            factor, offset = float(source.scale.get(role, 1)), float(source.offset.get(role, 0))
-        except (TypeError, ValueError):
-            factor = offset = np.nan
-        is_axis = role in data.coords or role in ("time", "input_time", "frequency", "sd")
-        if not np.isfinite(factor + offset) or factor == 0 or (is_axis and factor < 0):
-            raise InputError(
-                f"The scale and the offset of {role} must be numbers, and the scale "
-                f"{'above' if is_axis else 'other than'} zero."
-            )
-        data = _changed(data, role, factor, offset)
-        if role == "time" and "input_time" in roles:
-            data = _changed(data, "input_time", factor, offset)
-        if "sd" in roles and role == roles[1] and "sd" not in source.scale:
-            data = _changed(data, "sd", abs(factor), 0.0)
-    for role in roles:
-        values = np.ravel(data[role].values)
-        is_screened = role in data.data_vars and role not in NOT_MEASURED
-        peak = largest_reading(values) if is_screened else np.nanmax(np.abs(values), initial=0)
-        if peak and not 1 / _LARGEST < peak < _LARGEST:
-            raise InputError(
-                f"The {role} reaches {peak:.3g}, and its square would be lost in floating point. "
-                f"Bring it nearer to 1 with --scale {role}=FACTOR."
-            )
-    return data

@@ -1,6 +1,7 @@
 """The command that repeats a fit."""
 
 import shlex
+from collections.abc import Mapping
 from typing import Any
 
 from memkern.fitting.reading import Source
@@ -17,8 +18,11 @@ def repeating_command(
         {key: getattr(source, key) for key in (*keys, "window") if getattr(source, key)}
         for source in sources
     ]
+    held = [each for source in sources for each in source.settings.values() if _is_data(each)]
+    for entry in (entry for entry in entries if "settings" in entry):
+        entry["settings"] = {k: ... if _is_data(v) else v for k, v in entry["settings"].items()}
     described = plain(entries)
-    if not all(
+    if held or not all(
         source.path and entry == described[0]
         for source, entry in zip(sources, described, strict=True)
     ):
@@ -28,7 +32,7 @@ def repeating_command(
         ]
         keywords = "".join(f", {key}={value!r}" for key, value in options.items())
         call = f"memkern.fit({listed!r}, equation={equation!r}{keywords}{', pysr=True' * pysr})"
-        return call.replace("'path': Ellipsis", "'data': ...")
+        return call.replace("'path': Ellipsis", "'data': ...").replace("'Ellipsis'", "...")
     words = ["memkern", "fit", *(str(source.path) for source in sources), "--equation", equation]
     for key, flag in keys.items():
         for name, value in described[0].get(key, {}).items():
@@ -41,3 +45,8 @@ def repeating_command(
     for key, value in options.items():
         words += [f"--{key}", str(value)]
     return shlex.join([*words, *["--pysr"] * pysr, "--out", "refit"])
+
+
+def _is_data(setting: Any) -> bool:
+    """Whether it holds an input or a state in memory."""
+    return isinstance(setting, Mapping) or bool(getattr(setting, "ndim", hasattr(setting, "dims")))

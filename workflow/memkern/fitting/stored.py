@@ -21,7 +21,7 @@ from memkern.fitting.draws import Draws
 from memkern.fitting.fitted_files import fitted_paths
 from memkern.fitting.folder import prepare_folder, result_file
 from memkern.fitting.prediction_band import with_band
-from memkern.fitting.reading import read_data_file, sources_of
+from memkern.fitting.reading import EarlierFit, read_data_file, sources_of
 from memkern.fitting.setbacks import setback
 from memkern.fitting.swap import swapping
 from memkern.io.artifacts import read_artifact, write_artifact
@@ -137,7 +137,7 @@ class Fit:
         if "compliance" in summary.quantities:
             units["stress"] = summary.units.kernel
         units.setdefault("strain", "")  # a modulus is per fraction
-        given = read_data_file(source, found, units, observed=False)
+        given = read_data_file(source, found, units, False, EarlierFit(summary, explicit))
         for notice in given.notices:
             warnings.warn(notice.message, stacklevel=2)
         seconds = self._seconds_per_lag() if "frequency" in given.data else 1.0
@@ -155,7 +155,7 @@ class Fit:
             solved = with_band(solved, found, given.data, given.settings | context, drawn)
         if "t" in summary.lag_range:
             self._warn_outside("t", *self._needed_lags(solved, seconds))
-        return solved.drop_vars("sd", errors="ignore")
+        return given.as_prediction(solved.drop_vars("sd", errors="ignore"))
 
     def _seconds_per_lag(self) -> float:
         unit = self.stored.summary.units.lag

@@ -1,6 +1,6 @@
 """Read measured columns by their roles, from a file as it was saved or from memory."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,11 +10,12 @@ from memkern.errors import InputError
 from memkern.io.netcdf import source_name
 from memkern.io.readers.assign import Layout, check_roles
 from memkern.io.readers.choice import choose_steps
-from memkern.io.readers.extract import HELD, extract
+from memkern.io.readers.extract import HELD, extract, extract_named
 from memkern.io.readers.grid import on_even_grid
 from memkern.io.readers.identify import why_one_frequency
-from memkern.io.readers.joining import join
-from memkern.io.readers.matching import in_matching_units
+from memkern.io.readers.joining import join, side_by_side
+from memkern.io.readers.matching import in_matching_units, with_matching_deviations
+from memkern.io.readers.named import Wanted
 from memkern.io.readers.options import Options, options_of
 from memkern.io.readers.record import Columns
 from memkern.io.readers.roles import MECHANICAL
@@ -24,7 +25,7 @@ from memkern.io.readers.steps import split_at_restarts, split_by_name
 from memkern.io.readers.table import Table
 from memkern.io.readers.totals import without_totals
 
-__all__ = ["READER_SETTINGS", "Columns", "read_columns"]
+__all__ = ["READER_SETTINGS", "Columns", "read_columns", "read_named", "read_tables"]
 
 READER_SETTINGS = Options._fields
 
@@ -36,15 +37,53 @@ def read_columns(
     settings: Mapping[str, object] | None = None,
     minimum_rows: int = 4,
     allow_constant: bool = False,
+    gaps: bool = False,
 ) -> Columns:
     """The columns of one of `layouts`, finite and sorted by the layout's first role.
 
     `columns` maps roles to names or to numbers from 1. Of `settings`, only READER_SETTINGS are
     looked at. Values keep the file's units, except that strain becomes a fraction. Any form of a
-    sweep comes back as storage and loss.
+    sweep comes back as storage and loss. With `gaps`, the response to a measured load may be NaN.
     """
     columns, options = columns or {}, options_of(settings or {})
     fitting = check_roles([tuple(layout) for layout in layouts], columns)
+    tables = read_tables(source, options)
+    steps = _steps_of(tables, options, lambda each: extract(each, fitting, columns, options, gaps))
+    record = in_matching_units(_with_held_load(_joined(steps, options), fitting), options)
+    _check_content(record, [record.signal], minimum_rows, allow_constant)
+    return _noting_dropped(_noting_mixtures(record))
+
+
+def read_named(
+    tables: list[Table],
+    wanted: Wanted,
+    columns: Mapping[str, object],
+    options: Options,
+    is_fitted: bool = True,
+) -> Columns:
+    """The columns that a user's equation names, with NaN in their gaps and in the file's units.
+
+    Rows are sorted by time, unless they have positions. A record that `is_fitted` must vary.
+    """
+    names = (*wanted.names, *wanted.others)
+    tables = [replace(table, sparse=True, whole_names=names) for table in tables]
+    steps = _steps_of(tables, options, lambda each: extract_named(each, wanted, columns, options))
+    usable = [step for step in steps if isinstance(step, Columns)]
+    if not options.step and not all(step.by_position for step in usable):
+        steps = [step for step in usable if not step.by_position]  # the others hold other things
+    if usable[0].positions:
+        record = side_by_side([step for step in steps if isinstance(step, Columns)])
+    else:
+        record = _joined(steps, options)
+    outputs = [name for name in record.layout if name in wanted.outputs]
+    fewest = 4 if is_fitted else 2
+    signals = [name for name in outputs if name not in wanted.optional]
+    is_field = len(wanted.axes) > 1 and (record.positions or not is_fitted)
+    _check_content(record, signals, 1 if is_field else fewest, not is_fitted)
+    return _noting_dropped(with_matching_deviations(record))
+
+
+def read_tables(source: Any, options: Options) -> list[Table]:
     tables = open_tables(source, options.decimal, apart=bool(options.step))
     if not tables:
         raise InputError(
@@ -53,25 +92,34 @@ def read_columns(
         )
     if sum(len(table.lines) for table in tables) > MOST_ROWS:
         raise too_many_rows(tables[0].source)
+    return tables
 
+
+def _steps_of(
+    tables: list[Table], options: Options, take: Callable[[Table], Columns]
+) -> list[Columns | InputError]:
+    """A table without the columns is its error."""
     steps: list[Columns | InputError] = []
     errors: dict[int, InputError] = {}
     for table in _on_sheet(tables, options.sheet):
         try:
-            steps += _steps(extract(table, fitting, columns, options))
+            steps += _steps(take(table))
         except InputError as error:
             steps.append(error)
             errors.setdefault(len(table.lines), error)
     if not any(isinstance(step, Columns) for step in steps):
         raise errors[max(errors)]  # of the longest table, and not of a page of details
+    return steps
+
+
+def _joined(steps: list[Columns | InputError], options: Options) -> Columns:
     parts, end_to_end = choose_steps(steps, options.step or "")
-    record = _in_order(join([on_even_grid(part) for part in parts], end_to_end))
-    record = in_matching_units(_with_held_load(record, fitting), options)
-    _check_content(record, minimum_rows, allow_constant)
-    return _noting_dropped(_noting_mixtures(record))
+    return _in_order(join([on_even_grid(part) for part in parts], end_to_end))
 
 
 def _steps(record: Columns) -> list[Columns]:
+    if record.positions:  # time starts again for each of them
+        return [record]
     named = split_by_name(without_totals(record))
     steps = [step for each in named for step in split_at_restarts(each)]
     return [without_totals(step) for step in steps] if len(steps) > 1 else steps
@@ -139,9 +187,11 @@ def _in_order(record: Columns) -> Columns:
     return record.take(np.argsort(record.axis, kind="stable"))
 
 
-def _check_content(record: Columns, minimum_rows: int, allow_constant: bool) -> None:
-    axis, signal = record.layout[0], record.signal
-    distinct = 1 + np.count_nonzero(np.diff(record.axis))
+def _check_content(
+    record: Columns, signals: list[str], minimum_rows: int, allow_constant: bool
+) -> None:
+    axis = record.layout[0]
+    distinct = len(np.unique(record.having(signals or [axis]).axis))
     if len(record.lines) >= minimum_rows > 2 and record.is_at_one_frequency():
         raise InputError(
             f"{record.source}{f' ({record.label})' if record.label else ''} is "
@@ -155,10 +205,11 @@ def _check_content(record: Columns, minimum_rows: int, allow_constant: bool) -> 
             f"{len(record.lines)} row(s){lost}, and at least {minimum_rows} are needed. Give a "
             f"longer record, or check that {record.origins[axis]} is the {axis}."
         )
-    values = record.values[signal]
-    if not allow_constant and values.min() == values.max():
+    ranges = [(np.nanmin(record.values[role]), np.nanmax(record.values[role])) for role in signals]
+    if not allow_constant and all(low == high for low, high in ranges):
+        signal = signals[0]
         raise InputError(
-            f"{record.source}: {signal} is constant ({values[0]:g} throughout "
+            f"{record.source}: {signal} is constant ({ranges[0][0]:g} throughout "
             f"{record.origins[signal]}), so it shows no kernel. {record.check_export(signal)}"
         )
 
@@ -169,4 +220,7 @@ def _noting_dropped(record: Columns) -> Columns:
         return record
     listed = "; ".join(f"line {line} ({reason})" for line, reason in record.dropped[:5])
     more = f"; and {count - 5} more" if count > 5 else ""
-    return record.noting("rows_dropped", f"dropped {count} row{'s' * (count > 1)}: {listed}{more}.")
+    message = f"dropped {count} row{'s' * (count > 1)}: {listed}{more}."
+    if np.isin([line for line, _ in record.dropped], record.lines).any():
+        message += f" Any {record.layout[-1]} in them still counts."
+    return record.noting("rows_dropped", message)

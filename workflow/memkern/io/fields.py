@@ -1,14 +1,15 @@
 """Read a field such as u(t, x, y) from NetCDF or xarray, with its axes put in order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from memkern.errors import InputError, Notice
-from memkern.io.netcdf import as_dataset, source_name
+from memkern.io.readers.dates import since_earliest, stated_zero
 from memkern.io.readers.roles import rank
+from memkern.io.readers.stamps import Zero
 from memkern.io.units import tidy_unit
 
 
@@ -21,39 +22,31 @@ class Field:
     axes: dict[str, np.ndarray]
     units: dict[str, str]
     periods: dict[str, float]
-    attrs: dict[str, Any]
+    zero: Zero | None
     notices: tuple[Notice, ...]
 
 
-def read_field(
-    source: Any,
+def field_of(
+    dataset: Any,
+    variable: Any,
     name: str,
     axes: Sequence[str],
+    label: str,
     periodic: Sequence[str] = (),
-    required: bool = True,
     gaps: bool = False,
-) -> Field | None:
-    """Variable `name` along `axes`, or None if it is absent and not `required`.
+) -> Field:
+    """A variable of `dataset` as `name` along `axes`. Messages call the data `label`.
 
     Along a `periodic` axis, a last point that repeats the first is dropped. Missing values are
     refused unless `gaps` allows them, and then they are NaN.
     """
-    dataset, label = as_dataset(source), source_name(source)
-    variable = _find_variable(dataset, name, axes, label, required)
-    if variable is None:
-        return None
-    notices = []
-    if str(variable.name).lower() != name.lower():
-        notices.append(Notice("variable_chosen", f"{label}: took '{variable.name}' as {name}."))
     variable, dimensions = _match_dimensions(variable, name, axes, label)
-    if variable.dtype.kind not in "fiu":
-        raise InputError(f"{label}: {name} holds {variable.dtype} values. Give real numbers.")
-    values = variable.transpose(*dimensions).to_numpy().astype(np.float64)
-    values[~np.isfinite(values)] = np.nan
+    values, notices, zero = real_values(variable.transpose(*dimensions), name, label), [], None
     units = {name: tidy_unit(str(variable.attrs.get("units", "")))}
     coordinates, periods = {}, {}
     for position, (axis, dimension) in enumerate(zip(axes, dimensions, strict=True)):
-        points, units[axis] = _coordinate(dataset, dimension, axis, label)
+        points, units[axis], date = _coordinate(dataset, dimension, axis, label)
+        zero = zero or date
         order = np.argsort(points, kind="stable")
         points, values = points[order], values.take(order, axis=position)
         if axis in periodic and _repeats_its_start(np.moveaxis(values, position, 0), points):
@@ -78,35 +71,40 @@ def read_field(
             raise InputError(f"{message} Fill them in, or leave out the points that have none.")
         notices.append(Notice("values_missing", f"{message} They are left out of the fit."))
     values = np.ascontiguousarray(values)
-    return Field(label, values, coordinates, units, periods, dict(dataset.attrs), tuple(notices))
+    return Field(label, values, coordinates, units, periods, zero, tuple(notices))
 
 
-def _find_variable(dataset: Any, name: str, axes: Sequence[str], label: str, required: bool) -> Any:
-    for key in sorted(dataset.variables, key=lambda key: key != name):
-        if str(key).lower() == name.lower():
-            return dataset[key]
-    if not required:
-        return None
-    # Under another name, only the one variable that depends on time can be the measurement.
-    fitting = [
-        variable
-        for variable in dataset.data_vars.values()
-        if variable.ndim == len(axes) and any(_is_axis(each, "t") for each in variable.dims)
-    ]
-    if "t" in axes and len(fitting) == 1:
-        return fitting[0]
-    held = ", ".join(_signature(key, each.dims) for key, each in dataset.data_vars.items())
-    raise InputError(
-        f"{label} has no variable {_signature(name, axes)}. It holds {held or 'no variables'}. "
-        f"Add it, or rename the right one to '{name}'."
+def named_variables(dataset: Any, names: Iterable[str]) -> dict[str, Any]:
+    """Those that are there. Case counts only where it tells two names apart, and `T` is not `t`."""
+    names = list(names)
+    others = [key for key in dataset.data_vars if key not in (*names, "t")]
+    loose = {str(key).lower(): key for key in others}
+    found = {n: n if n in dataset.variables else loose.pop(n.lower(), None) for n in names}
+    return {name: dataset[key] for name, key in found.items() if key is not None}
+
+
+def no_variable(dataset: Any, name: str, axes: Sequence[str], label: str) -> InputError:
+    held = ", ".join(signature(key, each.dims) for key, each in dataset.data_vars.items())
+    return InputError(
+        f"{label} has no variable {signature(name, axes)}. It holds {held or 'no variables'}. "
+        f"Add it, or rename the right one to '{name.split()[0]}'."
     )
 
 
-def _signature(name: object, dimensions: Sequence[object]) -> str:
+def real_values(variable: Any, name: str, label: str) -> np.ndarray:
+    """A copy, with NaN for whatever is not finite."""
+    if variable.dtype.kind not in "fiu":
+        raise InputError(f"{label}: {name} holds {variable.dtype} values. Give real numbers.")
+    values = variable.to_numpy().astype(np.float64)
+    values[~np.isfinite(values)] = np.nan
+    return values
+
+
+def signature(name: object, dimensions: Sequence[object]) -> str:
     return f"{name}({', '.join(map(str, dimensions))})"
 
 
-def _is_axis(dimension: object, axis: str) -> bool:
+def is_axis(dimension: object, axis: str) -> bool:
     stem, name = axis.partition("_")[0], str(dimension).lower()
     return name.partition("_")[0] == stem or (stem == "t" and rank(name, "time") is not None)
 
@@ -115,14 +113,14 @@ def _match_dimensions(
     variable: Any, name: str, axes: Sequence[str], label: str
 ) -> tuple[Any, list[Any]]:
     """The variable without spare dimensions of length one, and its dimension for each axis."""
-    stated = _signature(variable.name, variable.dims)
+    stated = signature(variable.name, variable.dims)
     spare = [
         dimension
         for dimension, size in variable.sizes.items()
-        if size == 1 and not any(_is_axis(dimension, axis) for axis in axes)
+        if size == 1 and not any(is_axis(dimension, axis) for axis in axes)
     ]
     variable = variable.squeeze(spare)
-    matches = [[each for each in variable.dims if _is_axis(each, axis)] for axis in axes]
+    matches = [[each for each in variable.dims if is_axis(each, axis)] for axis in axes]
     others = [each for each in variable.dims if [each] not in matches]
     # One axis under a name of its own can only be the one that is left.
     if len(others) == 1:
@@ -130,37 +128,49 @@ def _match_dimensions(
     dimensions = [found[0] for found in matches if len(found) == 1]
     if not len(set(dimensions)) == len(axes) == variable.ndim:
         raise InputError(
-            f"{label} has {stated}, but this equation takes {_signature(name, axes)}. Rename the "
+            f"{label} has {stated}, but this equation takes {signature(name, axes)}. Rename the "
             "dimensions, or select one slice along the extra ones."
         )
     return variable, dimensions
 
 
-def _coordinate(dataset: Any, dimension: Any, axis: str, label: str) -> tuple[np.ndarray, str]:
+def _coordinate(
+    dataset: Any, dimension: Any, axis: str, label: str
+) -> tuple[np.ndarray, str, Zero | None]:
     along = [
-        each
+        dataset[key]
         for key, each in sorted(dataset.variables.items(), key=lambda item: item[0] != dimension)
-        if each.dims == (dimension,) and (key == dimension or _is_axis(key, axis))
+        if each.dims == (dimension,) and (key == dimension or is_axis(key, axis))
     ]
     if not along:
         raise InputError(
             f"{label}: dimension '{dimension}' has no coordinate values. Add a variable "
             f"'{dimension}' that holds them."
         )
-    points = along[0].values
-    unit = tidy_unit(str(along[0].attrs.get("units", "")).partition(" since ")[0])
-    if points.dtype.kind in "mM":
-        elapsed = points - points.min() if points.dtype.kind == "M" else points
-        points, unit = elapsed / np.timedelta64(1, "s"), "s"
-    if points.dtype.kind not in "fiu" or not np.isfinite(points).all():
-        raise InputError(f"{label}: coordinate '{dimension}' must hold finite numbers. Correct it.")
+    points, unit, zero = coordinate_values(along[0], label)
     distinct, counts = np.unique(points, return_counts=True)
     if axis != "t" and (counts > 1).any():
         raise InputError(
             f"{label}: coordinate '{dimension}' has {distinct[counts > 1][0]:g} twice. Keep one."
         )
+    return points, unit, zero
+
+
+def coordinate_values(variable: Any, label: str) -> tuple[np.ndarray, str, Zero | None]:
+    """As numbers, with their unit, and the date of time 0 if they are dates."""
+    points, zero = variable.values, stated_zero(variable.attrs)
+    unit = tidy_unit(str(variable.attrs.get("units", "")).partition(" since ")[0])
+    if points.dtype.kind == "M":
+        points, unit, _, _, zero = since_earliest(points)
+    elif points.dtype.kind == "m":
+        points, unit = points / np.timedelta64(1, "s"), "s"
+    if points.dtype.kind not in "fiu" or not np.isfinite(points).all():
+        raise InputError(
+            f"{label}: coordinate '{variable.name}' must hold finite numbers. Correct it."
+        )
     # Through text, a float32 0.1 becomes 0.1 and not 0.10000000149.
-    return (points.astype(str) if points.dtype == np.float32 else points).astype(np.float64), unit
+    points = points.astype(str) if points.dtype == np.float32 else points
+    return points.astype(np.float64), unit, zero
 
 
 def period_of(points: np.ndarray) -> float | None:

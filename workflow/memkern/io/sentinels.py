@@ -3,6 +3,7 @@
 import numpy as np
 
 _OVERFLOWS = (32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1)
+_FEW_LEVELS = 8
 
 
 def sentinels(values: np.ndarray) -> np.ndarray:
@@ -16,6 +17,19 @@ def sentinels(values: np.ndarray) -> np.ndarray:
     larger = np.unique(sizes[sizes > 0])
     apart = larger[1:][(larger[1:] > 1e9) & (larger[1:] / 1e9 > larger[:-1])]
     return found | (sizes >= apart[-1]) if len(apart) else found
+
+
+def foreign_codes(values: np.ndarray) -> np.ndarray:
+    """The sentinels that lie farther from the other values than those lie apart.
+
+    Among a few set levels, as of a dose, 999 may be one more. There only a negative code counts.
+    """
+    codes = sentinels(values) | np.isin(values, (-99, -99.9))
+    if not codes.any() or codes.all():
+        return np.zeros(len(values), dtype=bool)
+    levels = np.unique(values[~codes])
+    codes &= np.maximum(values - levels[-1], levels[0] - values) > np.ptp(levels)
+    return codes if len(levels) > _FEW_LEVELS else codes & (values <= -99)
 
 
 def largest_reading(values: np.ndarray) -> float:

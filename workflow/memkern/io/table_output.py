@@ -17,8 +17,13 @@ from memkern.io.table_names import table_kind
 def write_prediction(solved: xr.Dataset, out: Path, settings: Mapping[str, Any]) -> None:
     if table_kind(out) == "netcdf":
         write_artifact(solved, out, settings=settings)
-    elif len(solved.dims) == 1:
-        _write_frame(solved.to_dataframe().reset_index(drop="row" in solved.dims), out)
+    elif len(solved.dims) == 1 or "sensor" in solved.dims or "long_table" in solved.attrs:
+        table = solved.to_dataframe(
+            sorted(solved.dims, key=lambda name: (name != "t", name))
+        ).reset_index()
+        first = [name for name in ("date", "t", "x", "y") if name in solved.coords]
+        rest = [name for name in table if name not in (*first, "row", "sensor", "point")]
+        _write_frame(table[first + rest], out)
     else:
         raise InputError("This prediction is a field. Give --out a name that ends in .nc.")
 
@@ -54,6 +59,6 @@ def _write_workbook(table: pd.DataFrame, out: Path) -> None:
         for cell in headers:
             cell.data_type = "s"  # or a leading = would make it a formula
         sheet.append(headers)
-        for row in table.to_numpy(dtype=float).tolist():
-            sheet.append([value if math.isfinite(value) else None for value in row])
+        for row in table.itertuples(index=False):
+            sheet.append([None if pd.isna(v) or v in (-math.inf, math.inf) else v for v in row])
         book.save(temporary)

@@ -134,6 +134,8 @@ def conversion(unit: str, target: str) -> float | None:
     unit, target = tidy_unit(unit), tidy_unit(target)
     if unit == target:
         return 1.0
+    if {unit, target} == {"day", "s"}:  # as dates need, without importing Pint
+        return 86400.0 if unit == "day" else 1 / 86400
     given, wanted = _measure(unit), _measure(target)
     if not (given and wanted and given.roots == wanted.roots) or quantity_of(unit) == "temperature":
         return None

@@ -64,6 +64,7 @@ def as_equation(definition: Definition, solver: type[Marching] = Marching) -> Eq
             stated,
             definition.settings,
             definition.fitted,
+            inputs=inputs,
         ),
     )
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from memkern.errors import InputError
+from memkern.io.readers.dates import since_earliest, stated_zero
 from memkern.io.readers.sizes import MOST_ROWS, check_shape, too_many_rows
 from memkern.io.readers.table import Table
 
@@ -34,6 +35,8 @@ def dataset_tables(dataset: Any, name: str) -> list[Table]:
                 own or unit.partition(" since ")[0]
                 for own, unit in zip(table.unit_row, stated, strict=True)
             ]
+            zeros = (stated_zero(each.attrs) for each in along.values())
+            table.zeros |= {index: zero for index, zero in enumerate(zeros) if zero}
             table.label = str(dimension)
             table.metadata = {str(key): str(value) for key, value in dataset.attrs.items()}
             tables.append(table)
@@ -47,10 +50,13 @@ def dataset_tables(dataset: Any, name: str) -> list[Table]:
 
 def frame_table(frame: Any, name: str) -> Table:
     frame = frame.to_frame() if frame.ndim == 1 else frame
+    if frame.index.inferred_type == "period":
+        frame = frame.to_timestamp()
+    is_time = frame.index.dtype.kind in "mM" or frame.index.inferred_type in ("date", "datetime")
     # An index counts as a column when it has a name or is more than row numbers.
-    if any(frame.index.names) or frame.index.dtype.kind in "fmM":
+    if any(frame.index.names) or frame.index.dtype.kind == "f" or is_time:
         if not any(frame.index.names):
-            frame = frame.rename_axis("time" if frame.index.dtype.kind in "mM" else "")
+            frame = frame.rename_axis("time" if is_time else "")
         frame = frame.reset_index(allow_duplicates=True)
     keys = [" ".join(map(str, key)) if isinstance(key, tuple) else key for key in frame.columns]
     arrays = [frame.iloc[:, index].to_numpy() for index in range(frame.shape[1])]
@@ -86,14 +92,17 @@ def _table(headers: list[str], arrays: list[np.ndarray], name: str) -> Table:
     table = Table(name, headers, [], np.arange(1, len(arrays[0]) + 1), usual_mark=".")
     for array in arrays:
         kind = array.dtype.kind
-        table.unit_row.append("s" if kind in "mM" else "")
+        table.unit_row.append("s" if kind == "m" else "")
         if kind == "c":
             raise InputError(
                 f"{name} holds complex numbers. Give their real and imaginary parts as two columns."
             )
-        if kind in "mM":
-            elapsed = array - np.nanmin(array) if kind == "M" else array
-            table.columns.append(elapsed / np.timedelta64(1, "s"))
+        if kind == "M":
+            values, table.unit_row[-1], _, _, zero = since_earliest(array)
+            table.zeros |= {len(table.columns): zero} if zero else {}
+            table.columns.append(values)
+        elif kind == "m":
+            table.columns.append(array / np.timedelta64(1, "s"))
         elif kind in "fiu":
             is_masked = np.ma.isMaskedArray(array)  # otherwise only the columns in use are copied
             table.columns.append(np.ma.filled(array.astype(float), np.nan) if is_masked else array)

@@ -64,13 +64,11 @@ def assign(
 
     `has_step` says that a time step is known, so that the table need not have a time column.
     """
-    fixed = {role: _find(table, role, wanted) for role, wanted in chosen.items()}
-    if len(set(fixed.values())) < len(fixed):
-        raise InputError(f"--column gives one column two roles. {_inventory(table)}")
+    fixed = chosen_columns(table, chosen)
     named, ambiguity = [], None
     for layout in sorted(layouts, key=lambda each: not {"stress", "strain"} <= set(each)):
         try:
-            named.append((layout, _by_header(table, layout, fixed)))
+            named.append((layout, by_header(table, layout, fixed)))
         except InputError as error:
             ambiguity = ambiguity or error
     if complete := [pair for pair in named if set(pair[0]) <= set(pair[1])]:
@@ -80,9 +78,9 @@ def assign(
         hint = other_experiment(table, layouts)
         raise _refusal(table, layouts, hint) if hint else ambiguity
     named.sort(key=lambda pair: -len(pair[1]))
-    for with_axis in (False, True) if has_step and not _starts_with_axis(table) else (True, False):
+    for with_axis in (False, True) if has_step and not starts_with_axis(table) else (True, False):
         for layout, indices in named:
-            found = _by_position(table, layout, indices, with_axis, has_step, bool(fixed))
+            found = by_position(table, layout, indices, with_axis, has_step, bool(fixed))
             if found and len(indices) == len(named[0][1]):
                 return found
     closest = min(named, key=lambda pair: (-len(pair[1]), len(pair[0])))
@@ -90,6 +88,13 @@ def assign(
     if sum(possible) > len(closest[0]):
         closest = named[0]
     raise _refusal(table, layouts, other_experiment(table, layouts), *closest)
+
+
+def chosen_columns(table: Table, chosen: Mapping[str, object]) -> dict[str, int]:
+    fixed = {role: _find(table, role, wanted) for role, wanted in chosen.items()}
+    if len(set(fixed.values())) < len(fixed):
+        raise InputError(f"--column gives one column two roles. {inventory(table)}")
+    return fixed
 
 
 def best_columns(table: Table, role: str, taken: Sequence[int] = ()) -> list[int]:
@@ -104,7 +109,7 @@ def best_columns(table: Table, role: str, taken: Sequence[int] = ()) -> list[int
     return [index for index, found in ranks.items() if found == min(ranks.values())]
 
 
-def _by_header(table: Table, layout: Layout, fixed: dict[str, int]) -> dict[str, int]:
+def by_header(table: Table, layout: Layout, fixed: dict[str, int]) -> dict[str, int]:
     indices = dict(fixed)
     for role in layout:
         if role in indices:
@@ -157,7 +162,7 @@ def _deviations(table: Table, layout: Layout, indices: dict[str, int]) -> list[i
     return [index for index, found in ranks.items() if found == min(ranks.values())]
 
 
-def _by_position(
+def by_position(
     table: Table,
     layout: Layout,
     indices: dict[str, int],
@@ -172,7 +177,7 @@ def _by_position(
         missing.remove("time")
     if layout in sweeps.FORMS[1:] and not user_chose and missing != ["frequency"]:
         return None
-    free, is_bare = _free_columns(table, indices, missing), not any(table.headers)
+    free, is_bare = free_columns(table, indices, missing), not any(table.headers)
     if user_chose and missing == [layout[0]] and free[:1] == [0] and is_bare:
         free = free[:1]
     if table.spare_at_the_end and is_bare and layout == sweeps.SWEEP:
@@ -192,7 +197,7 @@ def _by_position(
     return Assignment(layout, indices | dict(zip(missing, free, strict=True)), tuple(missing))
 
 
-def _free_columns(table: Table, indices: dict[str, int], missing: list[str]) -> list[int]:
+def free_columns(table: Table, indices: dict[str, int], missing: list[str]) -> list[int]:
     """Columns with no role yet. A clock can only be the time, and 'Error code' nothing at all."""
     free = [index for index in table.numeric if index not in indices.values()]
     running = [each for each in table.clocks if each in free and len(set(table.columns[each])) > 1]
@@ -230,7 +235,7 @@ def _may_play(table: Table, index: int, role: str, layout: Layout) -> bool:
     return said_to_be in GENERIC or role not in {*MECHANICAL, "time", "frequency", "correlation"}
 
 
-def _starts_with_axis(table: Table) -> bool:
+def starts_with_axis(table: Table) -> bool:
     if table.clocks[:1] == table.numeric[:1]:
         return bool(table.clocks)
     changes = np.diff(table.read(table.numeric[0], ".")[0])
@@ -258,7 +263,7 @@ def _find(table: Table, role: str, wanted: object) -> int:
                 f"example --column {role}={found[0] + 1}."
             )
     raise InputError(
-        f"{table.source} has no column '{text}' for {role}. {_inventory(table)} "
+        f"{table.source} has no column '{text}' for {role}. {inventory(table)} "
         "Give a name or a number from 1."
     )
 
@@ -270,7 +275,7 @@ def _refusal(
     layout: Layout = (),
     indices: Mapping[str, int] | None = None,
 ) -> InputError:
-    takes = f"{_inventory(table)} This equation takes {_alternatives(layouts)}."
+    takes = f"{inventory(table)} This equation takes {_alternatives(layouts)}."
     if hint:
         return InputError(f"{table.source} does not have this equation's columns. {hint} {takes}")
     indices = indices or {}
@@ -290,7 +295,7 @@ def _refusal(
     )
 
 
-def _inventory(table: Table) -> str:
+def inventory(table: Table) -> str:
     if not any(table.headers):
         return f"It has {len(table.columns)} column(s) and no header."
     listed = [f"{number} '{header}'" for number, header in enumerate(table.headers[:40], start=1)]

@@ -15,6 +15,7 @@ from memkern.io.readers.stamps import STAMP, elapsed
 from memkern.io.readers.table import Table
 from memkern.io.units import conversion_if_stated, known_unit, quantity_of
 
+DATE = re.compile(r"dates?|datum|fecha|yyyymmdd", re.IGNORECASE)  # as a header
 _STEP_KEYS = re.compile(r"time calibration|dt|time ?step|sampling interval|ns/channel", re.I)
 _STEP = re.compile(r"(\d*[.,]?\d+(?:[eE][-+]?\d+)?)\s*([^\s/]*)\s*(?:/\s*\w+)?")
 
@@ -76,15 +77,18 @@ def time_axis(table: Table, index: int | None, step: TimeStep | None, options: O
             row_numbers(table), "row number from 0", step, f"{table.source} has no time column"
         )
     title, name, doubt = table.title(index), table.names[index], ""
-    if index in table.clocks:
+    compact = _compact_dates(table, index, options.decimal)
+    if compact or index in table.clocks:
         header = f"{table.headers[index]} {table.units[index]}"
         place = f"{table.source}, {title}"
-        values, unit, remark, doubt = elapsed(
-            _stamps(table, index), place, header, options.clock, options.dates
+        values, unit, remark, doubt, zero = elapsed(
+            compact or _stamps(table, index), place, header, options.clock, options.dates
         )
         title += remark
     else:
         values, unit = table.read(index, options.decimal)
+        if zero := table.zeros.get(index):
+            title += f", from {zero}"
     finite = values[np.isfinite(values)]
     if not unit and (finite == np.round(finite)).all():
         by_ones = len(finite) > 1 and np.median(np.abs(np.diff(finite))) == 1
@@ -97,10 +101,20 @@ def time_axis(table: Table, index: int | None, step: TimeStep | None, options: O
     if step and step.given_by_user:
         factor = conversion_if_stated(step.unit, unit)
         given, unit = factor and factor * step.size, unit or step.unit
-    timing = Timing(
-        table.decimals(index), index in table.clocks and unit == "s", given, table.counts_timesteps
-    )
+    stamped = index in table.clocks and unit == "s"
+    timing = Timing(table.decimals(index), stamped, given, table.counts_timesteps, zero)
     return TimeAxis(values, unit, title, timing, doubt)
+
+
+def _compact_dates(table: Table, index: int, mark: str | None) -> list[str]:
+    """A column of dates that are written as 20240314, in ISO's form. Empty for any other."""
+    if index in table.clocks or not DATE.fullmatch(table.names[index]):
+        return []
+    numbers = table.read(index, mark)[0]
+    texts = [f"{number:.10g}" if np.isfinite(number) else "" for number in numbers]
+    if not all(re.fullmatch(r"[12]\d{3}[01]\d[0-3]\d", text) for text in texts if text):
+        return []
+    return [text and f"{text[:4]}-{text[4:6]}-{text[6:]}" for text in texts]
 
 
 def _counted(counts: np.ndarray, title: str, step: TimeStep | None, cause: str) -> TimeAxis:

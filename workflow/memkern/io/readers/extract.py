@@ -1,28 +1,43 @@
 """Take the columns that have roles out of one table, with what stands beside them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from memkern.errors import InputError
-from memkern.io.readers.assign import Assignment, Layout, assign, best_columns
+from memkern.io.readers.assign import Assignment, Layout, assign, best_columns, free_columns
+from memkern.io.readers.cells import BLANK, MISSING, kind_of
 from memkern.io.readers.clock import TimeAxis, TimeStep, row_numbers, time_axis, time_step
 from memkern.io.readers.components import pooled
+from memkern.io.readers.named import Wanted, assign_named
 from memkern.io.readers.options import Options
 from memkern.io.readers.record import Beside, Columns
+from memkern.io.readers.roles import meaning
 from memkern.io.readers.steps import step_names
 from memkern.io.readers.table import Table
 from memkern.io.units import conversion
 
 # The load that is held while each of these is measured.
 HELD = {"modulus": "strain", "compliance": "stress", "strain": "stress"}
+# The roles that a row may lack, and still count for its load.
+_SPARSE: dict[Layout, tuple[str, ...]] = {
+    ("time", "stress", "strain"): ("stress",),
+    ("time", "output", "input"): ("output", "input"),
+}
 
 
 def extract(
-    table: Table, layouts: list[Layout], chosen: Mapping[str, object], options: Options
+    table: Table,
+    layouts: list[Layout],
+    chosen: Mapping[str, object],
+    options: Options,
+    gaps: bool = False,
 ) -> Columns:
-    """Rows stay in the file's order, and values in its units."""
+    """Rows stay in the file's order, and values in its units.
+
+    With `gaps`, a row that lacks the response to a measured load is reported but kept.
+    """
     step = time_step(table, options.dt)
     role = next((each[1] for each in layouts if each[1:] in (("correlation",), ("modulus",))), None)
     wider = pooled(table, role, options.decimal) if role and set(chosen) <= {"time"} else None
@@ -30,29 +45,94 @@ def extract(
         table, chosen = wider, {**chosen, role: len(wider.columns)}
         layouts = [layout for layout in layouts if role in layout]
     found = assign(table, layouts, chosen, has_step=step is not None)
-    record = _by_role(table, found, step, options)
-    if "sd" in record.values and "sd" not in chosen and (flaw := _flaw_of_sd(record)):
-        code, origin = "sd_incomplete" if flaw == "has gaps" else "sd_ignored", record.origins["sd"]
-        found = replace(
-            found, indices={r: index for r, index in found.indices.items() if r != "sd"}
-        )
-        record = _by_role(table, found, step, options)
-        record = record.noting(code, f"{origin} {flaw}, and was not used as sd.")
+    record, found = _with_sound_deviations(table, found, chosen, step, options)
     if role and wider:
         record = replace(record, origins=record.origins | {role: f"the {wider.headers[-1]}"})
     if any(table.headers) and len(found.by_position) > (len(layouts) == 1):
-        taken = ", ".join(f"{record.origins[role]} as {role}" for role in found.by_position)
-        can_differ = record.has_spare_columns or len(found.by_position) > 1
-        remedy = " --column overrides it." if can_differ else ""
-        record = record.noting("columns_by_position", f"took {taken}, by its position.{remedy}")
-    record = replace(record, beside=_beside(table, found, record.signal, options.decimal))
-    return _without_gaps(record, table, found)
+        record = _noting_positions(record, found.by_position)
+    record = replace(record, beside=_beside(table, found, HELD.get(record.signal), options.decimal))
+    sparse = _SPARSE.get(found.layout, ()) if gaps else ()
+    whole = _without_gaps(record, table, found, sparse)
+    lacking = {line: reason for line, reason, _ in _gaps(record, table, found, sparse)}
+    return replace(whole, dropped=tuple(sorted((lacking | dict(whole.dropped)).items())))
+
+
+def extract_named(
+    table: Table, wanted: Wanted, chosen: Mapping[str, object], options: Options
+) -> Columns:
+    """As `extract`. Every output and input has its own gaps, which are NaN."""
+    step = time_step(table, options.dt)
+    found = assign_named(table, wanted, chosen, has_step=step is not None)
+    # The signal comes second.
+    outputs = [name for name in found.layout if name in wanted.outputs]
+    layout = tuple(dict.fromkeys([found.layout[0], *outputs, *found.layout]))
+    found = replace(found, layout=layout)
+    record, found = _with_sound_deviations(table, found, chosen, step, options)
+    guessed = [name for name in found.by_position if found.indices[name] not in table.clocks]
+    is_plain = len(guessed) == 1 and (guessed[0] in (*wanted.outputs, "time", "input"))
+    if guessed and any(table.headers) and not is_plain:
+        record = _noting_positions(record, guessed)
+    record = _noting_hidden(record, table, wanted, found)
+    sparse = [name for name in layout if name not in wanted.axes or name in wanted.optional]
+    if texts := [each for each in _gaps(record, table, found, sparse) if each[2]]:
+        listed = "; ".join(f"line {line} ({reason})" for line, reason, _ in sorted(texts)[:5])
+        more = f"; and {len(texts) - 5} more" if len(texts) > 5 else ""
+        record = record.noting("values_missing", f"took text as gaps: {listed}{more}.")
+    positions = tuple(name for name in wanted.axes if name in layout and name != "time")
+    beside = {} if positions else _beside(table, found, None, options.decimal)
+    record = replace(record, beside=beside, positions=positions)
+    return _without_gaps(record, table, found, sparse, set(outputs) <= set(wanted.optional))
+
+
+def _with_sound_deviations(
+    table: Table,
+    found: Assignment,
+    chosen: Mapping[str, object],
+    step: TimeStep | None,
+    options: Options,
+) -> tuple[Columns, Assignment]:
+    """Deviations with a flaw are left out, unless the user chose them."""
+    record = _by_role(table, found, step, options)
+    if record.deviations.keys() & chosen.keys():
+        return record, found
+    for role, signal in record.deviations.items():
+        if flaw := _flaw_of_sd(record, role, signal):
+            indices = {r: index for r, index in found.indices.items() if r in found.layout}
+            found = replace(found, indices=indices)
+            code = "sd_incomplete" if flaw == "has gaps" else "sd_ignored"
+            message = f"{record.origins[role]} {flaw}, and was not used as sd."
+            return _by_role(table, found, step, options).noting(code, message), found
+    return record, found
+
+
+def _noting_positions(record: Columns, roles: Sequence[str]) -> Columns:
+    taken = ", ".join(f"{record.origins[role]} as {role}" for role in roles)
+    remedy = " --column overrides it." if record.has_spare_columns or len(roles) > 1 else ""
+    return record.noting("columns_by_position", f"took {taken}, by its position.{remedy}")
+
+
+def _noting_hidden(record: Columns, table: Table, wanted: Wanted, found: Assignment) -> Columns:
+    """An output without a column may only be under another header."""
+    hidden = [name for name in wanted.outputs if name not in found.layout]
+    spare = [
+        table.title(index)
+        for index in free_columns(table, found.indices, [])
+        if table.names[index] not in (*hidden, *wanted.others)
+        and meaning(table.names[index]) != "sd"
+    ]
+    if not (hidden and spare):
+        return record
+    return record.noting(
+        "column_unused",
+        f"took {' and '.join(hidden)} as not measured, and did not use {', '.join(spare[:5])}. "
+        f"If that is a measurement, name it, as in --column {hidden[0]}=NAME_OR_NUMBER.",
+    )
 
 
 def _by_role(table: Table, found: Assignment, step: TimeStep | None, options: Options) -> Columns:
     values, units, headers, origins = {}, {}, {}, {}
     axis = TimeAxis(np.zeros(0), "", "")
-    for role in (*found.layout, "sd"):
+    for role in dict.fromkeys([*found.layout, *found.indices]):
         index = found.indices.get(role)
         if role == "time":
             axis = time_axis(table, index, step, options)
@@ -81,22 +161,24 @@ def _by_role(table: Table, found: Assignment, step: TimeStep | None, options: Op
     return record.noting("clock_assumed", axis.doubt) if axis.doubt else record
 
 
-def _flaw_of_sd(record: Columns) -> str:
-    sd = record.values["sd"][np.isfinite(record.values[record.signal])]
-    unit, target = record.units["sd"], record.units[record.signal]
+def _flaw_of_sd(record: Columns, role: str, signal: str) -> str:
+    sd = record.values[role][np.isfinite(record.values[signal])]
+    unit, target = record.units[role], record.units[signal]
     if not np.isfinite(sd).all():
         return "has gaps"
     if len(sd) and (sd.min() < 0 or np.median(sd) == 0):
         return "is negative or mostly zero"
     if unit not in ("", "%") and target and conversion(unit, target) is None:
-        return f"is in {unit} while the {record.signal} is in {target}"
+        return f"is in {unit} while the {signal} is in {target}"
     return ""
 
 
-def _beside(table: Table, found: Assignment, signal: str, mark: str | None) -> dict[str, Beside]:
+def _beside(
+    table: Table, found: Assignment, held: str | None, mark: str | None
+) -> dict[str, Beside]:
     taken = list(found.indices.values())
     beside = {"row": Beside(row_numbers(table))}
-    for role in filter(None, ("temperature", HELD.get(signal))):
+    for role in filter(None, ("temperature", held)):
         best = [index for index in best_columns(table, role, taken) if index in table.numeric]
         if len(best) == 1 or (best and role == "temperature"):
             # A spare column that cannot be read is no reason to refuse the others.
@@ -110,23 +192,52 @@ def _beside(table: Table, found: Assignment, signal: str, mark: str | None) -> d
     return beside
 
 
-def _without_gaps(record: Columns, table: Table, found: Assignment) -> Columns:
-    keep = np.ones(len(record.lines), dtype=bool)
-    dropped = list(table.skipped)
-    for role, values in record.values.items():
-        finite = np.isfinite(values)
-        if not finite.any():
+def _gaps(
+    record: Columns, table: Table, found: Assignment, roles: Sequence[str]
+) -> Iterator[tuple[int, str, bool]]:
+    """Of each row's first gap in these roles: its line, what it holds, and if that is text."""
+    seen = np.zeros(len(record.lines), dtype=bool)
+    for role in roles:
+        lacking = ~np.isfinite(record.values[role])
+        if role in record.deviations:
+            lacking &= np.isfinite(record.values[record.deviations[role]])
+        for row in np.flatnonzero(lacking & ~seen).tolist():
+            cell = str(table.columns[found.indices[role]][row]).strip()[:20]
+            reason = f"{role} is {repr(cell) if cell else 'empty'}"
+            yield int(record.lines[row]), reason, kind_of(cell) not in (BLANK, MISSING)
+        seen |= lacking
+
+
+def _without_gaps(
+    record: Columns,
+    table: Table,
+    found: Assignment,
+    sparse: Sequence[str],
+    keeps_times: bool = False,
+) -> Columns:
+    """A row needs all roles but the `sparse` ones. With `keeps_times` it needs none of those."""
+    finite = {role: np.isfinite(values) for role, values in record.values.items()}
+    for role, rows in finite.items():
+        if not rows.any():
             raise InputError(
                 f"{table.source}: {record.origins[role]}, taken as {role}, has no numbers: every "
                 f"cell is empty, NaN or text. {record.check_export(role)}"
             )
-        for row in np.flatnonzero(keep & ~finite).tolist():
-            cell = str(table.columns[found.indices[role]][row]).strip()[:20]
-            dropped.append((int(record.lines[row]), f"{role} is {repr(cell) if cell else 'empty'}"))
-        keep &= finite
-    if not keep.any():
+    needed = [role for role in record.values if role not in sparse]
+    lost = {line: reason for line, reason, _ in _gaps(record, table, found, needed)}
+    keep = ~np.isin(record.lines, list(lost))
+    if sparse and not keeps_times:
+        empty = ~np.any([finite[role] for role in record.layout[1:]], axis=0)
+        gaps = _gaps(record, table, found, sparse[:1]) if empty.any() else ()
+        lines = set(record.lines[empty].tolist())
+        lost = {line: reason for line, reason, _ in gaps if line in lines} | lost
+        keep &= ~empty
+    if not all((keep & rows).any() for rows in finite.values()):
         raise InputError(
             f"{table.source}: no row has numbers for all of {', '.join(record.values)}. "
             + record.check_export("ROLE")
         )
-    return replace(record.take(keep), dropped=tuple(sorted(dropped)), incomplete=record.take(~keep))
+    gapped = {role: np.where(finite[role], each, np.nan) for role, each in record.values.items()}
+    record = replace(record, values=gapped)
+    dropped = tuple(sorted([*table.skipped, *lost.items()]))
+    return replace(record.take(keep), dropped=dropped, incomplete=record.take(~keep))

@@ -19,7 +19,8 @@ def on_even_grid(record: Columns) -> Columns:
         return record
     times, given = record.axis, record.timing.step
     rows = record.beside["row"].values - record.beside["row"].values[0]
-    if (found := _grid(record, rows)) is not None:
+    are_dates = record.timing.zero and record.units["time"] == "day"  # which are never rounded
+    if not are_dates and (found := _grid(record, rows)) is not None:
         start, step = found
         origin = f"{record.origins['time']}, rounded from an even grid of step {step:.7g}"
         return replace(
@@ -113,7 +114,7 @@ def _signal_agrees(record: Columns) -> bool:
     times, signal = record.axis, record.values[record.signal]
     steps, change, trend = np.diff(times)[1:-1], np.diff(signal)[1:-1], signal[3:] - signal[:-3]
     spans, counted = times[3:] - times[:-3], record.beside["row"].values
-    whole = counted[3:] - counted[:-3] == 3  # no row is missing here
+    whole = (counted[3:] - counted[:-3] == 3) & np.isfinite(change + trend)  # nothing is missing
     steps, change, trend, spans = (each[whole] for each in (steps, change, trend, spans))
 
     def slope(cause: np.ndarray, effect: np.ndarray) -> float:

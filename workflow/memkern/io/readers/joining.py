@@ -24,6 +24,22 @@ def join(steps: list[Columns], end_to_end: bool) -> Columns:
     return joined.take(np.argsort(joined.axis, kind="stable"))
 
 
+def side_by_side(blocks: list[Columns]) -> Columns:
+    """The blocks of a table of positions, on the clock of the first. Each may have had its own."""
+    first, parts = blocks[0], []
+    if len({block.sheet for block in blocks}) > 1:
+        sheets = ", ".join(dict.fromkeys(f"'{block.sheet}'" for block in blocks))
+        raise InputError(f"{first.source} has the columns in {sheets}. Choose: --set sheet=NAME.")
+    for block in blocks:
+        block = _in_units_of(first, block)
+        if first.timing.zero and block.timing.zero:
+            later = (block.timing.zero.moment - first.timing.zero.moment).total_seconds()
+            later *= conversion("s", first.units["time"]) or 1.0
+            block = replace(block, values=block.values | {"time": block.axis + later})
+        parts.append(block)
+    return concatenated(parts)
+
+
 def concatenated(parts: list[Columns]) -> Columns:
     """Of steps with the same columns and units."""
     first = parts[0]

@@ -20,13 +20,7 @@ _ANGULAR = re.compile(r"(?:angular|ang\.? ?freq|kreis|omega|ω)(?!.*/ ?\(?2)", r
 
 def in_matching_units(record: Columns, options: Options) -> Columns:
     """Frequency in Hz or rad/s, strain as a fraction, and loss and sd in the signal's unit."""
-    for role in record.layout:
-        if role != "strain" and has_factor(record.units[role]):
-            record = record.noting(
-                "unit_not_understood",
-                f"the factor in {record.origins[role]} was not applied, as it may multiply or "
-                f"divide. Apply it with --scale {role}=FACTOR, or take it out of the file.",
-            )
+    record = _noting_factors(record, [role for role in record.layout if role != "strain"])
     if "frequency" in record.values:
         record = _with_frequency_unit(record, options.frequency_unit)
     if "strain" in record.values and options.strain_unit is not None:
@@ -42,10 +36,28 @@ def in_matching_units(record: Columns, options: Options) -> Columns:
     return record
 
 
+def with_matching_deviations(record: Columns) -> Columns:
+    """For columns under a user's names, which say nothing of their units."""
+    for role in record.deviations:
+        record = _in_unit_of_signal(record, role)
+    return _noting_factors(record, list(record.layout))
+
+
+def _noting_factors(record: Columns, roles: list[str]) -> Columns:
+    for role in roles:
+        if has_factor(record.units[role]):
+            record = record.noting(
+                "unit_not_understood",
+                f"the factor in {record.origins[role]} was not applied, as it may multiply or "
+                f"divide. Apply it with --scale {role}=FACTOR, or take it out of the file.",
+            )
+    return record
+
+
 def _in_unit_of_signal(record: Columns, role: str) -> Columns:
-    signal = record.signal
+    signal = record.deviations.get(role, record.signal)
     unit, target = record.units[role], record.units[signal]
-    if role == "sd" and unit == "%" != target:
+    if role in record.deviations and unit == "%" != target:
         values = np.abs(record.values[signal]) * record.values[role]
         return replace(record, values=record.values | {role: values}).converted(role, 0.01, target)
     if (factor := conversion_if_stated(unit, target)) is None:

@@ -1,5 +1,6 @@
 """Measured columns with their roles, and an account of how they were read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from memkern.errors import Notice
 from memkern.io.readers.roles import MECHANICAL, deformations
+from memkern.io.readers.stamps import Zero
 
 
 class Beside(NamedTuple):
@@ -24,11 +26,15 @@ class Timing(NamedTuple):
     stamped: bool = False  # read from a clock, whose repeated readings are successive rows
     step: float | None = None  # the user's dt, in the unit of the times
     counts_timesteps: bool = False
+    zero: Zero | None = None
 
 
 @dataclass(frozen=True)
 class Columns:
-    """`values[role]` has shape (rows,). `lines` count from 1, as an editor shows them."""
+    """`values[role]` has shape (rows,). `lines` count from 1, as an editor shows them.
+
+    Roles beyond the layout are deviations: `sd` of the signal, and `NAME_sd` of NAME.
+    """
 
     source: str
     layout: tuple[str, ...]
@@ -50,6 +56,8 @@ class Columns:
     rows_are_the_clock: bool = False
     by_position: bool = False
     has_spare_columns: bool = False
+    is_part: bool = False  # whether it is one column of a wider record
+    positions: tuple[str, ...] = ()  # the roles that place a row in space
 
     @property
     def axis(self) -> np.ndarray:
@@ -59,6 +67,25 @@ class Columns:
     def signal(self) -> str:
         """The measured role: the second of the layout, or its only one."""
         return self.layout[:2][-1]
+
+    @property
+    def deviations(self) -> dict[str, str]:
+        """Each role of deviations, with the role that they belong to."""
+        roles = (role for role in self.values if role not in self.layout)
+        return {role: self.signal if role == "sd" else role.removesuffix("_sd") for role in roles}
+
+    def only(self, role: str) -> Self:
+        """The axis and this role, in the rows that have it."""
+        layout = (self.layout[0], role)
+        values = {name: self.values[name] for name in layout}
+        origins = {name: self.origins[name] for name in layout}
+        part = replace(self, layout=layout, values=values, origins=origins, positions=())
+        return part.having([role])
+
+    def having(self, roles: Sequence[str]) -> Self:
+        """The rows with a number for any of these roles."""
+        finite = [np.isfinite(values) for role, values in self.values.items() if role in roles]
+        return self.take(np.logical_or.reduce(finite))
 
     def take(self, rows: np.ndarray | slice) -> Self:
         values = {role: column[rows] for role, column in self.values.items()}
@@ -121,7 +148,9 @@ class Columns:
         lines = [f"{self.source}{f' ({part})' if part else ''}: {len(self.lines)} rows"]
         for role, origin in self.origins.items():
             unit = self.units[role] or ("fraction" if role == "strain" else "no unit stated")
-            lines.append(f"  {role} [{unit}]: {origin}")
+            count = np.count_nonzero(np.isfinite(self.values[role])) if role in self.values else 0
+            some = f", in {count} rows" if 0 < count < len(self.lines) else ""
+            lines.append(f"  {role} [{unit}]: {origin}{some}")
         if text := self.temperature_text():
             lines.append(f"  temperature {text}: {self.beside['temperature'].origin}")
         return lines

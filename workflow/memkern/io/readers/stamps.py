@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +28,19 @@ _DATE_FORMATS = {
 }
 _UNMISTAKABLE = ("%Y-%m-%d", "%d-%b-%Y", "%d-%b-%y", "%b-%d-%Y")
 _STOPWATCH = re.compile(r"elapsed|step|interval|action|duration|dauer|relativ|since", re.IGNORECASE)
+_MIDNIGHT = re.compile(r"(?:0+(?::0+)+(?:[.,]0+)?(?![\d:.,])|12(?::0+)+ ?a)", re.IGNORECASE)
 _HOUR, _DAY = 3600.0, 86400.0
+_ANY_DAY = datetime(2000, 1, 1).toordinal()
+
+
+class Zero(NamedTuple):
+    """What a clock showed at time 0. One that shows no date has an arbitrary day."""
+
+    moment: datetime
+    dated: bool = True
+
+    def __str__(self) -> str:
+        return self.moment.isoformat(" ").removesuffix(" 00:00:00")
 
 
 class Elapsed(NamedTuple):
@@ -38,6 +50,7 @@ class Elapsed(NamedTuple):
     unit: str
     remark: str = ""
     doubt: str = ""
+    zero: Zero | None = None
 
 
 def elapsed(
@@ -55,8 +68,10 @@ def elapsed(
         pair, doubt = (clock, "") if clock else _pair(short, len(short) < len(timed), place, header)
 
     values = np.array([_seconds(found, pair) if found else np.nan for found in matches])
+    first_day: int | None = _ANY_DAY
     if is_dated:
-        days = _day_numbers({found["date"] for found in stamps if found["date"]}, place, dates)
+        texts = {found["date"] for found in stamps if found["date"]}
+        days, first_day = _day_numbers(texts, place, dates)
         values += [_DAY * days.get(found["date"], np.nan) if found else np.nan for found in matches]
     known = np.isfinite(values)
     if not known.any():
@@ -74,8 +89,15 @@ def elapsed(
             f"began at 0:00:00, add --offset time={np.nanmin(values):g}."
         )
     remark = f", from {cells[int(np.nanargmin(values))]}"
-    values = np.round(values - np.nanmin(values), 9)
-    return Elapsed(values, "s", remark, doubt) if timed else Elapsed(values / _DAY, "day", remark)
+    earliest, zero = float(np.nanmin(values)), None
+    with suppress(OverflowError):  # exports write the year 1 for a date that they lack
+        if first_day:
+            zero = Zero(datetime.fromordinal(first_day) + timedelta(seconds=earliest), is_dated)
+    values = np.round(values - earliest, 9)
+    # A workbook gives a date as its midnight.
+    if is_dated and all(_MIDNIGHT.match(found.string, found.start("first")) for found in timed):
+        return Elapsed(values / _DAY, "day", remark, zero=zero)
+    return Elapsed(values, "s", remark, doubt, zero)
 
 
 def _pair(short: list[re.Match[str]], mixed: bool, place: str, header: str) -> tuple[str, str]:
@@ -112,8 +134,13 @@ def _seconds(found: re.Match[str], pair: str) -> float:
     return (total + _DAY * int(found["days"] or 0)) * (-1 if found["minus"] else 1)
 
 
-def _day_numbers(texts: set[str], place: str, order: str | None) -> dict[str, float]:
-    """Days from the earliest date. 3/4/2024 is read the way round that suits every date."""
+def _day_numbers(
+    texts: set[str], place: str, order: str | None
+) -> tuple[dict[str, float], int | None]:
+    """Days from the earliest date, and its ordinal unless that is in doubt.
+
+    3/4/2024 is read the way round that suits every date.
+    """
     if order is None and all("." in text for text in texts):
         order = "day-first"
     readings = []
@@ -125,14 +152,15 @@ def _day_numbers(texts: set[str], place: str, order: str | None) -> dict[str, fl
                     days[text] = datetime.strptime(re.sub(r"\W+", "-", text), pattern).toordinal()
                     break
         earliest = min(days.values(), default=0)
-        readings.append({text: float(day - earliest) for text, day in days.items()})
-    best = max(readings, key=len)
-    if any(len(other) == len(best) and other != best for other in readings):
+        readings.append(({text: float(day - earliest) for text, day in days.items()}, earliest))
+    best, first = max(readings, key=lambda reading: len(reading[0]))
+    rivals = [reading for reading in readings if len(reading[0]) == len(best)]
+    if any(other != best for other, _ in rivals):
         raise InputError(
             f"{place}: dates such as {max(texts)} may have the day or the month first. Say which "
             "with --set dates=day-first or --set dates=month-first."
         )
-    return best
+    return best, first if all(other == first for _, other in rivals) else None
 
 
 def _period(timed: list[re.Match[str]], pair: str, all_short: bool) -> float | None:

@@ -10,7 +10,7 @@ import numpy as np
 from memkern.errors import Notice
 from memkern.io.readers.cells import MISSING, NUMBER, kind_of, normal, parse_column, proven_marks
 from memkern.io.readers.headers import split_header
-from memkern.io.readers.stamps import STAMP
+from memkern.io.readers.stamps import STAMP, Zero
 from memkern.io.units import tidy_unit
 
 
@@ -33,6 +33,9 @@ class Table:
     metadata: dict[str, str] = field(default_factory=dict)
     skipped: list[tuple[int, str]] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+    zeros: dict[int, Zero] = field(default_factory=dict)  # of columns of numbers that were dates
+    whole_names: tuple[str, ...] = ()  # headers such as c_s, whose ending is no unit
+    sparse: bool = False  # whether a column may be empty in nearly all rows
 
     def __post_init__(self) -> None:
         self.headers, self.unit_row = _printable(self.headers), _printable(self.unit_row)
@@ -50,7 +53,9 @@ class Table:
             if "unit" in key.lower()
         }
         return [
-            tidy_unit(unit) or split_header(header)[1] or tidy_unit(above.get(name.lower(), ""))
+            tidy_unit(unit)
+            or (split_header(header)[1] if header not in self.whole_names else "")
+            or tidy_unit(above.get(name.lower(), ""))
             for header, name, unit in zip(self.headers, self.names, stated, strict=False)
         ]
 
@@ -62,7 +67,14 @@ class Table:
     @cached_property
     def numeric(self) -> list[int]:
         """The columns that hold numbers, or NaN in their place."""
-        return [index for index, column in enumerate(self.columns) if _holds_numbers(column)]
+        return [index for index in range(len(self.columns)) if self._holds_numbers(index)]
+
+    def _holds_numbers(self, index: int) -> bool:
+        column = self.columns[index]
+        if self.sparse and not isinstance(column, np.ndarray):
+            column = [cell for cell in column if cell.strip()] or [""]
+        sample = _sample(column)
+        return 10 * sum(kind_of(cell) in (NUMBER, MISSING) for cell in sample) >= len(sample)
 
     @cached_property
     def clocks(self) -> list[int]:
@@ -106,8 +118,3 @@ def _printable(texts: list[str]) -> list[str]:
 
 def _sample(column: Sequence[str] | np.ndarray) -> Sequence[str]:
     return [] if isinstance(column, np.ndarray) else column[:: max(1, len(column) // 200)]
-
-
-def _holds_numbers(column: Sequence[str] | np.ndarray) -> bool:
-    sample = _sample(column)
-    return 10 * sum(kind_of(cell) in (NUMBER, MISSING) for cell in sample) >= len(sample)

@@ -1,6 +1,7 @@
 """Rows of sums and means, which people add to a table in a spreadsheet."""
 
 import re
+import warnings
 
 import numpy as np
 
@@ -61,12 +62,15 @@ def _incomplete_rows(record: Columns, roles: list[str]) -> np.ndarray:
 def _ends_in_totals(table: np.ndarray, count: int, incomplete: np.ndarray) -> bool:
     body, last = table[:-count], table[-count:]
     counted = np.vstack([body, incomplete])
-    with np.errstate(over="ignore", invalid="ignore"):
+    # A sparse column may have no number above its last rows, and then has no statistics.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         sums = _near(last, np.nansum(counted, axis=0))
         means = _near(last, np.nanmean(counted, axis=0))
         # Where time doubles from row to row, each row is the sum of those before it.
         doubles = np.isclose(body[-1], body[:-1].sum(axis=0), rtol=0.1, atol=0)
-        is_sum = (sums & ~doubles & (np.abs(last) > 1.5 * np.abs(body).max(axis=0))).any(axis=1)
+        is_sum = (sums & ~doubles & (np.abs(last) > 1.5 * np.nanmax(np.abs(body), axis=0))).any(
+            axis=1
+        )
         is_sum &= (sums | means)[:, 1:].all(axis=1)
         # A mean breaks the order of the axis. In a single column, any row may come close to it.
         steps = np.sign(np.diff(body[:, 0]))

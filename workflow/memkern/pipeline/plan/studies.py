@@ -9,6 +9,7 @@ from typing import Any
 
 from memkern.equations.registry import find_equation, module_of
 from memkern.errors import InputError
+from memkern.fitting.fitted_files import setting_files
 from memkern.io.paths import AbsentError, readable_file, shown
 from memkern.io.user_code import own_file
 from memkern.kernels.registry import AUTO, FAMILIES, family_module
@@ -73,11 +74,13 @@ def _read(description: str) -> None:
 
 
 def _files(study: Mapping[str, Any]) -> list[str]:
-    """Every file that the fit reads: the data, a second file as `input`, the user's equation."""
+    """Every file that the fit reads: the data, those that settings name, the user's equation."""
     data = study["data"] if isinstance(study["data"], list) else [study["data"]]
     entries = [entry if isinstance(entry, Mapping) else {"path": entry} for entry in data]
     names = [entry["path"] for entry in entries]
-    names += [holder.get("settings", {}).get("input") for holder in (study, *entries)]
+    names += [
+        name for each in (study, *entries) for name in setting_files(each.get("settings", {}))
+    ]
     names += [own_file(study["equation"])]
     return [_readable(name) for name in names if isinstance(name, str | os.PathLike)]
 

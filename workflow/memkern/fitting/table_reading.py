@@ -1,0 +1,137 @@
+"""Read the table of an equation in time alone, and the inputs that go with it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from memkern.equations.equation import Equation, Settings
+from memkern.errors import InputError
+from memkern.fitting.asked import Asked, Reading
+from memkern.fitting.input_reading import holding, lead, names_of, read_input, without_sentinels
+from memkern.io.columns import read_columns, read_named, read_tables
+from memkern.io.readers.named import Wanted
+from memkern.io.readers.record import Columns
+from memkern.io.units import conversion
+
+
+def has_own_names(equation: Equation) -> bool:
+    """Whether its data go by the names in its traits, and not by the built-in roles."""
+    return not equation.layouts or equation.source is not None
+
+
+def read_roles(source: Any, equation: Equation, settings: Settings, asked: Asked) -> Reading:
+    """The table of a built-in equation."""
+    observed, columns = asked.observed, dict(asked.columns)
+    second = settings.get("input") if observed else None
+    layouts = equation.layouts if observed else equation.input_layouts
+    if second is not None:
+        layouts = (("time", "output"),)
+        columns.pop("input", None)
+    if observed and equation.name == "creep" and settings["stress"] is not None:
+        layouts = layouts[::-1]  # a stress is given for a strain, so an unnamed column is one
+    fewest = 4 if observed else 2
+    record = read_columns(source, layouts, columns, asked.reading, fewest, not observed, observed)
+    inputs = {}
+    if second is not None:
+        columns = {role: name for role, name in asked.columns.items() if role in ("time", "input")}
+        drive = read_columns(second, [("time", "input")], columns, asked.reading, 2, True)
+        inputs["input"] = drive if _overlaps(drive, record) else _undated(drive)
+    elif "input" in record.values and np.isnan([record.values[n] for n in record.layout]).any():
+        inputs["input"] = _apart(record, "input")
+        record = _without(record, ["input"]).having(["output"])
+    return _reading(record, inputs)
+
+
+def _overlaps(drive: Columns, record: Columns) -> bool:
+    """Whether dates show that both were recorded together, as an instrument's response is not."""
+    own, zero = drive.timing.zero, record.timing.zero
+    if not (own and zero and own.dated and zero.dated):
+        return False
+    times = drive.axis + lead(drive, zero, record.source)
+    times = times * (conversion(drive.units["time"], record.units["time"]) or 1.0)
+    return bool(times[0] < record.axis[-1] and times[-1] > record.axis[0])
+
+
+def _undated(record: Columns) -> Columns:
+    return replace(record, timing=record.timing._replace(zero=None))
+
+
+def read_own_table(source: Any, equation: Equation, asked: Asked) -> Reading:
+    record, inputs = read_with_inputs(source, equation, asked)
+    if asked.observed:
+        record = record.having(equation.traits.outputs)
+    for name in [name for name in inputs if name in record.values]:
+        if np.array_equal(inputs[name].lines, record.lines):
+            del inputs[name]
+    return _reading(_without(record, list(inputs)), inputs)
+
+
+def read_with_inputs(
+    source: Any, equation: Equation, asked: Asked
+) -> tuple[Columns, dict[str, Columns]]:
+    """The table's rows with all their columns, and every input on its own."""
+    traits, tables = equation.traits, read_tables(source, asked.options)
+    _check_columns(equation, asked)
+    measured = [each for name in traits.outputs for each in holding(tables, name, equation, asked)]
+    apart = {name for name in traits.inputs if name in asked.files}
+    main = tables
+    for name in (name for name in traits.inputs if name not in apart and len(tables) > 1):
+        # Another sheet, or another dimension of a dataset.
+        holders = holding(tables, name, equation, asked)
+        rest = [each for each in main if not any(each is holder for holder in holders)]
+        if holders and rest and not holding(measured, name, equation, asked):
+            apart, main = apart | {name}, rest
+    outputs = traits.outputs if asked.observed or equation.space else ()
+    inside = tuple(name for name in traits.inputs if name not in apart)
+    optional = [*asked.fitted, *(() if asked.observed else outputs)]
+    optional += equation.space if traits.observes or not asked.observed else ()
+    others = tuple(name for name in names_of(equation) if name not in (*outputs, *inside))
+    wanted = Wanted(("time", *equation.space), outputs, inside, tuple(optional), others)
+    elsewhere = {*apart, *(f"{name}_time" for name in traits.inputs)}
+    columns = {
+        "time" if role == "t" else role: header
+        for role, header in asked.columns.items()
+        if role not in elsewhere
+    }
+    record = read_named(main, wanted, columns, asked.options, asked.observed)
+    return record, {
+        name: without_sentinels(_apart(record, name))
+        if name in record.values
+        else read_input(name, record.source, tables, equation, asked)
+        for name in traits.inputs
+    }
+
+
+def _check_columns(equation: Equation, asked: Asked) -> None:
+    traits = equation.traits
+    roles = ["time", *equation.space, *names_of(equation)]
+    known = [*roles, "t", "sd", *(f"{name}_sd" for name in traits.outputs)]
+    known += [f"{name}_time" for name in traits.inputs]
+    if unknown := [role for role in asked.columns if role not in known]:
+        raise InputError(
+            f"--column names {', '.join(map(str, unknown))}, but this equation takes "
+            f"({', '.join(roles)}), and optionally sd. Use these names."
+        )
+
+
+def _apart(record: Columns, name: str) -> Columns:
+    """What there is to say of its file is said for the whole table."""
+    return replace(record.only(name), notices=(), dropped=(), is_part=True)
+
+
+def _without(record: Columns, names: list[str]) -> Columns:
+    values = {role: each for role, each in record.values.items() if role not in names}
+    return replace(record, values=values, layout=tuple(n for n in record.layout if n not in names))
+
+
+def _reading(record: Columns, inputs: dict[str, Columns]) -> Reading:
+    data = xr.Dataset(
+        {
+            role: ("row", values, {"units": record.units.get(role, "")})
+            for role, values in record.values.items()
+        }
+    )
+    notes = tuple(record.describe())
+    return Reading(data, record.notices, record.timing.zero, inputs, record, notes)
