@@ -154,7 +154,8 @@ class Summary(Record):
     instantaneous: float | None
     extras: Mapping[str, Estimate]
     derived: Mapping[str, Estimate]
-    lag_range: Mapping[str, tuple[float, float]]
+    lag_range: Mapping[str, tuple[float, float]]  # from below zero, where a lag is signed
+    zero_at_largest_lag: bool | None = field(default=None, metadata=_OPTIONAL)
     formula_details: FormulaDetails | None = None
     holdout: HoldoutScore | None = None
     weights: str

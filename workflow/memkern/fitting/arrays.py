@@ -5,22 +5,25 @@ import xarray as xr
 
 from memkern.inference.parameters import Axis
 from memkern.inference.solution import Solution
-from memkern.kernels.lags import graded_line, mesh
+from memkern.kernels.lags import axis_line, mesh, mirrored
+from memkern.posterior.levelled import delivered
 from memkern.posterior.posterior import Posterior
 
 _STORED_DRAWS = 200
-_POINTS = {2: 65, 3: 25}
+_POINTS = {2: 65, 3: 19}  # on each axis: about twice the splines' in three lags, or 11 MB of draws
 
 
 def lag_lines(solution: Solution) -> dict[str, np.ndarray]:
     """The lags at which the kernel is reported, by the name of their dimension."""
     axes = solution.problem.axes
+    if len(axes) == 1 and axes[0].signed:
+        return {"lag": mirrored(_dense_line(axes[0], True))}
     if len(axes) == 1:
         finite = np.isfinite(solution.kernel(np.zeros(1))).all()
         return {"lag": _dense_line(axes[0], axes[0].from_zero and finite)}
     return {
-        "lag" if axis.name == "t" else f"lag_{axis.name}": graded_line(
-            axis.largest, axis.smallest, _POINTS[len(axes)]
+        "lag" if axis.name == "t" else f"lag_{axis.name}": axis_line(
+            axis, axis.largest, _POINTS[len(axes)]
         )
         for axis in axes
     }
@@ -46,7 +49,7 @@ def _outer_lags(solution: Solution, reported: np.ndarray) -> np.ndarray:
 
 
 def kernel_arrays(solution: Solution, posterior: Posterior | None) -> xr.Dataset:
-    kernel, lines = solution.kernel, lag_lines(solution)
+    kernel, lines = delivered(solution), lag_lines(solution)
     lags, shape = mesh(list(lines.values())), [len(line) for line in lines.values()]
     values = kernel(lags)
     empty = np.full(len(lags), np.nan)
@@ -69,12 +72,12 @@ def kernel_arrays(solution: Solution, posterior: Posterior | None) -> xr.Dataset
         arrays["draws"] = (["draw", *lines], draws, unit)
         if len(solution.numbers):
             arrays["extra_draws"] = (("draw", "extra"), posterior.numbers()[:_STORED_DRAWS])
-        if len(lines) == 1:
+        if len(lines) == 1 and not solution.problem.axes[0].signed:
             outer = _outer_lags(solution, lags)
             arrays.coords["outer_lag"] = ("outer_lag", outer, arrays["lag"].attrs)
             draws = posterior.curves(outer)[:_STORED_DRAWS]
             arrays["outer_draws"] = (("draw", "outer_lag"), draws, unit)
     per_lag = {"units": f"1/{lag}" if (lag := solution.problem.axes[0].unit) else ""}
-    for name, column in kernel.terms().items():
+    for name, column in solution.kernel.terms().items():
         arrays[name] = ("term", column, unit if "amplitude" in name else per_lag)
     return arrays

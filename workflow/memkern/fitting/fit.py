@@ -26,6 +26,8 @@ from memkern.inference.solution import Solution
 from memkern.io.memory import reuse_freed_memory
 from memkern.kernels.family import Choice, Progress
 from memkern.kernels.registry import AUTO, find_family
+from memkern.kernels.stored import store_kernel
+from memkern.posterior.levelled import delivered
 from memkern.result import FitResult, plain
 
 
@@ -137,7 +139,10 @@ def fit_data(
             summary = replace(summary, holdout=score)
             remarks += notices
     warnings = dict.fromkeys([*summary.warnings, *remarks, *setbacks.notices])
-    summary, recipe = replace(summary, warnings=tuple(warnings)), choice.family.recipe(solution)
+    summary, recipe = (
+        replace(summary, warnings=tuple(warnings)),
+        store_kernel(choice.family, solution),
+    )
     fit = Fit(FitResult(summary, arrays, recipe, found.source).to_dataset(), found)
     if setbacks.interrupted:
         raise Interrupted(fit)
@@ -160,4 +165,5 @@ def fit_measurements(
     problem = Problem.of([equation.measure(data, request) for data in datasets], weights, plateau)
     choice = Choice(find_family(family), seed, options, insisted, auto=auto)
     solution = find_kernel(problem, choice)
-    return solution if solution.status == Status.FAILED else assess(solution, choice).solution
+    solution = solution if solution.status == Status.FAILED else assess(solution, choice).solution
+    return replace(solution, kernel=delivered(solution))

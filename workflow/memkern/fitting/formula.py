@@ -1,5 +1,7 @@
 """The formula of a user's fit."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -7,11 +9,14 @@ from memkern.errors import Notice
 from memkern.formulas.baseline import Baseline
 from memkern.formulas.formula import Constant, Formula
 from memkern.formulas.refit import Refit
+from memkern.formulas.rewrite import substitute
 from memkern.formulas.search import find_formula
-from memkern.formulas.verdict import Criterion, Verdict
+from memkern.formulas.verdict import Criterion, Trial, Verdict
+from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
 from memkern.kernels.family import Choice
 from memkern.kernels.lags import mesh
+from memkern.posterior.levelled import far_end
 from memkern.result import FormulaDetails
 
 _FEWEST_VALUES = 8
@@ -29,6 +34,9 @@ def add_formula(
         verdict = find_formula(solution, pysr, choice.seed)
         if "terms" in choice.options and choice.family.positive and "term" in result.dims:
             verdict = _within_terms(verdict, solution, result)
+    if verdict.winner and problem.blind_to_constant:
+        winner, *rivals = (_levelled(one, problem) for one in (verdict.winner, *verdict.rivals))
+        verdict = replace(verdict, winner=winner, rivals=tuple(rivals))
     details = FormulaDetails.from_json(verdict.summary())
     if verdict.winner:
         kernel = result["kernel"]
@@ -36,6 +44,16 @@ def add_formula(
             curve = verdict.winner.formula(mesh([result[name].values for name in kernel.dims]))
         result["formula"] = kernel.copy(data=np.reshape(curve, kernel.shape))
     return details, verdict.notices
+
+
+def _levelled(trial: Trial, problem: Problem) -> Trial:
+    """Less its value at the far end, which is a number unless K has a lag in time too."""
+    formula, pairs = trial.formula, zip(problem.axes, far_end(problem) or (), strict=True)
+    far = {axis.name: lag for axis, lag in pairs if lag is not None}
+    less = f"- ({substitute(formula.template, far)})"
+    if len(far) == len(problem.axes):
+        less = f"{-formula(np.array([[*far.values()]]))[0]:+.17g}"
+    return replace(trial, formula=replace(formula, template=f"{formula.template} {less}"))
 
 
 def _within_terms(verdict: Verdict, solution: Solution, result: xr.Dataset) -> Verdict:

@@ -29,6 +29,11 @@ _SOLVER_FLOOR = 5e-5  # of the signal
 
 def check_choice(problem: Problem, choice: Choice) -> None:
     terms = choice.options.get("terms") if choice.family.has_plateau else None
+    if problem.axes[-1].signed and not choice.family.signed_lags:
+        raise InputError(
+            "This family's kernels fade from lag 0, and the equation's lags are signed. Use "
+            "--kernel mc-kan, free or your own module, or leave out `signed` if K is even."
+        )
     if len(problem.axes) > 1 and (terms or not choice.family.several_lags):
         raise InputError(
             "Terms and modes are functions of one lag, and this equation's kernel has "
@@ -46,6 +51,8 @@ def search(problem: Problem, choice: Choice, start: Solution | None = None) -> S
     prove wrong at the result, it is chosen again on the surrogates made there.
     """
     check_choice(problem, choice)
+    if problem.blind_to_constant:  # no data could fix a plateau
+        problem, choice = replace(problem, plateau=0.0), replace(choice, plateau=False)
     problem, family = reanchored(problem), choice.family
     found = family.resume(problem, choice, start) if start else family.search(problem, choice)
     if found is start or not has_surrogate(problem):

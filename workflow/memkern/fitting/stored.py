@@ -55,7 +55,7 @@ class Fit:
 
     @property
     def formula(self) -> str | None:
-        """SymPy text in `t`, `x` and `y`, or None when no formula fits."""
+        """SymPy text in the kernel's lags, or None when no formula fits."""
         return self.stored.summary.formula
 
     @cached_property
@@ -77,7 +77,7 @@ class Fit:
         flat = points.reshape(-1, len(ranges))
         if not np.isfinite(flat).all() or ("t" in ranges and (flat[:, 0] < 0).any()):
             raise InputError("Lags must be finite, and lags in time must not be negative.")
-        flat = np.abs(flat)
+        flat = np.where([low < 0 for low, _ in ranges.values()], flat, np.abs(flat))
         for name, column in zip(ranges, flat.T, strict=True):
             if len(column):
                 self._warn_outside(name, column.min(), column.max())
@@ -87,7 +87,7 @@ class Fit:
 
     def _warn_outside(self, axis: str, shortest: float, longest: float) -> None:
         low, high = self.stored.summary.lag_range[axis]
-        if shortest < low * (1 - 1e-6) or longest > high * (1 + 1e-6):
+        if shortest < low - 1e-6 * abs(low) or longest > high * (1 + 1e-6):
             how = _CONTINUATIONS.get(self.stored.kernel_recipe["form"], "is extrapolated")
             warnings.warn(
                 f"Lags from {shortest:.4g} to {longest:.4g} are needed, and the data covered "

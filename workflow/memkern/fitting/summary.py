@@ -17,6 +17,8 @@ from memkern.io.units import unit_product
 from memkern.kernels.families.free import FAMILY as FREE
 from memkern.result import DataEntry, Estimate, FitUnits, SolverCheck, Summary
 
+_LEVELLED = "The equation cannot see a constant in K, so K is given as zero at the largest lag."
+
 
 def summarise(
     assessment: Assessment,
@@ -63,6 +65,7 @@ def summarise(
             axis.name: (float(curves[name][0]), float(curves[name][-1]))
             for axis, name in zip(problem.axes, curves["kernel"].dims, strict=True)
         },
+        zero_at_largest_lag=problem.blind_to_constant or None,
         weights=first.noise.scheme,
         steps=solution.steps,
         solver=SolverCheck(problem.refinement, solution.solver_error),
@@ -77,6 +80,7 @@ def summarise(
             *smoothing_notes(files, problem.measurements),
             *noise_notes(problem),
             *family.notes(solution),
+            *[_LEVELLED] * problem.blind_to_constant,
         ),
         settings=files[0].settings,
         **provenance,
@@ -98,6 +102,8 @@ def _derived(assessment: Assessment, curves: xr.Dataset, units: FitUnits) -> dic
     if not posterior or len(solution.problem.axes) > 1:
         return {}
     integral = unit_product(units.kernel, units.lag)
+    if solution.problem.axes[0].name == "r":  # over a disc
+        integral = unit_product(integral, units.lag)
     named = {"plateau": units.kernel, "integral": integral, "mean_lag": units.lag}
     named["at_zero"] = units.kernel
     estimates = posterior.derived(solution, curves["lag"].values)

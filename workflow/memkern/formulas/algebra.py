@@ -11,8 +11,9 @@ import sympy
 
 from memkern.formulas.expression import FUNCTIONS, evaluate, interpret, syntax_tree
 
-LAGS = {name: sympy.Symbol(name, positive=True) for name in "txy"}
+LAGS = {name: sympy.Symbol(name, positive=True) for name in "txyr"}
 _FUNCTIONS = {name: getattr(sympy, name, None) or sympy.Function(name) for name in FUNCTIONS}
+_FUNCTIONS["abs"] = sympy.Abs
 _OPERATORS = {sympy.Add: "+", sympy.Mul: "*", sympy.Pow: "^"}
 
 

@@ -1,6 +1,6 @@
 """Formulas as text: read safely and evaluated. Text is never executed.
 
-A formula holds numbers, pi, the variables t or x and y, + − * / and ^ or **, and `FUNCTIONS`.
+A formula holds numbers, pi, the lags t, x, y or r, + − * / and ^ or **, and `FUNCTIONS`.
 """
 
 import ast
@@ -21,6 +21,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sin": np.sin,
     "cos": np.cos,
     "tanh": np.tanh,
+    "abs": np.abs,
     "mittag_leffler": mittag_leffler,
 }
 OPERATORS: dict[type, Callable[..., Any]] = {
@@ -102,7 +103,7 @@ def evaluate_tree(
     lags = np.asarray(lags, dtype=float)
     columns = lags.reshape(len(lags), -1).T
     if len(columns) == 1:
-        variables = dict.fromkeys("txy", columns[0])
+        variables = dict.fromkeys("txyr", columns[0])
     else:
         variables = dict(zip(axes, columns, strict=True))
     return interpret(tree, {**variables, **constants}) + np.zeros(len(lags))
@@ -111,6 +112,6 @@ def evaluate_tree(
 def evaluate(text: str, lags: ArrayLike, axes: Sequence[str] = "xy") -> np.ndarray:
     """The formula's values (n,), NaN where it is not defined.
 
-    With `lags` (n,) its variable may be t, x or y. With `lags` (n, 2), `axes` names the columns.
+    With `lags` (n,) its variable may be t, x, y or r. With more lags, `axes` names the columns.
     """
     return evaluate_tree(syntax_tree(text), lags, {}, axes)

@@ -46,7 +46,7 @@ class Formula:
     derived: Mapping[str, str] = field(default_factory=dict)
     # Added to the information criterion, for a form that was itself picked from many.
     penalty: float = 0.0
-    axes: tuple[str, ...] = ("x", "y")  # the variables, where there are two
+    axes: tuple[str, ...] = ("x", "y")  # the variables, where there are several
 
     def __call__(self, lags: np.ndarray) -> np.ndarray:
         return evaluate_tree(_tree(self.template), lags, self._values(), self.axes)

@@ -23,6 +23,7 @@ class Law:
     shapes: Mapping[str, str]
     derived: Mapping[str, str] = field(default_factory=dict)
     needs_wave: bool = False  # tried only on a curve that rises somewhere
+    in_space: bool = False  # tried only where the lag is a distance
 
 
 def _exponentials(name: str, count: int) -> Law:
@@ -43,6 +44,7 @@ _PERIOD = {"period": f"{2 * np.pi!r} / omega"}
 LAWS = (
     Law("exponential", "amplitude * exp(-t / tau)", _ONE, {"tau": "time"}, {"rate": "1 / tau"}),
     Law("power law", "amplitude * scaled_t ** -alpha", _ONE, {"alpha": "power"}),
+    Law("Gaussian", "amplitude * exp(-(t / tau) ** 2)", _ONE, {"tau": "time"}, in_space=True),
     Law(
         "stretched exponential",
         "amplitude * exp(-(t / tau) ** beta)",
@@ -83,6 +85,14 @@ LAWS = (
         _PERIOD,
         needs_wave=True,
     ),
+    Law(
+        "difference of Gaussians",
+        "amplitude1 * exp(-(t / tau1) ** 2) - amplitude2 * exp(-(t / tau2) ** 2)",
+        ("amplitude1", "amplitude2"),
+        {"tau1": "ordered time", "tau2": "ordered time"},
+        needs_wave=True,
+        in_space=True,
+    ),
     _exponentials("three exponentials", 3),
     Law(
         "damped oscillation and exponential",
@@ -102,7 +112,7 @@ def curve_lags(smallest: float, largest: float) -> np.ndarray:
 
 
 def known_laws(
-    lags: np.ndarray, curve: np.ndarray, plateau: float | None
+    lags: np.ndarray, curve: np.ndarray, plateau: float | None, in_space: bool = False
 ) -> Iterator[list[Formula]]:
     """For each law, simplest first, its fits to the curve in absolute and in relative terms.
 
@@ -116,7 +126,7 @@ def known_laws(
     if plateau is None and np.median(curve):  # or a law would imitate it with a power near 0
         yield [Formula("constant", "plateau", {"plateau": Constant(float(np.median(curve)))})]
     for law in LAWS:
-        if law.needs_wave and not rises:
+        if (law.needs_wave and not rises) or (law.in_space and not in_space):
             continue
         template = substitute(law.template, {"scaled_t": scaled_lag("t", lags)})
         shapes = _combinations(law, grids)

@@ -35,4 +35,6 @@ def substitute(text: str, replacements: Mapping[str, float | str]) -> str:
             value = replacements.get(node.id, node.id)
             return syntax_tree(value if isinstance(value, str) else repr(float(value)))
 
-    return ast.unparse(Replacing().visit(syntax_tree(text))).replace("+ -", "- ")
+    return (
+        ast.unparse(Replacing().visit(syntax_tree(text))).replace("+ -", "- ").replace("- -", "+ ")
+    )

@@ -7,8 +7,9 @@ import numpy as np
 
 from memkern.formulas.baseline import Baseline, free_shape
 from memkern.formulas.coupled import CoupledSearch
-from memkern.formulas.formula import Formula
+from memkern.formulas.formula import Constant, Formula
 from memkern.formulas.laws import curve_lags, known_laws
+from memkern.formulas.placed import bump_laws, shifted
 from memkern.formulas.refit import Refit, distinct, refit
 from memkern.formulas.rewrite import substitute
 from memkern.formulas.verdict import Criterion, Verdict, decide
@@ -18,6 +19,7 @@ from memkern.inference.levenberg import LevenbergMarquardt, Patience
 from memkern.inference.problem import Problem
 from memkern.inference.relinearising import Relinearising, has_surrogate
 from memkern.inference.solution import Solution
+from memkern.kernels.bump import bumps, is_folded, parts_of
 
 
 def find_formula(
@@ -29,18 +31,18 @@ def find_formula(
     residuals, jacobian = problem.linearise(samples, solution.numbers, tangents)
     loss = float(residuals @ residuals)
     criterion = Criterion(loss, tangents.shape[1], problem.signal, problem.count)
-    if len(problem.axes) > 2:
-        return Verdict(criterion, reason="Formulas are sought in one or two lags only.")
     if not (np.isfinite(jacobian).all() and np.isfinite(loss) and samples.any()):
         return Verdict(criterion, reason="The fit gave no curve to start a formula from.")
     best = Baseline.of(residuals, jacobian, problem)
     criterion = replace(
         criterion, network_freedom=best.noise.parameters, inflation=best.noise.inflation
     )
-    if len(problem.axes) == 2:
+    if len(problem.axes) == 1:
+        lags, starts = _starts(solution, pysr, seed, texts)
+    elif is_folded(problem.axes):
+        lags, starts = problem.lags, [[law] for bump in bumps(problem) for law in bump_laws(bump)]
+    else:
         return _in_two_lags(problem, solution, samples, criterion)
-    lags = curve_lags(problem.axes[0].smallest, problem.axes[0].largest)
-    starts = _starts(problem, lags, solution.kernel(lags), pysr, seed, texts)
     refits = [refit(each, solution.numbers, problem, criterion) for each in starts]
     if problem.plateau is None:
         refits = [_charged_for_drift(one, problem) for one in refits]
@@ -48,7 +50,7 @@ def find_formula(
     if closest.loss < loss:  # then the network's residuals hold its own misfit besides the noise
         best = Baseline.of(closest.residuals, closest.jacobian(problem), problem)
         criterion = replace(criterion, inflation=best.noise.inflation)
-    if best.noise.inflation > 1 and (free := free_shape(solution)):
+    if best.noise.inflation > 1 and not is_folded(problem.axes) and (free := free_shape(solution)):
         best, criterion = (
             free,
             Criterion(free.loss, free.noise.parameters, problem.signal, problem.count),
@@ -67,21 +69,26 @@ def _charged_for_drift(one: Refit, problem: Problem) -> Refit:
 
 
 def _starts(
-    problem: Problem,
-    lags: np.ndarray,
-    curve: np.ndarray,
-    pysr: bool,
-    seed: int,
-    texts: Sequence[str],
-) -> list[list[Formula]]:
+    solution: Solution, pysr: bool, seed: int, texts: Sequence[str]
+) -> tuple[np.ndarray, list[list[Formula]]]:
+    """For one lag: lags on which to tell laws apart, and the starts of each law."""
+    problem, kernel, centre = solution.problem, solution.kernel, None
     (axis,) = problem.axes
-    starts = list(known_laws(lags, curve, problem.plateau))
+    curve = kernel(lags := curve_lags(axis.smallest, axis.largest))
+    if axis.signed:
+        bump = parts_of(bumps(problem)[0])[0]
+        centre = Constant(bump.fold.parts(bump.placing)[0][0], bump.fold.length)
+        curve = (kernel(centre.value + lags) + kernel(centre.value - lags)) / 2
+    starts = list(known_laws(lags, curve, problem.plateau, in_space=axis.name != "t"))
     if pysr or texts:
         from memkern.formulas.pysr.candidates import as_candidate, pysr_formulas
 
         texts = [*texts, *(pysr_formulas(lags, curve, seed) if pysr else ())]
         starts += [[found] for text in texts if (found := as_candidate(text, lags))]
-    return [
+    if centre:
+        starts = [[shifted(one, axis.name, centre) for one in each] for each in starts]
+        return centre.value + np.r_[-lags, lags], starts
+    return lags, [
         [replace(one, template=substitute(one.template, {"t": axis.name})) for one in each]
         for each in starts
     ]

@@ -72,6 +72,8 @@ def _typeset(node: ast.expr) -> tuple[str, int]:
             return f"{part(left, _ATOM)}^{{{part(right)}}}", _POWER
         case ast.Call(func=ast.Name(id="mittag_leffler"), args=[order, argument]):
             return rf"E_{{{part(order)}}}\left({part(argument)}\right)", _POWER
+        case ast.Call(func=ast.Name(id="abs"), args=[argument]):
+            return rf"\left|{part(argument)}\right|", _ATOM
         case ast.Call(func=ast.Name(id="sqrt"), args=[argument]):
             return rf"\sqrt{{{part(argument)}}}", _POWER
         case ast.Call(func=ast.Name(id=name), args=[argument]):

@@ -46,6 +46,7 @@ class Family(ABC):
     positive = False  # whether every kernel of it is, so that its band stays above zero
     has_plateau = False  # whether it heeds the setting `plateau`
     several_lags = False
+    signed_lags = False
     few_weights = False  # then a fit is polished until its constants are exact
 
     @abstractmethod

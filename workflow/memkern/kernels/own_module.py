@@ -122,7 +122,8 @@ class OwnModule(Kernel):
         return self.factor * values, self.factor * torch.cat(columns, dim=1)
 
     def _inside(self, lags: Tensor) -> Tensor:
-        return torch.minimum(lags.reshape(-1, len(self.span)), lags.new_tensor(self.span))
+        span = lags.new_tensor(self.span)
+        return lags.reshape(-1, len(span)).clamp(-span, span)
 
     def _shaped(self, values: Any, lags: Tensor) -> Tensor:
         if not isinstance(values, Tensor) or values.shape not in ((len(lags),), (len(lags), 1)):

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,7 +16,9 @@ from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
 from memkern.inference.solve import solve
 from memkern.kernels.base import Kernel
+from memkern.kernels.bump import bumps
 from memkern.kernels.family import Choice, Family, form_recipe
+from memkern.kernels.fold import Fold, FoldedKernel
 from memkern.kernels.mode_search import modes_of
 from memkern.kernels.network import Network, module_of
 from memkern.kernels.series import prony_pilot
@@ -38,17 +40,23 @@ class NetworkFamily(Family):
         """The module at random weights, from which the published protocols train it."""
 
     def recipe(self, solution: Solution) -> dict[str, Any]:
-        module = module_of(solution.kernel)
+        if isinstance(kernel := solution.kernel, FoldedKernel):
+            fold = {"fold": asdict(kernel.fold), "placing": kernel.placing.tolist()}
+            return self.recipe(replace(solution, kernel=kernel.inner)) | fold
+        module = module_of(kernel)
         for form, kind in self.forms.items():
             if type(module) is kind:
-                return form_recipe(form, vars(module)["arguments"], solution.kernel)
+                return form_recipe(form, vars(module)["arguments"], kernel)
         return super().recipe(solution)
 
-    def restore(self, recipe: dict[str, Any]) -> Network | None:
+    def restore(self, recipe: dict[str, Any]) -> ParametricKernel | None:
         if recipe["form"] not in self.forms:
             return None
         module = self.forms[recipe["form"]](**recipe["arguments"])
-        return Network(module).with_weights(np.array(recipe["weights"], dtype=float))
+        network = Network(module).with_weights(np.array(recipe["weights"], dtype=float))
+        if "fold" not in recipe:
+            return network
+        return FoldedKernel(Fold(**recipe["fold"]), np.array(recipe["placing"]), network)
 
 
 def descend(
@@ -74,20 +82,19 @@ class Start:
 
     @classmethod
     def of(cls, problem: Problem, choice: Choice) -> "Start":
-        """In one lag, from a Prony series. In more, from each measurement's own pilot."""
+        """From a Prony series in one lag, a bump in signed ones, or the measurements' pilots."""
+        span = [axis.largest for axis in problem.axes]
+        knees = [3 * axis.smallest for axis in problem.axes]
+        if problem.axes[-1].signed:
+            pilot = bumps(problem)[0]
+            return cls(problem, span, knees, pilot.samples, pilot.numbers)
         if len(problem.axes) == 1:
             pilot = prony_pilot(problem, choice)
             fastest = max(mode.rate for mode in modes_of(pilot) if mode.kind != "constant")
             # Laplace transforms read the kernel past the data, where a corner would disturb them.
             span = [float(problem.lags.max())]
             return cls(problem, span, [1 / fastest], pilot.samples, pilot.numbers)
-        return cls(
-            problem,
-            [axis.largest for axis in problem.axes],
-            [3 * axis.smallest for axis in problem.axes],
-            problem.pilot_samples,
-            problem.start,
-        )
+        return cls(problem, span, knees, problem.pilot_samples, problem.start)
 
     @property
     def amplitude(self) -> float:
@@ -113,7 +120,15 @@ class Start:
             return kernel
         inside = (self.problem.lags.reshape(len(self.samples), -1) <= self.span).all(axis=1)
         lags, samples = self.problem.lags[inside], self.samples[inside]
-        noise = Gaussian(np.abs(samples) + (0.01 if len(self.span) == 1 else 0.1) * self.amplitude)
-        curve = Measurement(KernelItself(lags), Observations(samples), noise=noise)
-        optimiser = LevenbergMarquardt(Patience(10), max_steps=60)
-        return solve(Problem((curve,), resolution=0), kernel, optimiser).kernel
+        floor = (0.01 if len(self.span) == 1 else 0.1) * self.amplitude
+        return imitation(kernel, lags, samples, floor)
+
+
+def imitation(
+    kernel: ParametricKernel, lags: np.ndarray, samples: np.ndarray, floor: float
+) -> ParametricKernel:
+    """`kernel` after a rough fit to the samples, in relative terms where they are over `floor`."""
+    noise = Gaussian(np.abs(samples) + floor)
+    curve = Measurement(KernelItself(lags), Observations(samples), noise=noise)
+    optimiser = LevenbergMarquardt(Patience(10), max_steps=60)
+    return solve(Problem((curve,), resolution=0), kernel, optimiser).kernel

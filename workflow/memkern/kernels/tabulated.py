@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import NdBSpline, make_interp_spline
 
 from memkern.inference.parameters import Axis
-from memkern.kernels.lags import graded_line, mesh
+from memkern.kernels.lags import axis_line, graded_line, mesh
 from memkern.solvers.model import KernelFunction
 
 FORM = "curve"
@@ -19,10 +19,8 @@ def tabulate(kernel: KernelFunction, axes: Sequence[Axis], lags: np.ndarray) -> 
     """The recipe of a kernel up to the largest of `lags`, which are those that its fit needed."""
     spans = np.maximum(lags.reshape(len(lags), -1).max(axis=0), [axis.largest for axis in axes])
     count, lone = _POINTS[len(axes)], len(axes) == 1
-    lines = [
-        graded_line(span, axis.smallest, count) for axis, span in zip(axes, spans, strict=True)
-    ]
-    if lone:
+    lines = [axis_line(axis, span, count) for axis, span in zip(axes, spans, strict=True)]
+    if lone and not axes[0].signed:
         (axis,), (line,) = axes, lines
         start = graded_line(line[10], _KNEE * axis.smallest, count // 10)
         lines = [np.r_[start, line[11:]]]

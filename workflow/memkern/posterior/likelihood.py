@@ -17,6 +17,7 @@ from memkern.inference.noise import Gaussian, Poisson
 from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
 from memkern.inference.weights import rounding_variance
+from memkern.posterior.frame import Frame
 from memkern.posterior.splines import Splines
 
 _START_SD = 1.0  # of the kernel: a start may vanish or double
@@ -29,8 +30,8 @@ class Dictionary:
     """The shapes that every draw is a sum of.
 
     They are the fitted kernel, its slopes by weights of prior deviation `weight_sd`, splines,
-    exponentials of these `rates`, and in several lags sharper starts. A draw's coefficients end in
-    the changes of the numbers.
+    exponentials of these `rates`, and in several or signed lags sharper starts. A draw's
+    coefficients end in the changes of the numbers.
     """
 
     solution: Solution
@@ -41,27 +42,34 @@ class Dictionary:
     def __call__(self, lags: np.ndarray) -> np.ndarray:
         """(n, coefficients)."""
         # The fitted kernel may be infinite at lag 0.
-        lags = np.where(lags > 0, lags, 1e-60 * self.solution.problem.axes[0].smallest)
+        lags = np.where(lags != 0, lags, 1e-60 * self.solution.problem.axes[0].smallest)
         values, slopes = self.solution.kernel.slopes(lags)
         first = lags.reshape(len(lags), -1)[:, :1]
         decays = np.exp(np.maximum(-first * self.rates, -300))
         numbers = np.zeros((len(lags), len(self.solution.numbers)))
-        starts = _START_SD * values[:, None] * np.exp(-lags.reshape(len(lags), -1) @ self.reaches)
+        starts = (
+            _START_SD * values[:, None] * np.exp(-np.abs(self._frame.offsets(lags)) @ self.reaches)
+        )
         shapes = [values, self.weight_sd * slopes, self.splines(lags), decays, starts, numbers]
         return np.column_stack(shapes)
+
+    @cached_property
+    def _frame(self) -> Frame:
+        return Frame.of(self.splines, self.solution.kernel)
 
     @cached_property
     def reaches(self) -> np.ndarray:
         """(axes, starts): rates by which a start fades, along each lag alone and along all.
 
-        A field without fine detail hides fast parts of its kernel, of any size. In one lag a
-        spectrum speaks for those.
+        A field without fine detail hides fast parts of its kernel, of any size. In one lag from 0,
+        a spectrum speaks for those.
         """
         axes = self.solution.problem.axes
-        if len(axes) == 1:
+        if len(axes) == 1 and not axes[0].signed:
             return np.zeros((1, 0))
         rates = np.array([np.geomspace(3 / each.smallest, 3 / each.largest, 5) for each in axes])
-        return np.hstack([rates * own[:, None] for own in (*np.eye(len(axes)), np.ones(len(axes)))])
+        ways = [*np.eye(len(axes)), np.ones(len(axes))][: None if len(axes) > 1 else 1]
+        return np.hstack([rates * own[:, None] for own in ways])
 
     @cached_property
     def places(self) -> dict[str, np.ndarray]:

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.special import betainc
 
-from memkern.inference.parameters import ParametricKernel
+from memkern.inference.parameters import Axis, ParametricKernel
 from memkern.inference.solution import Solution
+from memkern.posterior.levelled import delivered, far_end, levelled
 from memkern.posterior.likelihood import Likelihood
 from memkern.posterior.mixture import Hypothesis
 from memkern.posterior.processes import Departure
@@ -36,16 +37,21 @@ class Posterior:
         self._coefficients = draws.coefficients[order]
         self._positive = positive & draws.of_family[order]
         self.plateaus = np.zeros(_DRAWS)
-        if has_plateau and draws.with_plateau.any():
+        self._far_end = far_end(self._dictionary.solution.problem)
+        if has_plateau and draws.with_plateau.any() and not self._far_end:
             far = 1e100 * self._dictionary.solution.problem.lags[-1:]
             self.plateaus = draws.with_plateau[order] * self.curves(far)[:, 0]
         if not np.isfinite(self._coefficients).all():
             raise FloatingPointError("the draws are not finite")
 
     def curves(self, lags: np.ndarray) -> np.ndarray:
-        """(draws, n)."""
-        curves = self._coefficients @ self._dictionary(lags).T
-        return np.where(self._positive[:, None], curves.clip(0), curves)
+        """(draws, n), as they are delivered."""
+
+        def drawn(lags: np.ndarray) -> np.ndarray:
+            curves = self._coefficients @ self._dictionary(lags).T
+            return np.where(self._positive[:, None], curves.clip(0), curves).T
+
+        return levelled(drawn, lags, self._far_end).T
 
     def numbers(self) -> np.ndarray:
         """(draws, numbers), in the order of the problem's parameters."""
@@ -70,7 +76,7 @@ class Posterior:
         seen = self.likelihood.columns("splines") @ root
         seen = np.hstack([seen, self.likelihood.columns("numbers")])
         values, vectors = np.linalg.eigh(seen.T @ seen)
-        before = splines(lags) @ root
+        before = levelled(splines, lags, self._far_end) @ root
         after = before @ (vectors[: splines.size] / np.sqrt(1 + values.clip(0)))
         halved = np.linalg.norm(after, axis=1) < _DETERMINED * np.linalg.norm(before, axis=1)
         return halved & (width < 2 * kernel.envelope(lags))
@@ -80,11 +86,16 @@ class Posterior:
         return {name: _estimate(value, draws) for (name, value), draws in pairs}
 
     def derived(self, solution: Solution, grid: np.ndarray) -> dict[str, Estimate]:
-        """For one lag: the plateau, ∫(K − plateau) to the end of `grid`, its mean lag, and K(0)."""
-        kernel, (lags, weights) = solution.kernel, _quadrature(grid)
+        """For one lag: the plateau, ∫(K − plateau) to the end of `grid`, its mean lag, and K(0).
+
+        The integral is over both signs of a signed lag, and over the disc of a distance `r`.
+        """
+        kernel, (axis,) = delivered(solution), solution.problem.axes
+        lags, weights = _quadrature(grid, axis)
+        shapes = levelled(self._dictionary, lags, self._far_end)
         moments = np.array([weights, weights * lags])
         area, moment = moments @ (kernel(lags) - kernel.plateau)
-        areas, first_moments = moments @ self._dictionary(lags) @ self._coefficients.T - np.outer(
+        areas, first_moments = moments @ shapes @ self._coefficients.T - np.outer(
             moments.sum(axis=1), self.plateaus
         )
         if "instantaneous" in (numbers := solution.named_numbers):
@@ -100,7 +111,7 @@ class Posterior:
         if np.isfinite(start := kernel(np.zeros(1))[0]):
             # A positive kernel fades, so it starts no lower than it is at the first lag.
             starts = self.curves(np.array([0.0, grid[0]]))
-            starts = np.where(self._positive, starts.max(axis=1), starts[:, 0])
+            starts = np.where(self._positive & (not axis.signed), starts.max(axis=1), starts[:, 0])
             found["at_zero"] = _estimate(start, starts)
         return found
 
@@ -119,10 +130,13 @@ def _estimate(value: float, draws: np.ndarray) -> Estimate:
     return Estimate(float(value), float(min(lower, value)), float(max(upper, value)))
 
 
-def _quadrature(grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _quadrature(grid: np.ndarray, axis: Axis) -> tuple[np.ndarray, np.ndarray]:
     """Gauss points and weights from lag 0, which may be singular, to the end of `grid`."""
     first = grid[grid > 0][0]
     edges = np.r_[np.geomspace(1e-30 * first, first, 140)[:-1], grid[grid > 0]]
     nodes, shares = np.polynomial.legendre.leggauss(3)
     halves = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + halves * (nodes + 1)).ravel(), (halves * shares).ravel()
+    lags, weights = (edges[:-1, None] + halves * (nodes + 1)).ravel(), (halves * shares).ravel()
+    if axis.signed:
+        return np.r_[-lags, lags], np.r_[weights, weights]
+    return lags, 2 * np.pi * lags * weights if axis.name == "r" else weights

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from memkern.inference.parameters import ParametricKernel
+from memkern.posterior.frame import Frame, compressed
 from memkern.posterior.gaussian import Process
 from memkern.posterior.scales import Scales
 from memkern.posterior.splines import Splines
@@ -23,7 +24,9 @@ class AnyShape(Process):
     """K = amplitude·envelope(lag/range)·f(lag), where f has zero mean and varies smoothly.
 
     The grid is over the envelope's tail, the order of f, its length over the range, whether its
-    pace slows with the lag, and the range of each lag.
+    pace slows with the lag, and the range of each lag. Signed lags count from the centre of the
+    nearby kernel, along its own axes. In a lone one, the grid is also over that centre, and over
+    how much further K reaches on one side than on the other.
     """
 
     about_fit = False
@@ -38,31 +41,41 @@ class AnyShape(Process):
     _ORDERS = (1.5, 2.5, np.inf)
     _LENGTHS = (0.25, 0.5, 1.0, 2.0, 4.0)
     _KNEES = (np.inf, 1.0, 0.1, 0.0)  # over the range; past it, f varies with the lag's logarithm
+    _SHIFTS = np.linspace(-1, 1, 21)  # of the centre, over the half-width at half the height
+    _SKEWS = (1 / 4, 1 / 2, 2**-0.5, 1.0, 2**0.5, 2.0, 4.0)  # from one-sided to even
     _AMPLITUDES = np.geomspace(0.3, 1e6, 46)  # log-uniform, from unseen to exact data
 
     def __init__(self, splines: Splines, near: ParametricKernel, scale: float) -> None:
         """The equation was linearised at `near`, and says nothing of kernels far larger or far
         shorter. Among those are spikes at lag 0 that only seem to explain everything."""
-        self._centres, self._knees = splines.centres, splines.knees
+        self._centres = Frame.of(splines, near).offsets(splines.centres)
+        self._knees = splines.knees
         sizes = np.abs(splines.at_centres(near))
-        resolved = (splines.centres >= splines.knees).all(axis=1)
+        resolved = (np.abs(splines.centres) >= splines.knees).all(axis=1)
         self._largest = self._FAR * max(sizes[resolved].max(), scale)
-        widths = splines.centres[sizes >= sizes[resolved].max() / 2].max(axis=0)
+        widths = np.abs(self._centres[sizes >= sizes[resolved].max() / 2]).max(axis=0)
         self._ranges = []
         for axis, knee, width in zip(splines.axes, splines.knees, widths, strict=True):
             ends = max(knee, min(width, axis.largest) / self._FAR), 4 * axis.largest
             self._ranges.append(np.geomspace(*ends, int(min(np.log2(ends[1] / ends[0]), 24)) + 2))
         options = (self._TAILS, self._ORDERS, self._LENGTHS, self._KNEES, *self._ranges)
-        self.grid = tuple(map(len, options))
+        self._sliding = splines.signed.tolist() == [True]
+        self._width = max(widths[0], splines.knees[0])
+        self.grid = (*map(len, options), *(len(self._SHIFTS), len(self._SKEWS)) * self._sliding)
 
     def covariance(self, scales: Scales) -> np.ndarray:
         tail, order, length, knee, *places = scales
+        lags = self._centres
+        if self._sliding:
+            *places, shift, skew = places
+            lags = lags - self._SHIFTS[shift] * self._width
+            lags = lags / self._SKEWS[skew] ** np.sign(lags)
         ranges = np.array([own[place] for own, place in zip(self._ranges, places, strict=True)])
-        lags = self._centres / ranges
+        lags = lags / ranges
         envelope = self._TAILS[tail](np.minimum(np.linalg.norm(lags, axis=1), 1e9)).clip(1e-60)
         if np.isfinite(self._KNEES[knee]):
             knees = np.maximum(self._KNEES[knee], self._knees / ranges)
-            lags = np.log1p(lags / knees) * (1 + knees)
+            lags = compressed(lags, knees) * (1 + knees)
         correlation = matern(cdist(lags, lags) / self._LENGTHS[length], self._ORDERS[order])
         return envelope[:, None] * correlation * envelope
 
@@ -73,13 +86,14 @@ class AnyShape(Process):
         return -np.log(len(amplitudes)) - (amplitudes / self._largest) ** 2 / 2
 
     def starts(self) -> Iterator[Scales]:
+        even = [len(self._SHIFTS) // 2, len(self._SKEWS) // 2] * self._sliding
         for share in np.linspace(0.1, 1, 7):
-            places = [round(share * (len(own) - 1)) for own in self._ranges]
+            places = [round(share * (len(own) - 1)) for own in self._ranges] + even
             yield (0, 1, 1, 0, *places)  # a flat top
             yield (1, 2, 2, 0, *places)  # a bell
             yield (2, 1, 2, 0, *places)  # a decay
             yield (3, 1, 3, 2, *places)  # a power law
-        yield (4, 1, 3, 3, *(0 for _ in self._ranges))  # one over many decades
+        yield (4, 1, 3, 3, *(0 for _ in self._ranges), *even)  # one over many decades
 
 
 class Departure(Process):
@@ -106,9 +120,9 @@ class Departure(Process):
         self._sizes = splines.at_centres(kernel, envelope=True)
         self._sizes = np.abs(self._sizes - (0 if whole else kernel.plateau))
         knees = np.array([axis.smallest for axis in splines.axes])
-        resolved = (splines.centres >= knees / 3).all(axis=1)
+        resolved = (np.abs(splines.centres) >= knees / 3).all(axis=1)
         self._peak = self._sizes[resolved].max()
-        logs = np.log1p(splines.centres / knees)
+        logs = compressed(Frame.of(splines, kernel).offsets(splines.centres), knees)
         self._distances = cdist(logs, logs)
 
     def covariance(self, scales: Scales) -> np.ndarray:

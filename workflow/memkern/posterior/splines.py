@@ -14,14 +14,15 @@ from memkern.inference.problem import Problem
 # 0.05 in its logarithm or on 64 nodes. The totals bound the cost, which is cubic in them.
 _LOG_STEP = 0.15
 _EVEN_PIECES = 40
-_MOST_PIECES = {1: 150, 2: 13, 3: 4}
+_MOST_PIECES = {1: 150, 2: 13, 3: 6}
+_SIGNED_PIECES = {2: 9, 3: 4}  # on each side of zero
 
 
 class Splines:
-    """A tensor product of B-splines, constant past the last knot of each lag.
+    """A tensor product of B-splines, constant past the outer knots of each lag.
 
     `centres` (size, axes) is where each coefficient acts, so that a smooth function's values there
-    are nearly its coefficients.
+    are nearly its coefficients. `volumes` (size,) is how much of the lags each stands for.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -35,16 +36,19 @@ class Splines:
         ]
         centres = [np.convolve(each.t[1:-1], np.ones(3) / 3, "valid") for each in self._factors]
         self.centres = np.stack(np.meshgrid(*centres, indexing="ij"), -1).reshape(-1, len(lines))
-        self.size = len(self.centres)
+        self.size, self.shape = len(self.centres), [len(line) for line in centres]
+        self.volumes = reduce(np.multiply.outer, map(np.gradient, centres)).ravel()
+        self.signed = np.array([axis.signed for axis in self.axes])
 
     def __call__(self, lags: np.ndarray) -> np.ndarray:
         """(n, size)."""
         columns = zip(self._factors, lags.reshape(len(lags), len(self.axes)).T, strict=True)
-        return _products([each(np.minimum(line, each.t[-1])) for each, line in columns])
+        return _products([each(line.clip(each.t[0], each.t[-1])) for each, line in columns])
 
     def at_centres(self, kernel: ParametricKernel, envelope: bool = False) -> np.ndarray:
         """A kernel may be infinite at lag 0, so the first centre moves halfway to the second."""
-        lags = np.maximum(self.centres, [each.t[4] / 6 for each in self._factors])
+        least = np.where(self.signed, -np.inf, [each.t[4] / 6 for each in self._factors])
+        lags = np.maximum(self.centres, least)
         return (kernel.envelope if envelope else kernel)(
             lags[:, 0] if len(self.axes) == 1 else lags
         )
@@ -58,7 +62,8 @@ def _knee(axis: Axis, dimensions: int) -> float:
     """The lag under which knots are even. Data that begin late still feel a singular start."""
     if not axis.from_zero:
         return axis.smallest / axis.reach
-    return axis.smallest / (1 if dimensions == 1 else 3)
+    # Two lags have enough knots for a cusp at 0, unless a sign halves them.
+    return axis.smallest / (3 if dimensions == 2 and not axis.signed else 1)
 
 
 def _knots(axis: Axis, knee: float, sampled: float, dimensions: int) -> np.ndarray:
@@ -70,9 +75,10 @@ def _knots(axis: Axis, knee: float, sampled: float, dimensions: int) -> np.ndarr
     progress = np.log1p(fine / knee) / _LOG_STEP
     if lone and axis.from_zero:
         progress += _EVEN_PIECES * np.minimum(fine / axis.largest, 1)
-    most = _MOST_PIECES[dimensions]
+    most = (_SIGNED_PIECES if axis.signed and not lone else _MOST_PIECES)[dimensions]
     pieces = min(int(progress[-1]) + 1, most) if lone else most
-    return np.interp(np.linspace(0, progress[-1], pieces + 1), progress, fine)
+    line = np.interp(np.linspace(0, progress[-1], pieces + 1), progress, fine)
+    return np.r_[-line[:0:-1], line] if axis.signed else line
 
 
 class SplineKernel(ParametricKernel):
@@ -100,8 +106,9 @@ class SplineKernel(ParametricKernel):
         return type(self)(self.splines, self._centre, self._root, weights)
 
     def envelope(self, lags: np.ndarray) -> np.ndarray:
-        """The largest |K| at this lag or beyond, which does not vanish where K changes sign."""
-        centres = self.splines.centres
-        beyond = (centres[None] >= centres[:, None]).all(axis=2)
-        sizes = (beyond * np.abs(self._centre + self._root @ self.weights)).max(axis=1)
-        return self.splines(lags) @ sizes
+        """The largest |K| at this lag or further out. It does not vanish where K changes sign."""
+        sizes = np.abs(self._centre + self._root @ self.weights).reshape(self.splines.shape)
+        for axis, signed in enumerate(self.splines.signed):
+            above = np.flip(np.maximum.accumulate(np.flip(sizes, axis), axis), axis)
+            sizes = np.minimum(above, np.maximum.accumulate(sizes, axis)) if signed else above
+        return self.splines(lags) @ sizes.ravel()

@@ -1,4 +1,4 @@
-"""The fitted kernel with its band, in one lag or in two."""
+"""The fitted kernel with its band, as curves and, in several lags, as maps."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -35,9 +35,9 @@ def kernel_plots(result: xr.Dataset, summary: Summary) -> Iterator[Plot]:
         if band or "formula" in curves:
             yield _departures(curves, labels, summary.units.kernel)
         return
-    origin = dict.fromkeys(dimensions, 0)
-    plane = curves.isel(dict.fromkeys(dimensions[:-2], 0))
-    yield _map(plane["kernel"], labels, title), "The kernel."
+    plane = curves.isel({name: _early_lags(curves[name]) for name in dimensions[:-2]})
+    at = ", at three lags in time" * (len(dimensions) > 2)
+    yield _map(plane["kernel"], labels, title), f"The kernel{at}."
     if band:
         half = (plane["upper"] - plane["lower"]) / 2
         if (plane["kernel"] > 0).all():
@@ -47,12 +47,27 @@ def kernel_plots(result: xr.Dataset, summary: Summary) -> Iterator[Plot]:
         else:
             label = style.label("half width", summary.units.kernel)
             yield _map(half, labels, label), "Half the width of the 95% band."
+    through = _peak(curves["kernel"])
     for dimension, variable in zip(dimensions, variables, strict=True):
-        line = curves.isel({key: 0 for key in origin if key != dimension})
-        yield (
-            _curve(line, labels, title),
-            f"The kernel along {variable}{band}, at the other's first lag.",
+        line = curves.isel({key: index for key, index in through.items() if key != dimension})
+        others = zip(variables, dimensions, strict=True)
+        at = " and ".join(
+            f"{name} = {float(line[key]):.3g}" for name, key in others if key != dimension
         )
+        yield _curve(line, labels, title), f"The kernel along {variable}{band}, at {at}."
+
+
+def _early_lags(lags: xr.DataArray) -> list[int]:
+    """The indices of three slices. The lags are graded, so these lie where K still changes."""
+    return [0, len(lags) // 3, 2 * len(lags) // 3]
+
+
+def _peak(kernel: xr.DataArray) -> dict[Any, int]:
+    """The index of each first lag, but in signed lags that of the largest |K| there."""
+    firsts = {name: 0 for name in kernel.dims if kernel[name][0] >= 0}
+    rest = kernel.isel(firsts)
+    peak = np.unravel_index(np.nan_to_num(np.abs(rest.values)).argmax(), rest.shape)
+    return firsts | {name: int(index) for name, index in zip(rest.dims, peak, strict=True)}
 
 
 def _lag_axis(axes: Axes, curves: xr.Dataset, labels: dict[Any, str]) -> xr.Dataset:
@@ -65,6 +80,7 @@ def _lag_axis(axes: Axes, curves: xr.Dataset, labels: dict[Any, str]) -> xr.Data
     early, late = np.interp(np.array([0.15, 0.9]) * change[-1], change, lags)
     if (
         change[-1] > 0
+        and lags[0] >= 0
         and lags[-1] > 30 * lags[lags > 0].min()
         and (late > 50 * early or early < 0.004 * lags[-1])
     ):
@@ -151,25 +167,24 @@ def _departures(curves: xr.Dataset, labels: dict[Any, str], unit: str) -> Plot:
 
 
 def _map(values: xr.DataArray, labels: dict[Any, str], title: str) -> Figure:
-    figure, ((axes,),) = style.panels()
-    across, up = values.dims
-    grid = values.values.T
-    finite = grid[np.isfinite(grid)]
+    """In three lags, a panel for each value of the first, all on one scale."""
+    *first, across, up = values.dims
+    slices = list(values) if first else [values]
+    figure, (row,) = style.panels(1, len(slices), (2.9, 2.9) if first else style.PANEL, sharey=True)
+    finite = values.values[np.isfinite(values.values)]
     norm, colours = Normalize(), None
     if len(finite) and finite.min() < -0.02 * abs(finite.max()):
         norm, colours = CenteredNorm(), style.DIVERGING
     elif spans_decades(finite):
         norm = PowerNorm(0.5, vmin=0, vmax=np.quantile(finite, 0.999))
-    mesh = axes.pcolormesh(
-        values[across],
-        values[up],
-        grid,
-        shading="gouraud",
-        norm=norm,
-        cmap=colours,
-        rasterized=True,
-    )
+    norm.autoscale_None(finite)
+    for axes, part in zip(row, slices, strict=True):
+        look = {"shading": "gouraud", "norm": norm, "cmap": colours, "rasterized": True}
+        mesh = axes.pcolormesh(part[across], part[up], part.values.T, **look)
+        axes.set_xlabel(labels[across])
+        axes.grid(False)
+        for name in first:
+            axes.set_title(f"{labels[name]} = {float(part[name]):.3g}")
+    row[0].set_ylabel(labels[up])
     figure.colorbar(mesh, label=title)
-    axes.set(xlabel=labels[across], ylabel=labels[up])
-    axes.grid(False)
     return figure

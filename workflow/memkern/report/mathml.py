@@ -67,6 +67,8 @@ def _tokens(node: ast.expr) -> tuple[list[Html], int]:
         case ast.Call(func=ast.Name(id="mittag_leffler"), args=[order, argument]):
             name = tag("msub", tag("mi", "E"), tag("mrow", _part(order)))
             return [name, *_bracketed(_part(argument))], _POWER
+        case ast.Call(func=ast.Name(id="abs"), args=[argument]):
+            return [_tight("|"), *_part(argument), _tight("|")], _ATOM
         case ast.Call(func=ast.Name(id=function), args=[argument]):
             return [tag("mi", function), *_bracketed(_part(argument))], _POWER
     return [tag("mi", ast.unparse(node))], _ATOM

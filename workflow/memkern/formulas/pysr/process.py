@@ -18,7 +18,7 @@ from memkern.io.atomic import write_text
 
 WORKER = Path(__file__).with_name("pysr_worker.py")
 BINARY_OPERATORS = ("+", "-", "*", "/", "^")
-UNARY_OPERATORS = tuple(name for name in FUNCTIONS if name != "mittag_leffler")
+UNARY_OPERATORS = tuple(name for name in FUNCTIONS if name not in ("abs", "mittag_leffler"))
 # In an environment from PyPI, this folder takes what Julia would put in ~/.julia.
 JULIA_DEPOT = "julia-depot"
 # Current PySR ignores the first, and without the next two takes every core.

@@ -8,6 +8,7 @@ from memkern.inference.parameters import ParametricKernel
 from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
 from memkern.inference.solve import solve
+from memkern.kernels.bump import best_bump, is_folded
 from memkern.kernels.family import Choice, Family
 from memkern.kernels.series import prony_pilot
 from memkern.posterior.hypotheses import Hypotheses, Prior
@@ -20,9 +21,12 @@ _SETTLED = 0.5  # in log evidence
 
 class Free(Family):
     advice = "Check the equation's terms and settings."
-    several_lags = True
+    several_lags = signed_lags = True
 
     def search(self, problem: Problem, choice: Choice) -> Solution:
+        if is_folded(problem.axes):
+            start = best_bump(problem)
+            return self.resume(start.problem, choice, start)
         if len(problem.axes) == 1:
             return self.resume(problem, choice, prony_pilot(problem, choice))
         splines = Splines(problem)

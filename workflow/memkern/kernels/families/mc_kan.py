@@ -1,4 +1,7 @@
-"""`mc-kan`: positive, decreasing and convex. In one lag, its shape repeats at several scales."""
+"""`mc-kan`: positive, decreasing and convex. In one lag, its shape repeats at several scales.
+
+In signed lags it is so in the distance from a fitted centre, or in the square of that.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,15 +15,17 @@ from memkern.inference.problem import Problem
 from memkern.inference.relinearising import has_surrogate
 from memkern.inference.solution import Solution
 from memkern.kernels.base import Kernel
+from memkern.kernels.bump import best_bump, in_distance, is_folded, parts_of
 from memkern.kernels.family import Choice
 from memkern.kernels.field_mc_kan import FieldMCKAN
+from memkern.kernels.fold import FoldedKernel
 from memkern.kernels.mc_kan import MCKAN
 from memkern.kernels.mode_search import modes_of
 from memkern.kernels.modes import Mode
 from memkern.kernels.multiscale import MultiScaleMCKAN
 from memkern.kernels.network import Network, module_of
 from memkern.kernels.series import nearest_series, prony_pilot, series_log_odds
-from memkern.kernels.starts import NetworkFamily, Start, descend
+from memkern.kernels.starts import NetworkFamily, Start, descend, imitation
 from memkern.posterior.closeness import Closeness
 from memkern.posterior.hypotheses import Prior
 
@@ -28,6 +33,7 @@ _EXACT = 0.01  # of the least loss: what the bands put down to the solver anyway
 _STRAIGHT = 20.0  # the shape is then exponential to rounding
 _FREE_MOVE = 10.0
 _MOST_SLOPES = 1_000_000
+_REACHES = 10.0  # of a bump; it is under 1e-4 past these, where a network may be constant
 _SHAPE_OPTIONS = {"hidden", "degree"}
 
 
@@ -36,7 +42,7 @@ class MonotoneConvex(NetworkFamily):
         "mc-kan is positive, decreasing and convex: if the kernel may ring or change sign, try "
         "--kernel oscillatory."
     )
-    positive = has_plateau = True
+    positive = has_plateau = signed_lags = True
     forms: ClassVar = {"multiscale-mc-kan": MultiScaleMCKAN, "field-mc-kan": FieldMCKAN}
 
     def untrained(
@@ -49,19 +55,21 @@ class MonotoneConvex(NetworkFamily):
     def search(self, problem: Problem, choice: Choice) -> Solution:
         """The options of the paper's own network, such as `exponent`, ask for that network."""
         options = dict(choice.options)
-        if len(problem.axes) == 1 and options.keys() <= {"terms", *_SHAPE_OPTIONS}:
+        usual = options.keys() <= {"terms", *_SHAPE_OPTIONS}
+        if problem.axes[-1].signed and not usual:
+            raise InputError(
+                "The paper's own MC-KAN is even in space, and this kernel's lags are signed. Of "
+                "mc-kan's options, give only hidden and degree."
+            )
+        if usual and is_folded(problem.axes):
+            return _fit_folded(problem, choice)
+        if usual and len(problem.axes) == 1:
             return _fit_multiscale(prony_pilot(problem, choice, options.get("terms")), choice)
-        _refuse_terms(options)
-        choice.progress("mc-kan")
-
-        def fit(start: Start) -> Solution:
-            chosen = {"amplitude": None if options.get("normalised") else 2 * start.amplitude}
-            kernel = Network(FieldMCKAN(start.span, seed=choice.seed, **chosen | options))
-            return descend(problem, start.imitated(kernel), start.numbers)
-
-        return Start.of(problem, choice).best_span(fit)
+        return _fit_plain(problem, choice)
 
     def prior(self, solution: Solution, choice: Choice) -> Prior:
+        if isinstance(solution.kernel, FoldedKernel):
+            return Prior()
         (axis, *others), module = solution.problem.axes, module_of(solution.kernel)
         if not isinstance(module, MultiScaleMCKAN):
             return Prior(spectrum=not others)
@@ -75,6 +83,11 @@ class MonotoneConvex(NetworkFamily):
             solution = replace(solution, kernel=Network(network))
         return super().nearest(solution, closeness, choice)
 
+    def notes(self, solution: Solution) -> tuple[str, ...]:
+        if isinstance(kernel := solution.kernel, FoldedKernel) and kernel.fold.signed:
+            return (kernel.description(),)
+        return ()
+
 
 def _refuse_terms(options: Mapping[str, Any]) -> None:
     if "terms" in options:
@@ -84,11 +97,44 @@ def _refuse_terms(options: Mapping[str, Any]) -> None:
         )
 
 
+def _fit_plain(problem: Problem, choice: Choice) -> Solution:
+    """The paper's network, with an input for each lag."""
+    options = dict(choice.options)
+    _refuse_terms(options)
+    choice.progress("mc-kan")
+
+    def fit(start: Start) -> Solution:
+        chosen = {"amplitude": None if options.get("normalised") else 2 * start.amplitude}
+        kernel = Network(FieldMCKAN(start.span, seed=choice.seed, **chosen | options))
+        return descend(problem, start.imitated(kernel), start.numbers)
+
+    return Start.of(problem, choice).best_span(fit)
+
+
+def _fit_folded(problem: Problem, choice: Choice) -> Solution:
+    """In the fold of the best bump. Even diamonds are the paper's network's own shape."""
+    choice.progress("mc-kan, finding its centre")
+    pilot = best_bump(problem)
+    problem, (kernel, bump) = pilot.problem, parts_of(pilot)
+    if kernel.fold.norm == 1 and not kernel.fold.signed:
+        return _fit_plain(problem, choice)
+    if kernel.fold.duration is None:
+        series = prony_pilot(in_distance(pilot), choice, choice.options.get("terms"))
+        # A singular start would be infinite wherever the moving centre met a node.
+        radial = _fit_multiscale(series, choice, singular=False)
+        return descend(problem, kernel.having(radial.kernel), radial.numbers)
+    lags, size = kernel.fold(problem.lags, kernel.placing), abs(bump.amplitude)
+    span = np.minimum(lags.max(axis=0), _REACHES * bump.reaches).tolist()
+    network = Network(FieldMCKAN(span, 2 * size, choice.seed, **choice.options))
+    inner = imitation(network, lags, np.abs(pilot.samples), 0.1 * size)
+    return descend(problem, kernel.having(inner), pilot.numbers)
+
+
 def _in_order(series: Solution) -> list[Mode]:
     return sorted(modes_of(series), key=lambda mode: (mode.kind == "constant", -mode.rate))
 
 
-def _fit_multiscale(pilot: Solution, choice: Choice) -> Solution:
+def _fit_multiscale(pilot: Solution, choice: Choice, singular: bool = True) -> Solution:
     """The shape starts as the pilot's own. A bent shape, a cusp, a singular start or a finite
     end is kept only where it fits clearly better, so that noise does not choose it."""
     problem, modes = pilot.problem, _in_order(pilot)
@@ -105,7 +151,7 @@ def _fit_multiscale(pilot: Solution, choice: Choice) -> Solution:
     residuals = best.residuals
     scales, margin = sum(mode.kind != "constant" for mode in modes), np.exp(-15 / problem.count)
     if 2 <= scales <= 12:
-        trials |= {"cusp": min(0.8, margin), "singular": min(0.5, margin)}
+        trials |= {"cusp": min(0.8, margin)} | ({"singular": min(0.5, margin)} if singular else {})
     if scales <= 2 and residuals[1:] @ residuals[:-1] > 0.25 * best.loss:
         trials["finite"] = min(0.8, margin)
     reach = _most_gain(best) if len(trials) > 1 else 1.0

@@ -21,6 +21,7 @@ _FEW_WEIGHTS = 12  # that fit in a line or two of the summary
 
 class OwnFamily(NetworkFamily):
     advice = "Try other start values or more freedom in your module, and compare another --kernel."
+    signed_lags = True
 
     def __init__(self, template: type, path: str) -> None:
         self._template, self._path = template, path
