@@ -117,6 +117,20 @@ def _correlation(residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
     return covariance / covariance[0]
 
 
+def white_noise(
+    residuals: np.ndarray, jacobian: np.ndarray, segments: Sequence[int]
+) -> NoiseCovariance:
+    """Noise that is taken to be independent, with a size that may drift."""
+    return _white(
+        residuals, _absorbed_shapes(residuals, jacobian), _local_size(residuals, segments)
+    )
+
+
+def _white(residuals: np.ndarray, basis: np.ndarray, local: np.ndarray) -> NoiseCovariance:
+    variance = residuals @ residuals / (np.sum(local**2) - np.sum((basis * local[:, None]) ** 2))
+    return NoiseCovariance(local * np.sqrt(variance), np.ones(1), 1.0, basis.shape[1])
+
+
 def average_noise(
     residuals: np.ndarray, jacobian: np.ndarray, segments: Sequence[int]
 ) -> tuple[NoiseCovariance, float]:
@@ -128,8 +142,7 @@ def average_noise(
     """
     basis, local = _absorbed_shapes(residuals, jacobian), _local_size(residuals, segments)
     count, size = basis.shape
-    variance = residuals @ residuals / (np.sum(local**2) - np.sum((basis * local[:, None]) ** 2))
-    white = NoiseCovariance(local * np.sqrt(variance), np.ones(1), 1.0, size)
+    white = _white(residuals, basis, local)
     if count < size + _LEAST_FREEDOM or not residuals.any():
         return white, 0.0
     # Weights that were estimated from the data leave traces of the noise in the slopes, and a high

@@ -10,14 +10,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.special import logsumexp, softmax
 
 from memkern.posterior.likelihood import Likelihood
 from memkern.posterior.mixture import Hypothesis, Sample, allotted, stratified, student
 from memkern.posterior.nuisance import Nuisance
 from memkern.posterior.scales import Scales, explore
+from memkern.posterior.tridiagonal import Tridiagonal
 
-_MOST_SCALES = 140
 _LARGEST_GAIN = 1e13  # of prior over noise in variance; past it, eigenvalues are rounding errors
 
 
@@ -26,6 +27,7 @@ class Process(ABC):
 
     grid: Scales  # its shape
     about_fit: bool  # whether it adds to the fitted form, or stands alone
+    most_scales = 140  # that are evaluated
 
     @abstractmethod
     def covariance(self, scales: Scales) -> np.ndarray:
@@ -79,8 +81,10 @@ class GaussianHypothesis(Hypothesis):
         self._fixed += ("starts",) * open_start
         self._target = -likelihood.residuals if process.about_fit else likelihood.target
         self._nuisance = nuisance = Nuisance(likelihood.columns(*self._fixed))
-        self._data = nuisance.discounted(self._target)
-        self._slopes = nuisance.discounted(likelihood.columns("splines"))
+        # Rotated so that the data lie along the first row, and the rows are as few as can be.
+        both = nuisance.discounted(np.column_stack([self._target, likelihood.columns("splines")]))
+        both = qr(both, mode="raw", check_finite=False)[1]
+        self._data, self._slopes = both[:, 0], np.ascontiguousarray(both[:, 1:])
         # Their prior is centred on the fit, which hides one unit of squares for each that is fixed.
         self.freedom = max(likelihood.count - nuisance.freedom, 1.0)  # of the residuals
         self._unbiased = likelihood.count / self.freedom
@@ -91,7 +95,7 @@ class GaussianHypothesis(Hypothesis):
             process.grid,
             process.starts(),
             lambda batch, _: [*map(self._condition, batch)],
-            _MOST_SCALES,
+            process.most_scales,
         )
         self._evidences = np.array([each.log_evidence for each in self._found.values()])
         self.log_evidence = float(logsumexp(self._evidences) - np.log(process.grid).sum())
@@ -107,15 +111,13 @@ class GaussianHypothesis(Hypothesis):
         return opened
 
     def _condition(self, scales: Scales) -> _Conditioned:
-        values, vectors = np.linalg.eigh(
-            self._slopes @ self._process.covariance(scales) @ self._slopes.T
-        )
-        largest = max(values[-1], 1e-280)
+        seen = Tridiagonal(self._slopes @ self._process.covariance(scales) @ self._slopes.T)
+        largest = max(seen.largest_eigenvalue(), 1e-280)
         amplitudes = self._process.amplitudes(largest**-0.5)
         amplitudes = np.minimum(amplitudes, (_LARGEST_GAIN / largest) ** 0.5)
-        gains = 1 + amplitudes[:, None] ** 2 * values.clip(0)
-        squares = self._unbiased * (1 / gains) @ (self._data @ vectors) ** 2
-        densities = self._log_density(squares) - np.log(gains).sum(axis=1) / 2
+        pivots = seen.pivots(amplitudes**2)
+        squares = self._unbiased * self._data[0] ** 2 / pivots[:, 0]
+        densities = self._log_density(squares) - np.log(pivots).sum(axis=1) / 2
         # Amplitudes are in units of the noise, whose own size is fitted.
         chances = self._process.log_chances(amplitudes * np.sqrt(self.likelihood.variance(squares)))
         return _Conditioned(amplitudes, squares, densities + chances)
@@ -166,9 +168,13 @@ class GaussianHypothesis(Hypothesis):
             np.atleast_2d(total), np.zeros((1, self._nuisance.size))
         ).coefficients[0]
 
+    @property
+    def likeliest_scales(self) -> Scales:
+        return list(self._found)[self._evidences.argmax()]
+
     def likeliest(self) -> tuple[np.ndarray, np.ndarray, float]:
         """At the likeliest scales: a root of the prior, the weights on it, and the variance."""
-        scales, conditioned = list(self._found.items())[self._evidences.argmax()]
+        conditioned = self._found[scales := self.likeliest_scales]
         index = conditioned.log_evidences.argmax()
         root, values, loads, _ = self._directions(scales)
         amplitude = conditioned.amplitudes[index]

@@ -38,11 +38,13 @@ class Hypotheses:
     prior: Prior
 
     @classmethod
-    def of(cls, solution: Solution, prior: Prior) -> "Hypotheses":
+    def of(cls, solution: Solution, prior: Prior, rough: bool = False) -> "Hypotheses":
+        """`rough` ones only steer a search, so where they are costly their noise is white."""
         problem = solution.problem
         rates = spectrum_rates(problem.axes[0]) if prior.spectrum else np.zeros(0)
         dictionary = Dictionary(solution, prior.weight_sd, Splines(problem), rates)
-        every = [cls(each, prior) for each in likelihoods(dictionary)]
+        independent = rough and dictionary.splines.costly
+        every = [cls(each, prior) for each in likelihoods(dictionary, independent)]
         white, usual = every[0], every[-1]
         # The usual noise allows for being white. It is only set aside where what it took for
         # correlation is the fitted form's misfit.

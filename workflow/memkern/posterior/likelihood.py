@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from memkern.errors import MemkernError
-from memkern.inference.covariance import NoiseCovariance, average_noise
+from memkern.inference.covariance import NoiseCovariance, average_noise, white_noise
 from memkern.inference.measurement import Measurement
 from memkern.inference.noise import Gaussian, Poisson
 from memkern.inference.problem import Problem
@@ -22,6 +22,7 @@ from memkern.posterior.splines import Splines
 
 _START_SD = 1.0  # of the kernel: a start may vanish or double
 _LEAST_COUNT = 1.0  # as a mean, under which counting noise is far from Gaussian
+_BLOCK = 64  # columns that are whitened at once, since that makes several copies of them
 _NUMBER_SD = 10.0  # of a fitted number, over its plausible size: the data decide
 
 
@@ -125,10 +126,11 @@ class Likelihood:
         return self.log_gain - (self.count * np.log(variance) + squares / variance) / 2
 
 
-def likelihoods(dictionary: Dictionary) -> Iterator[Likelihood]:
+def likelihoods(dictionary: Dictionary, independent: bool = False) -> Iterator[Likelihood]:
     """For independent noise, and then for correlated noise if the residuals suggest it.
 
     A kernel of the wrong shape leaves correlated residuals too, so only the evidence can choose.
+    With `independent`, no correlation is looked for.
     """
     solution, places = dictionary.solution, dictionary.places
     problem = _scored(solution)
@@ -141,17 +143,19 @@ def likelihoods(dictionary: Dictionary) -> Iterator[Likelihood]:
     )
     if not np.isfinite(residuals @ residuals + np.vdot(slopes, slopes)):
         raise MemkernError("The equation's slopes are not finite at the fitted kernel.")
-    own = slopes[:, np.r_[places["weights"], places["numbers"]]]
-    noise, occam = average_noise(residuals, own, problem.segments)
+    own = np.r_[places["weights"], places["numbers"]]
+    if independent:
+        noise, occam = white_noise(residuals, slopes[:, own], problem.segments), 0.0
+    else:
+        noise, occam = average_noise(residuals, slopes[:, own], problem.segments)
     # The solver's error is smooth and does not average out: all of it may lie along one direction.
     floor = max(problem.least_loss, (solution.solver_error or 0) ** 2 * problem.signal)
     rounding = min(map(rounding_variance, problem.measurements))
     floor = max(floor, min(rounding, float(np.mean(residuals**2))))
-    rows = np.column_stack([slopes, residuals])
     for model in [noise.independent(), *[noise] * noise.correlated]:
-        white, log_gain = model.whitened(rows, floor)
+        gram, log_gain = _white_gram(slopes, residuals, model, floor)
         log_gain += occam * model.correlated + scoring * (problem is not solution.problem)
-        short = _compressed(white)
+        short = _compressed(gram)
         variance = float(np.mean(model.sd**2)) + floor
         yield Likelihood(
             dictionary,
@@ -185,9 +189,20 @@ def _as_gaussian(counted: Measurement, mean: np.ndarray) -> Measurement:
     return replace(counted, observed=observed, noise=Gaussian(np.sqrt(variance)))
 
 
-def _compressed(rows: np.ndarray) -> np.ndarray:
-    """As few rows as have the same Gram matrix, to its rounding error."""
-    gram = rows.T @ rows
+def _white_gram(
+    slopes: np.ndarray, residuals: np.ndarray, noise: NoiseCovariance, floor: float
+) -> tuple[np.ndarray, float]:
+    """That of the whitened slopes and residuals, and the log determinant of the whitening."""
+    white = np.empty((len(residuals), slopes.shape[1] + 1))
+    white[:, -1:], log_gain = noise.whitened(residuals[:, None], floor)
+    for first in range(0, slopes.shape[1], _BLOCK):
+        block = slice(first, min(first + _BLOCK, slopes.shape[1]))
+        white[:, block] = noise.whitened(slopes[:, block], floor)[0]
+    return white.T @ white, log_gain
+
+
+def _compressed(gram: np.ndarray) -> np.ndarray:
+    """As few rows as have this Gram matrix, to its rounding error."""
     norms = np.sqrt(gram.diagonal()) + 1e-150
     values, vectors = np.linalg.eigh(gram / norms / norms[:, None])
     kept = values > 10 * np.finfo(float).eps * values[-1]

@@ -9,7 +9,7 @@ from memkern.inference.parameters import ParametricKernel
 from memkern.posterior.frame import Frame, compressed
 from memkern.posterior.gaussian import Process
 from memkern.posterior.scales import Scales
-from memkern.posterior.splines import Splines
+from memkern.posterior.splines import SplineKernel, Splines
 
 
 def matern(distance: np.ndarray, order: float) -> np.ndarray:
@@ -41,6 +41,8 @@ class AnyShape(Process):
     _ORDERS = (1.5, 2.5, np.inf)
     _LENGTHS = (0.25, 0.5, 1.0, 2.0, 4.0)
     _KNEES = (np.inf, 1.0, 0.1, 0.0)  # over the range; past it, f varies with the lag's logarithm
+    # To start from: a flat top, a bell, a decay and a power law.
+    _SHAPES = ((0, 1, 1, 0), (1, 2, 2, 0), (2, 1, 2, 0), (3, 1, 3, 2))
     _SHIFTS = np.linspace(-1, 1, 21)  # of the centre, over the half-width at half the height
     _SKEWS = (1 / 4, 1 / 2, 2**-0.5, 1.0, 2**0.5, 2.0, 4.0)  # from one-sided to even
     _AMPLITUDES = np.geomspace(0.3, 1e6, 46)  # log-uniform, from unseen to exact data
@@ -62,6 +64,20 @@ class AnyShape(Process):
         self._sliding = splines.signed.tolist() == [True]
         self._width = max(widths[0], splines.knees[0])
         self.grid = (*map(len, options), *(len(self._SHIFTS), len(self._SKEWS)) * self._sliding)
+        self._few_starts = self._near_starts(near, widths) if splines.costly else []
+        if splines.costly:  # enough for about four steps from a start that is already near
+            self.most_scales = 8 * len(self.grid)
+
+    def _near_starts(self, near: ParametricKernel, widths: np.ndarray) -> list[Scales]:
+        """The scales of the last round, or else each shape at about the kernel's own ranges."""
+        if isinstance(near, SplineKernel) and near.scales:
+            return [tuple(np.minimum(near.scales, np.array(self.grid) - 1).tolist())]
+        pairs = list(zip(self._ranges, widths, strict=True))
+        return [
+            (*shape, *(int(np.abs(own - times * width).argmin()) for own, width in pairs))
+            for shape in self._SHAPES
+            for times in (1, 2, 4)
+        ]
 
     def covariance(self, scales: Scales) -> np.ndarray:
         tail, order, length, knee, *places = scales
@@ -86,13 +102,13 @@ class AnyShape(Process):
         return -np.log(len(amplitudes)) - (amplitudes / self._largest) ** 2 / 2
 
     def starts(self) -> Iterator[Scales]:
+        if self._few_starts:
+            yield from self._few_starts
+            return
         even = [len(self._SHIFTS) // 2, len(self._SKEWS) // 2] * self._sliding
         for share in np.linspace(0.1, 1, 7):
             places = [round(share * (len(own) - 1)) for own in self._ranges] + even
-            yield (0, 1, 1, 0, *places)  # a flat top
-            yield (1, 2, 2, 0, *places)  # a bell
-            yield (2, 1, 2, 0, *places)  # a decay
-            yield (3, 1, 3, 2, *places)  # a power law
+            yield from ((*shape, *places) for shape in self._SHAPES)
         yield (4, 1, 3, 3, *(0 for _ in self._ranges), *even)  # one over many decades
 
 

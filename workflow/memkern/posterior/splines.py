@@ -9,6 +9,7 @@ from scipy.interpolate import BSpline
 
 from memkern.inference.parameters import Axis, ParametricKernel
 from memkern.inference.problem import Problem
+from memkern.posterior.scales import Scales
 
 # The knots of a lone lag are about as close as the solvers can follow, which sample it in steps of
 # 0.05 in its logarithm or on 64 nodes. The totals bound the cost, which is cubic in them.
@@ -16,6 +17,8 @@ _LOG_STEP = 0.15
 _EVEN_PIECES = 40
 _MOST_PIECES = {1: 150, 2: 13, 3: 6}
 _SIGNED_PIECES = {2: 9, 3: 4}  # on each side of zero
+
+_MANY = 300  # coefficients; each scale of a prior then takes over 10 ms to weigh
 
 
 class Splines:
@@ -39,6 +42,11 @@ class Splines:
         self.size, self.shape = len(self.centres), [len(line) for line in centres]
         self.volumes = reduce(np.multiply.outer, map(np.gradient, centres)).ravel()
         self.signed = np.array([axis.signed for axis in self.axes])
+
+    @property
+    def costly(self) -> bool:
+        """Whether searches should take short cuts, as in two signed lags or in three."""
+        return self.size > _MANY
 
     def __call__(self, lags: np.ndarray) -> np.ndarray:
         """(n, size)."""
@@ -82,7 +90,10 @@ def _knots(axis: Axis, knee: float, sampled: float, dimensions: int) -> np.ndarr
 
 
 class SplineKernel(ParametricKernel):
-    """The spline with the coefficients centre + root·weights."""
+    """The spline with the coefficients centre + root·weights.
+
+    `scales` are those of the free prior that it was fitted under, if it was.
+    """
 
     def __init__(
         self,
@@ -90,7 +101,9 @@ class SplineKernel(ParametricKernel):
         centre: np.ndarray,
         root: np.ndarray,
         weights: np.ndarray | None = None,
+        scales: Scales | None = None,
     ) -> None:
+        self.scales = scales
         self.splines, self._centre, self._root = splines, centre, root
         self.weights = np.zeros(root.shape[1]) if weights is None else weights
 
@@ -103,7 +116,7 @@ class SplineKernel(ParametricKernel):
         return basis @ self._centre + slopes @ self.weights, slopes
 
     def with_weights(self, weights: np.ndarray) -> Self:
-        return type(self)(self.splines, self._centre, self._root, weights)
+        return type(self)(self.splines, self._centre, self._root, weights, self.scales)
 
     def envelope(self, lags: np.ndarray) -> np.ndarray:
         """The largest |K| at this lag or further out. It does not vanish where K changes sign."""

@@ -47,7 +47,7 @@ class Free(Family):
         choice.progress("free")
         solution, before = replace(start, problem=problem), -np.inf
         for done in range(_MOST_ROUNDS):
-            free = Hypotheses.of(solution, Prior()).free
+            free = Hypotheses.of(solution, Prior(), rough=True).free
             # The first evidence is only a promise, since the start may be far from the optimum.
             if done and free.log_evidence < before + _SETTLED:
                 break
@@ -56,7 +56,9 @@ class Free(Family):
             likelihood = free.likelihood
             splines = likelihood.dictionary.splines
             ridge = Ridge(likelihood.deviation * (variance * likelihood.noise.inflation) ** 0.5)
-            kernel = SplineKernel(splines, np.zeros(splines.size), root, weights)
+            kernel = SplineKernel(
+                splines, np.zeros(splines.size), root, weights, free.likeliest_scales
+            )
             kernel = _safest(solution, kernel, ridge)
             solution = solve(solution.problem, kernel, numbers=solution.numbers, penalty=ridge)
         return solution
