@@ -9,7 +9,6 @@ import pytest
 
 from project import copy_project, edit_config, workflow, would_run
 
-pytestmark = pytest.mark.xdist_group("workflow")
 SUMMARIES = ("tables/", "figures/", "report", "beyond/")
 
 

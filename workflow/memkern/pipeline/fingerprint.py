@@ -7,7 +7,7 @@ import ast
 import hashlib
 import json
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -110,7 +110,7 @@ def _source(module: str) -> Path:
 @cache
 def _direct_imports(module: str) -> list[str]:
     names = []
-    for node in ast.walk(ast.parse(_source(module).read_bytes(), _source(module))):
+    for node in _statements(ast.parse(_source(module).read_bytes(), _source(module))):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module:
@@ -118,3 +118,11 @@ def _direct_imports(module: str) -> list[str]:
                 submodule = f"{node.module}.{alias.name}"
                 names.append(submodule if _source(submodule).exists() else node.module)
     return [name for name in names if name.split(".")[0] == "memkern"]
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """At any depth. No import hides in an expression, and those are most of a tree."""
+    for block in ("body", "orelse", "handlers", "finalbody", "cases"):
+        for statement in getattr(node, block, ()):
+            yield statement
+            yield from _statements(statement)

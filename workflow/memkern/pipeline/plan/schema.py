@@ -24,7 +24,7 @@ def defaults() -> dict[str, Any]:
 
 @cache
 def _schema() -> dict[str, Any]:
-    schema = yaml.safe_load(SCHEMA.read_bytes())
+    schema = yaml.load(SCHEMA.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
     definitions = schema["$defs"]
     known = definitions["options"]["properties"]
     definitions["networks"]["properties"] = {

@@ -10,6 +10,7 @@ from contextlib import redirect_stderr, suppress
 from pathlib import Path
 
 from memkern.errors import InputError
+from memkern.io.memory import lasting_imports
 from memkern.io.paths import AbsentError, existing, is_file, readable_file, writable_folder
 from memkern.pipeline import layout
 from memkern.pipeline.runtime.locks import clear_stale_locks, forget_owners
@@ -70,10 +71,11 @@ def snakemake_arguments(arguments: Sequence[str]) -> list[str]:
 
 def run_workflow(arguments: Sequence[str]) -> int:
     """Be Snakemake, so that a signal to this process reaches it and no kill can orphan it."""
-    from snakemake import cli
-    from snakemake.exceptions import print_exception
+    with lasting_imports():
+        from snakemake import cli
+        from snakemake.exceptions import print_exception
 
-    from memkern.pipeline.runtime.snakemake_patches import command_line
+        from memkern.pipeline.runtime.snakemake_patches import command_line
 
     given = snakemake_arguments(arguments)
     remarks = io.StringIO()  # the profiles in use, or what is wrong with the arguments
