@@ -14,6 +14,7 @@ from matplotlib.backends.backend_svg import RendererSVG
 from browser import inspect_page
 from fits import data_entry, modes, result_of, summary_of
 from memkern.report.fit_page import render
+from memkern.report.fit_plots import fit_plots
 from memkern.report.kernel_plots import kernel_plots
 from memkern.report.margins import fix_svg_layout
 from memkern.report.mathml import typeset
@@ -182,3 +183,62 @@ def test_a_kernel_of_either_sign_is_drawn_whole_with_its_zero(curve):
         figure = next(kernel_plots(result, FitResult.from_dataset(result).summary))[0]
     low, high = figure.axes[0].get_ylim()
     assert low <= result["kernel"].min() < 0 <= high
+
+
+def sampled(coordinates, quantity=0):
+    """A fit of a system in space, whose second output is a thousand times the first."""
+    count = len(coordinates["time"])
+    quantity = np.broadcast_to(quantity, count)
+    names = ["u", "v"][: quantity.max() + 1]
+    result = result_of(
+        np.exp,
+        np.linspace(0, 1, count),
+        equation="mine.py:Mine",
+        weights="absolute",
+        quantities=names,
+        coordinates=list(coordinates),
+        data_units={"u": "m", "v": "kg"},
+        data=[data_entry("a.csv") | {"time_zero": "2020-03-01T00:00:00"}],
+    )
+    exact = np.sin(np.nansum([*coordinates.values()], axis=0))
+    noisy = exact + 0.05 * np.random.default_rng(0).standard_normal(count)
+    values = {"predicted": exact * 1000**quantity, "observed": noisy * 1000**quantity}
+    columns = coordinates | values | {"quantity": quantity}
+    return result.assign({name: ("observation", each) for name, each in columns.items()})
+
+
+TIMES, SPOTS = np.tile(np.linspace(0, 5, 20), 6), np.random.default_rng(1).random((2, 120))
+SECOND = np.arange(120) // 100
+
+
+@pytest.mark.parametrize(
+    ("coordinates", "quantity", "captions"),
+    [
+        ({}, SECOND, ["u: Data and fit", "u: Residuals", "v: Data and fit", "v: Residuals"]),
+        (
+            {"x": np.where(SECOND, np.nan, SPOTS[0, :6].repeat(20))},
+            SECOND,
+            ["u: Data and fit", "u: Residuals of the whole", "v: Data and fit", "v: Residuals."],
+        ),
+        (
+            dict(zip("xy", SPOTS[:, :6].repeat(20, axis=1), strict=True)),
+            0,
+            ["Data and fit at 4 of the 6 sensors", "The size", "Residuals."],
+        ),
+        (
+            dict(zip("xy", SPOTS, strict=True)),
+            0,
+            ["Data against fit", "Residuals at every point", "Residuals."],
+        ),
+    ],
+    ids=["system", "a mean beside sensors", "sensors", "points"],
+)
+def test_each_output_and_sampling_has_its_figures(coordinates, quantity, captions):
+    result = sampled({"time": TIMES} | coordinates, quantity)
+    plots = list(fit_plots(result, FitResult.from_dataset(result).summary))
+    assert all(text.startswith(start) for (_, text), start in zip(plots, captions, strict=True))
+    assert plots[-1][0].axes[0].get_xlabel() == "time from 2020-03-01"
+    if np.any(quantity):
+        first, second = (plots[index][0].axes[0] for index in (0, 2))
+        assert (first.get_ylabel(), second.get_ylabel()) == ("u [m]", "v [kg]")
+        assert max(first.get_ylim()) < 2 < 500 < max(second.get_ylim())

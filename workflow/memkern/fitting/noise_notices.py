@@ -64,7 +64,11 @@ def _lines(file: DataFile, role: str, rows: np.ndarray, values: np.ndarray) -> s
 
 def _places(observed: Observations, rows: np.ndarray) -> str:
     named = [
-        ", ".join(f"{name} = {each[row]:.5g}" for name, each in observed.coordinates.items())
+        ", ".join(
+            f"{name} = {each[row]:.5g}"
+            for name, each in observed.coordinates.items()
+            if np.isfinite(each[row])  # a mean has no place
+        )
         + f" ({observed.as_recorded[row]:.5g})"
         for row in rows[:_MOST_NAMED]
     ]

@@ -33,9 +33,13 @@ def observation_arrays(solution: Solution) -> tuple[xr.Dataset, list[str]]:
         "quantity": (np.concatenate(indices).astype(np.int8), {}),
         "outlier": (np.concatenate([file.outliers for file in files]).astype(np.int8), {}),
     }
-    for name in files[0].coordinates:
-        joined = np.concatenate([file.coordinates[name] for file in files])
-        variables[name] = (joined, {"units": files[0].units.get(name, "")})
+    for name in dict.fromkeys(name for file in files for name in file.coordinates):
+        # A file of means has no places.
+        joined = np.concatenate(
+            [file.coordinates.get(name, file.values * np.nan) for file in files]
+        )
+        unit = next(file.units.get(name, "") for file in files if name in file.coordinates)
+        variables[name] = (joined, {"units": unit})
     arrays = xr.Dataset({name: ("observation", *pair) for name, pair in variables.items()})
     return arrays.assign(held_out=xr.zeros_like(arrays["quantity"])), quantities
 

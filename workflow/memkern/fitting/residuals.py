@@ -1,10 +1,13 @@
 """Whether residuals are noise, or hold a pattern."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 from scipy import fft, ndimage
 
 from memkern.inference.measurement import Measurement
 from memkern.inference.solution import Solution
+from memkern.io.sampling import sampling_of
 
 MATERIAL = 0.01  # a smaller pattern in the residuals, as a share of the signal, is let pass
 # One quantity of a file has too few rows to tell a misfit from correlated noise, unless its
@@ -43,27 +46,55 @@ def largest_pattern(solution: Solution) -> float:
         problem.measurements, problem.split(solution.residuals), strict=True
     ):
         worst = max(worst, pattern(residuals, each.signal))
-        if len(each.observed.coordinates) > 1 and len(each.observed.values) == len(residuals):
-            worst = max(worst, _field_pattern(residuals, each))
-        quantities = np.broadcast_to(each.observed.quantity, each.observed.values.shape)
-        quantities = quantities if each.kept is None else quantities[each.kept]
-        if isinstance(each.observed.quantity, str) or len(quantities) != len(residuals):
-            continue
-        signal = each.misfit.weighted_observations()
-        for own in quantities == np.unique(quantities)[:, None]:
-            part = residuals[own]
-            if part[1:] @ part[:-1] > _SMOOTH * part @ part:
-                worst = max(worst, pattern(part, signal[own] @ signal[own] + 1e-300))
+        worst = max([worst, *_own_patterns(residuals, each)])
     return worst if worst > MATERIAL else 0.0
 
 
-def _field_pattern(residuals: np.ndarray, field: Measurement) -> float:
+def _own_patterns(residuals: np.ndarray, measurement: Measurement) -> Iterator[float]:
+    """Those of each quantity by itself, and of a field across space."""
+    observed, kept = measurement.observed, measurement.kept
+    observed = observed if kept is None else observed.keeping(kept)
+    if len(observed.values) != len(residuals):
+        return
+    series, weighted = observed.series(), measurement.misfit.weighted_observations()
+    is_centred = observed.on_offset and measurement.noise.scheme == "absolute"
+    for _, own in series:
+        part, values = residuals[own], weighted[own] - is_centred * weighted[own].mean()
+        signal = float(values @ values) + 1e-300
+        if len(series) > 1 and part[1:] @ part[:-1] > _SMOOTH * part @ part:
+            yield pattern(part, signal)
+        time, *places = (each[own] for each in observed.coordinates.values())
+        if places and np.isfinite(places).all():
+            yield _field_pattern(part, signal, _neighbours(time, places))
+
+
+def _field_pattern(residuals: np.ndarray, signal: float, neighbours: Iterable[np.ndarray]) -> float:
     """A sensor's noise may have a memory, and a snapshot's may be blurred. A misfit is smooth along
     every coordinate at once."""
-    coordinates, least = list(field.observed.coordinates.values()), np.inf
-    for axis, along in enumerate(coordinates):
+    shared = []
+    for pairs in neighbours:
+        products = residuals[pairs].prod(axis=0)
+        shared.append(products.sum() * (products.sum() > _BAR * np.linalg.norm(products)))
+    return float(np.sqrt(abs(min(shared, default=0.0)) / signal))
+
+
+def _neighbours(time: np.ndarray, places: list[np.ndarray]) -> Iterator[np.ndarray]:
+    """For each direction, the indices (2, pairs) of the values that are next to each other."""
+    coordinates, sampling = [time, *places], sampling_of(time, places)
+    if sampling == "points":
+        yield _nearest([each / (np.ptp(each) or 1) for each in coordinates])
+        return
+    for axis, along in enumerate(coordinates if sampling == "mesh" else [time]):
         if np.ptp(along) > 0:
-            ordered = residuals[np.lexsort([along, *coordinates[:axis], *coordinates[axis + 1 :]])]
-            products = ordered[1:] * ordered[:-1]
-            least = min(least, products.sum() * (products.sum() > _BAR * np.linalg.norm(products)))
-    return float(np.sqrt(abs(least) / field.signal))
+            order = np.lexsort([along, *coordinates[:axis], *coordinates[axis + 1 :]])
+            yield np.array([order[1:], order[:-1]])
+    if sampling == "sensors":  # with the snapshots farther apart than any two of them
+        snapshot = np.unique(time, return_inverse=True)[1]
+        yield _nearest([2 * max(map(np.ptp, places)) * snapshot, *places])
+
+
+def _nearest(coordinates: list[np.ndarray]) -> np.ndarray:
+    from scipy.spatial import KDTree  # which a table's fit can spare
+
+    points = np.column_stack(coordinates)
+    return np.unique(np.sort(KDTree(points).query(points, 2)[1]), axis=0).T

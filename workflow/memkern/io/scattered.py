@@ -11,10 +11,9 @@ import xarray as xr
 from memkern.errors import InputError
 from memkern.io.fields import coordinate_values, is_axis, period_of, real_values, signature
 from memkern.io.readers.stamps import Zero
+from memkern.io.sampling import CELLS_PER_POINT, sites_of
 from memkern.io.units import tidy_unit
 
-# A point holds a time and up to two positions beside its value, so sparser arrays are larger.
-_CELLS_PER_POINT = 4
 _FEWEST_NODES = 4  # along an axis of a mesh. Fewer may be evenly spaced by chance
 
 
@@ -97,9 +96,9 @@ def arranged(points: Points, may_be_mesh: bool = True) -> xr.Dataset:
     places = np.column_stack([np.zeros((len(points.times), 0)), *points.places.values()])
     placed = np.isfinite(places).all(axis=1) & bool(points.places)
     times, moment = np.unique(points.times, return_inverse=True)
-    sites, site = np.unique(places[placed], axis=0, return_inverse=True)
+    sites, site = sites_of(list(places[placed].T)) if placed.any() else (places[:0], moment[:0])
     cells = np.full(len(placed), -1)
-    cells[placed] = moment[placed] * len(sites) + site.ravel()
+    cells[placed] = moment[placed] * len(sites) + site
     rows = {name: np.isfinite(values) for name, values in points.values.items()}
     spatial = [name for name in rows if (rows[name] & placed).any()]
     for name in spatial:
@@ -110,7 +109,7 @@ def arranged(points: Points, may_be_mesh: bool = True) -> xr.Dataset:
             )
     indices = {name: (cells if name in spatial else moment)[own] for name, own in rows.items()}
     repeats = [name for name, own in indices.items() if len(np.unique(own)) < len(own)]
-    is_wasteful = len(times) * len(sites) > _CELLS_PER_POINT * len(placed)
+    is_wasteful = len(times) * len(sites) > CELLS_PER_POINT * len(placed)
     if placed.all() and (repeats or is_wasteful):
         return _listed(points, "point")
     if repeats and not placed.any():

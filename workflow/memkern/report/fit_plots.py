@@ -1,6 +1,7 @@
 """The observations beside the fitted model, and the residuals: of records and of fields."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
@@ -9,6 +10,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from memkern.io.sampling import CELLS_PER_POINT, sampling_of, sites_of
+from memkern.io.user_code import own_file
 from memkern.report import style
 from memkern.report.kernel_plots import Plot
 from memkern.report.scales import crowds_near_zero, make_logarithmic, spans_decades, thinned
@@ -26,21 +29,43 @@ def fit_plots(result: xr.Dataset, summary: Summary) -> Iterator[Plot]:
     """Figures with their captions."""
     data = result.drop_dims([each for each in result.dims if each != "observation"])
     # Fits of earlier releases mark no outliers. A sentinel's value would flatten every figure.
-    left_out = data.get("outlier", 0 * data["held_out"]).values != 0
-    outliers, data = data.isel(observation=left_out), data.isel(observation=~left_out)
-    if len(summary.coordinates) == 1:
-        yield from _records(data, outliers, summary)
+    data["outlier"] = data.get("outlier", 0 * data["held_out"])
+    if len(summary.data) == 1 and (zero := summary.data[0].to_json().get("time_zero")):
+        data["time"] = data["time"].assign_attrs(zero=zero.removesuffix("T00:00:00"))
+    if len(summary.quantities) == 1 or not own_file(summary.equation):
+        yield from _one_scale(data, summary)
         return
+    for number, name in enumerate(summary.quantities):  # a system's outputs differ in size and unit
+        own = data.isel(observation=data["quantity"].values == number)
+        units = replace(summary.units, value=summary.data_units.get(name, ""))
+        plots = _one_scale(
+            own.assign(quantity=0 * own["quantity"]),
+            replace(summary, quantities=(name,), units=units),
+        )
+        yield from ((figure, f"{name}: {caption}") for figure, caption in plots)
+
+
+def _one_scale(data: xr.Dataset, summary: Summary) -> Iterator[Plot]:
+    left_out = data["outlier"].values != 0
+    outliers, data = data.isel(observation=left_out), data.isel(observation=~left_out)
+    time, *space = summary.coordinates
+    placed = np.isfinite(data[space[0]].values) if space else np.zeros(len(data[time]), dtype=bool)
+    if not placed.all():  # a table, or the means of a field
+        unplaced = data.isel(observation=~placed)
+        yield from _records(unplaced, outliers, replace(summary, coordinates=(time,)))
     for index, source in enumerate(summary.data[:_MOST_FIELDS]):
-        field = data.isel(observation=data["experiment"].values == index)
+        field = data.isel(observation=placed & (data["experiment"].values == index))
         name = f"{PurePath(source.name).name}: " if len(summary.data) > 1 else ""
         if field.sizes["observation"]:
-            plots = _profiles if len(summary.coordinates) == 2 else _snapshot
+            sampling = sampling_of(field[time].values, [field[axis].values for axis in space])
+            on_mesh = _profiles if len(space) == 1 else _snapshot
+            plots = {"mesh": on_mesh, "sensors": _sensors, "points": _points}[sampling]
             yield from ((figure, name + caption) for figure, caption in plots(field, summary))
 
 
 def _label(data: xr.Dataset, name: str) -> str:
-    return style.label(name, data[name].attrs.get("units"))
+    since = f" from {zero}" if (zero := data[name].attrs.get("zero")) else ""
+    return style.label(name, data[name].attrs.get("units")) + since
 
 
 def _value_label(summary: Summary) -> str:
@@ -64,14 +89,17 @@ def _records(data: xr.Dataset, outliers: xr.Dataset, summary: Summary) -> Iterat
         _mark_outliers(figure.axes[0], outliers, abscissa)
         note += " Stars are outliers that were left out, drawn at the edge if they lie beyond it."
     yield figure, f"Data and fit.{note}"
+    yield _residuals_along(data, abscissa, series, summary)
 
+
+def _residuals_along(data: xr.Dataset, abscissa: str, series: Series, summary: Summary) -> Plot:
     figure, axes, logarithmic = _along(data, abscissa)
     residual, label = _residuals(data, summary)
     for number, (name, rows) in enumerate(series):
         _scatter(axes, data, abscissa, residual, rows, number, name, logarithmic)
     axes.axhline(0, color=style.BLACK, linewidth=0.8, linestyle="-")
     axes.set_ylabel(label)
-    yield figure, "Residuals. A good fit leaves noise, without a pattern."
+    return figure, "Residuals. A good fit leaves noise, without a pattern."
 
 
 def _mark_outliers(axes: Axes, outliers: xr.Dataset, abscissa: str) -> None:
@@ -170,13 +198,18 @@ def _legend(figure: Figure, axes: Axes) -> None:
     )
 
 
+def _few(count: int) -> np.ndarray:
+    """The ends of a domain are often held at zero, and a symmetric choice would show twins."""
+    if count <= _PROFILES:
+        return np.arange(count)
+    return np.unique((np.array([0.12, 0.3, 0.5, 0.8]) * count).astype(int))
+
+
 def _profiles(data: xr.Dataset, summary: Summary) -> Iterator[Plot]:
     """A field u(t, x): curves along its better sampled coordinate, at a few values of the other."""
     along, fixed = sorted(summary.coordinates, key=lambda name: -len(np.unique(data[name])))
     levels = np.unique(data[fixed])
-    if len(levels) > _PROFILES:
-        # The ends of a domain are often held at zero, and a symmetric choice would show twins.
-        levels = levels[np.unique((np.array([0.12, 0.3, 0.5, 0.8]) * len(levels)).astype(int))]
+    levels = levels[_few(len(levels))]
     series = [(f"{fixed} = {each:.3g}", np.flatnonzero(data[fixed] == each)) for each in levels]
     yield _comparison(data, along, series, _value_label(summary)), "Data and fit."
     residual, label = _residuals(data, summary)
@@ -201,6 +234,42 @@ def _snapshot(data: xr.Dataset, summary: Summary) -> Iterator[Plot]:
     yield figure, "The size of the residuals in each snapshot."
 
 
+def _sensors(data: xr.Dataset, summary: Summary) -> Iterator[Plot]:
+    """Sensors in a plane: the records of a few, and how well each is fitted."""
+    time, across, up = summary.coordinates
+    sites, site = sites_of([data[across].values, data[up].values])
+    series = [
+        ("at ({:.3g}, {:.3g})".format(*sites[each]), np.flatnonzero(site == each))
+        for each in _few(len(sites))
+    ]
+    caption = f"Data and fit at {len(series)} of the {len(sites)} sensors."
+    yield _comparison(data, time, series, _value_label(summary)), caption
+    residual, label = _residuals(data, summary)
+    sizes = np.sqrt(np.bincount(site, residual**2) / np.bincount(site))
+    once = data.isel(observation=np.unique(site, return_index=True)[1])
+    figure = _field_map(once, across, up, sizes, f"rms of {label}", (0, sizes.max()))
+    yield figure, "The size of the residuals at each sensor."
+    yield _residuals_along(data, time, [("", np.arange(len(site)))], summary)
+
+
+def _points(data: xr.Dataset, summary: Summary) -> Iterator[Plot]:
+    """Values that share neither their times nor their places."""
+    time, *space = summary.coordinates
+    every, label = np.arange(data.sizes["observation"]), _value_label(summary)
+    figure, ((axes,),) = style.panels()
+    _scatter(axes, data, "predicted", data["observed"].values, every, 0, "data", False)
+    ends = [float(data["predicted"].min()), float(data["predicted"].max())]
+    axes.plot(ends, ends, "-", color=style.BLACK, linewidth=1)
+    axes.set(xlabel=f"fitted {label}", ylabel=f"measured {label}")
+    yield figure, "Data against fit. A good fit follows the line."
+    across, up = [*space, time][:2]
+    yield (
+        _field_map(data, across, up, *_residuals(data, summary), None),
+        "Residuals at every point.",
+    )
+    yield _residuals_along(data, time, [("", every)], summary)
+
+
 def _field_map(
     data: xr.Dataset,
     across: str,
@@ -216,12 +285,15 @@ def _field_map(
     look = {"vmin": low, "vmax": high, "cmap": style.SEQUENTIAL if limits else style.DIVERGING}
     columns, column = np.unique(data[across], return_inverse=True)
     rows, row = np.unique(data[up], return_inverse=True)
-    if min(len(rows), len(columns)) > 1 and len(rows) * len(columns) <= 4 * len(values):
+    if min(len(rows), len(columns)) > 1 and len(rows) * len(columns) <= CELLS_PER_POINT * len(
+        values
+    ):
         grid = np.full((len(rows), len(columns)), np.nan)
         grid[row, column] = values
         drawn = axes.pcolormesh(columns, rows, grid, shading="nearest", rasterized=True, **look)
     else:
-        drawn = axes.scatter(data[across], data[up], c=values, s=12, rasterized=True, **look)
+        size = 12 if len(values) > 50 else 60
+        drawn = axes.scatter(data[across], data[up], c=values, s=size, rasterized=True, **look)
     figure.colorbar(drawn, label=label)
     axes.set(xlabel=_label(data, across), ylabel=_label(data, up))
     axes.grid(False)
