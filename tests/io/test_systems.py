@@ -217,3 +217,11 @@ def test_years_are_not_silently_taken_as_days():
     heads = pd.Series(A, pd.date_range("1990", periods=6, freq="2YS"))
     assert codes(read_as(heads, equation_of(), window="1992:1998")) == ["window_not_years"]
     assert codes(read_as(heads, equation_of(), window="0:3000")) == []
+
+
+def test_own_names_above_a_row_of_dashes_and_months_as_dates(tmp_path):
+    rows = "".join(f"2021-0{month},{B[month]},{A[month]}\n" for month in range(1, 6))
+    (tmp_path / "a.csv").write_text(f"month,rain,head\n,-,-\n{rows}")
+    data = read_as(tmp_path / "a.csv", equation_of("u", "rain")).data
+    assert_array_equal(data["time"], [0, 31, 59, 90, 120])
+    assert_allclose(data["u"], A[1:])

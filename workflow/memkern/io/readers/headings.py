@@ -157,7 +157,9 @@ def _plain_heading(
         roles = roles_named(cells)
         numbers = sum(kind_of(cell) == NUMBER for cell in cells)
         adjoining = all(
-            row.comment or at in candidates for at, row in enumerate(above) if at > index
+            row.comment or at in candidates or not re.search(r"[^\W_]", row.text)  # as of dashes
+            for at, row in enumerate(above)
+            if at > index
         )
         if any(cell.lower() in _SENTENCE_WORDS for cell in cells):
             continue

@@ -13,7 +13,8 @@ from memkern.errors import InputError
 _DATE = (
     r"(?!\d\d?\.\d\d?\.\d\d$)"  # 11.50.00 is as likely a time of day
     r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
-    r"|\d\d?[- ][a-z]{3}[- ](?:\d{4}|\d\d)|[a-z]{3} \d\d?,? \d{4})"
+    r"|\d\d?[- ][a-z]{3}[- ](?:\d{4}|\d\d)|[a-z]{3} \d\d?,? \d{4}"
+    r"|[12]\d{3}-(?:0[1-9]|1[0-2])$)"  # a month, as its first day
 )
 _TIME = (
     r"(?P<minus>-)?(?:(?P<days>\d+)(?: days?,? |d ?|[.:](?=\d\d:\d\d:\d\d(?!\d))))?"
@@ -26,7 +27,7 @@ _DATE_FORMATS = {
     "day-first": ("%d-%m-%Y", "%d-%m-%y"),
     "month-first": ("%m-%d-%Y", "%m-%d-%y"),
 }
-_UNMISTAKABLE = ("%Y-%m-%d", "%d-%b-%Y", "%d-%b-%y", "%b-%d-%Y")
+_UNMISTAKABLE = ("%Y-%m-%d", "%d-%b-%Y", "%d-%b-%y", "%b-%d-%Y", "%Y-%m")
 _STOPWATCH = re.compile(r"elapsed|step|interval|action|duration|dauer|relativ|since", re.IGNORECASE)
 _MIDNIGHT = re.compile(r"(?:0+(?::0+)+(?:[.,]0+)?(?![\d:.,])|12(?::0+)+ ?a)", re.IGNORECASE)
 _HOUR, _DAY = 3600.0, 86400.0
