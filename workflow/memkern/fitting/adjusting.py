@@ -28,10 +28,10 @@ class SharedUnits:
     """
 
     def __init__(self, units: dict[str, str], own: Sequence[str] = ()) -> None:
-        self._units, self._own = units, own
+        self._units, self.own = units, own
 
     def _quantity(self, role: str) -> str:
-        if role in self._own:
+        if role in self.own:
             return role
         is_time = role == "t" or role.endswith("_time")
         return "stress" if role in _PRESSURES else "time" if is_time else role
@@ -39,7 +39,7 @@ class SharedUnits:
     def unstated(self, record: Columns) -> list[Notice]:
         """Where only one of this file and the earlier ones states a unit, both have it."""
         notices = []
-        for role in record.layout if self._own else record.layout[:2]:
+        for role in record.layout if self.own else record.layout[:2]:
             own, earlier = record.units[role], self._units.get(self._quantity(role))
             if role != "strain" and earlier is not None and bool(own) != bool(earlier):
                 lacking = "an earlier file" if own else record.source
@@ -54,7 +54,7 @@ class SharedUnits:
     def converted(self, role: str, unit: str, name: str) -> tuple[float, str]:
         """The factor to the unit that this quantity already has, and that unit."""
         quantity, units = self._quantity(role), self._units
-        is_strain = role == "strain" and role not in self._own
+        is_strain = role == "strain" and role not in self.own
         # A strain without a unit is a fraction, which a length or an unknown unit is not.
         if is_strain and quantity in units and unit:
             wanted = units[quantity]
@@ -75,7 +75,7 @@ class SharedUnits:
 
     def _kindred(self, role: str, unit: str) -> str:
         """A state that the other data lacked is in the units of its unknown and its axes."""
-        plain = self._own[0] if role == "initial" and self._own else role
+        plain = self.own[0] if role == "initial" and self.own else role
         other = self._units.get(plain.removeprefix("initial_").removesuffix("_grid"), "")
         return other if other and unit and conversion(unit, other) else ""
 

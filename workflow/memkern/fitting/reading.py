@@ -149,51 +149,28 @@ def read_data_file(
     """`units` holds the unit of each quantity so far: this file is converted to it, or sets it."""
     settings, asked = _request(source, equation, observed, earlier)
     window_ends(source.window)  # a bad one is refused before the work
-    name, is_own = source_name(source.data), has_own_names(equation)
-    if not is_own:
-        found = read_roles(source.data, equation, settings, asked)
-    else:
+    if has_own_names(equation):
         found = (read_fields if equation.space else read_own_table)(source.data, equation, asked)
-    # A built-in equation's prediction is a new test, with a time 0 of its own.
-    fitted_zero = _fitted_zero(earlier) if is_own else None
-    shared = SharedUnits(units, names_of(equation) if is_own else ())
-    zero = found.zero or (Zero(fitted_zero) if fitted_zero else None)
-    data, notices = _with_inputs(found, zero, shared, name, is_own, observed)
-    data = adjusted(data, source.scale, source.offset)
-    calendar = _calendar(data, found.zero, source)
-    if calendar and fitted_zero:
-        for role in time_roles(data):
-            data = changed(data, role, 1.0, -calendar.time_of(fitted_zero))
-        calendar = replace(calendar, zero=fitted_zero)
-    known, order = calendar or _calendar(data, zero, source), asked.options.dates
-    window = window_on(source.window, known, order)
-    if is_date(settings.get("start")):
-        settings["start"] = time_of(settings["start"], known, "--set start", order)
-    if calendar:
-        notices += years_mistaken(source.window, calendar, data[time_roles(data)[0]].values)
-    if is_own:
-        notices += _coverage(found, data, window, known)
-    elif "input" in found.inputs and settings["shift"] is None:
-        drive = found.inputs["input"]
-        settings["shift"] = "zero" if drive.is_part or drive.timing.zero else None  # one clock
-    apart = {role: each for role, each in found.inputs.items() if not each.is_part}
-    given = {role for role, value in settings.items() if value is not None}
-    settings |= {role: each.source for role, each in apart.items() if role in given}
-    if found.record and observed and equation.name == "gle" and not is_own:
+        shared, fitted = SharedUnits(units, names_of(equation)), _fitted_zero(earlier)
+    else:  # a built-in equation's prediction is a new test, with a time 0 of its own
+        found = read_roles(source.data, equation, settings, asked)
+        shared, fitted = SharedUnits(units), None
+    data, notices = _with_inputs(found, fitted, shared, source_name(source.data), observed)
+    data, calendar = _dated(adjusted(data, source.scale, source.offset), found.zero, fitted, source)
+    window = window_on(source.window, calendar, asked.options.dates)
+    if is_date(start := settings.get("start")):
+        settings["start"] = time_of(start, calendar, "--set start", asked.options.dates)
+    if roles := time_roles(data):
+        notices += years_mistaken(source.window, calendar, data[roles[0]].values)
+    if has_own_names(equation):
+        notices += _coverage(found, data, window, calendar)
+    elif (drive := found.inputs.get("input")) and (drive.is_part or drive.timing.zero):
+        settings["shift"] = "zero" if settings["shift"] is None else settings["shift"]  # one clock
+    elif found.record and observed and equation.name == "gle":
         mended = {"time": data["time"].values, "correlation": bridged(data["correlation"].values)}
         check_correlation(replace(found.record, values=mended), window[1])
-    account = found.record.summary() if found.record else {}
-    return DataFile(
-        name,
-        data,
-        settings,
-        window,
-        tuple(notices),
-        (*found.notes, *(line for each in apart.values() for line in each.describe())),
-        account | ({"time_zero": calendar.zero.isoformat()} if calendar and observed else {}),
-        _lines(found, {role: source.settings.get(role) for role in apart}, source.data),
-        calendar,
-    )
+    file = DataFile(source_name(source.data), data, settings, window, tuple(notices), (), {})
+    return _with_account(replace(file, calendar=calendar if found.zero else None), found, source)
 
 
 def _request(
@@ -213,22 +190,23 @@ def _request(
     return settings, Asked(observed, source.columns, reading, files, fitted)
 
 
-def _fitted_zero(earlier: EarlierFit | None) -> datetime | None:
+def _fitted_zero(earlier: EarlierFit | None) -> Zero | None:
     stated = earlier and earlier.summary.data[0].to_json().get("time_zero")
-    return datetime.fromisoformat(stated) if stated else None
+    return Zero(datetime.fromisoformat(stated)) if stated else None
 
 
 def _with_inputs(
-    found: Reading, zero: Zero | None, units: SharedUnits, name: str, is_own: bool, observed: bool
+    found: Reading, fitted: Zero | None, units: SharedUnits, name: str, observed: bool
 ) -> tuple[xr.Dataset, list[Notice]]:
-    """All that was read, on one clock and in the shared units."""
+    """All that was read, on one clock and in the shared units. `fitted` is a fit's time 0."""
     notices = [*found.notices, *(n for each in found.inputs.values() for n in each.notices)]
     notices += units.unstated(found.record) if found.record and observed else []
     data = units.applied(found.data, name)
     for record in found.inputs.values():
-        is_timed = not record.is_part and (is_own or record.timing.zero)
-        later = lead(record, zero, name) if is_timed else 0.0
-        notices += units.unstated(record) if is_own and observed and not record.is_part else []
+        later = 0.0
+        if not record.is_part and (units.own or record.timing.zero):
+            later = lead(record, found.zero or (fitted if record.timing.zero else None), name)
+            notices += units.unstated(record) if observed else []
         data = data.merge(units.applied(input_dataset(record, later), record.source))
     if found.record and "stress" in found.record.constants:
         value, unit = found.record.constants["stress"]
@@ -237,17 +215,22 @@ def _with_inputs(
     return data, notices
 
 
-def _calendar(data: xr.Dataset, zero: Zero | None, source: Source) -> Calendar | None:
-    """Of `data`, which are already scaled and offset."""
-    roles = [role for role in time_roles(data) if role in ("time", "t")]
-    if not (zero and zero.dated and roles):
-        return None
-    unit = unit_of(data, roles[0])
-    if not (seconds := conversion(unit, "s")):
-        return None
-    return Calendar(zero.moment, seconds).adjusted(
-        *adjustment(roles[0], source.scale, source.offset)
-    )
+def _dated(
+    data: xr.Dataset, own: Zero | None, fitted: Zero | None, source: Source
+) -> tuple[xr.Dataset, Calendar | None]:
+    """The calendar of data that are already scaled and offset. Dates move onto a fit's clock."""
+    zero, roles = own or fitted, time_roles(data)
+    if not (zero and zero.dated and {"time", "t"} & set(roles)):
+        return data, None
+    if not (seconds := conversion(unit_of(data, roles[0]), "s")):
+        return data, None
+    change = adjustment(roles[0], source.scale, source.offset)
+    calendar = Calendar(zero.moment, seconds).adjusted(*change)
+    if not (calendar and own and fitted):
+        return data, calendar
+    for role in roles:
+        data = changed(data, role, 1.0, -calendar.time_of(fitted.moment))
+    return data, replace(calendar, zero=fitted.moment)
 
 
 def _coverage(
@@ -266,14 +249,22 @@ def _coverage(
     ]
 
 
-def _lines(
-    found: Reading, apart: Mapping[str, Any], source: Any
-) -> dict[str, tuple[str, str, np.ndarray]]:
+def _with_account(file: DataFile, found: Reading, source: Source) -> DataFile:
+    """An input that a setting held is known by its name from here on."""
+    apart = {role: each for role, each in found.inputs.items() if not each.is_part}
+    given = {role: each for role in apart if (each := file.settings.get(role)) is not None}
     records = dict.fromkeys(found.record.layout[1:], found.record) if found.record else {}
-    return {
-        role: (record.source, _row_word(record, apart.get(role, source)), record.lines)
-        for role, record in (records | found.inputs).items()
-    }
+    zero = {"time_zero": file.calendar.zero.isoformat()} if file.calendar else {}
+    return replace(
+        file,
+        settings=file.settings | {role: apart[role].source for role in given},
+        notes=(*found.notes, *(line for each in apart.values() for line in each.describe())),
+        account=(found.record.summary() if found.record else {}) | zero,
+        lines={
+            role: (record.source, _row_word(record, given.get(role, source.data)), record.lines)
+            for role, record in (records | found.inputs).items()
+        },
+    )
 
 
 def _row_word(record: Columns, source: Any) -> str:
