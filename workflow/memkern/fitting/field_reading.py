@@ -114,7 +114,10 @@ def _from_dataset(dataset: Any, label: str, equation: Equation, asked: Asked) ->
     with suppress(InputError):  # it need have no variable of one dimension
         tables = dataset_tables(dataset, label) if equation.traits.inputs else []
     inputs = {n: read_input(n, label, tables, equation, asked) for n in equation.traits.inputs}
-    return reading._replace(notices=(*notices, *reading.notices), inputs=inputs)
+    notes = [f"{label}: t [{reading.data['t'].units}] from {reading.zero}"] if reading.zero else []
+    return reading._replace(
+        notices=(*notices, *reading.notices), inputs=inputs, notes=(*reading.notes, *notes)
+    )
 
 
 def _outputs(
