@@ -146,3 +146,12 @@ def test_the_states_of_a_system():
 def test_a_prediction_says_where_without_values(data, sizes):
     found = read_as(data, RING, observed=False).data
     assert (dict(found.sizes), list(found)) == (sizes, [])
+
+
+def test_labels_and_spare_axes_are_not_silently_taken_as_places():
+    with pytest.raises(InputError, match=r"x\(sensor\)"):
+        read_as(sensors().drop_vars("x"), RING)
+    runs = pd.concat([long_table(SITES).assign(run=run) for run in (1, 2)])
+    for data in (sensors().assign_coords(y=("sensor", SITES)), long_table(SITES, SITES), runs):
+        assert codes(read_as(data, RING)) == ["column_unused"]
+    assert codes(read_as(long_table(SITES).assign(battery=3.3), RING)) == []

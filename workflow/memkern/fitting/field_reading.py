@@ -1,5 +1,6 @@
 """Read the field of an equation in space, with its initial state, into one tidy dataset."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -100,14 +101,20 @@ def _once(record: Columns) -> Columns:
 
 
 def _from_dataset(dataset: Any, label: str, equation: Equation, asked: Asked) -> Reading:
+    if unused := [key for key in asked.reading if key != "dates" and not asked.files]:
+        raise InputError(f"{label} is a field, and {unused[0]} is for tables. Leave it out.")
     outputs, notices = _outputs(dataset, label, equation, asked)
     if outputs and _is_mesh(dataset, outputs, equation):
         reading = _from_mesh(dataset, outputs, label, equation)
     elif outputs:
         points = points_of(dataset, outputs, equation.space, label, equation.traits.observes)
         points = points.measured() if asked.observed else points
-        has_sensors = any("sensor" in str(each).lower() for each in dataset.dims)
-        reading = _from_points(points, equation, may_be_mesh=not has_sensors)
+        dimensions = [dimension for each in outputs.values() for dimension in each.dims]
+        reading = _from_points(points, equation, may_be_mesh=not _count_sensors(dimensions))
+        y = find_coordinate(dataset, "y", dimensions, [each.name for each in outputs.values()])
+        if y is not None and "y" not in equation.space and len(np.unique(y)) > 1:
+            message = f"{label}: did not use '{y.name}', as the equation's space is x alone."
+            notices.append(Notice("column_unused", message))
     else:
         reading = _wanted(dataset, label, equation)
     tables = []
@@ -156,11 +163,17 @@ def _outputs(
     ]
 
 
+def _count_sensors(dimensions: list[Any]) -> bool:
+    """Then their coordinate is a label, and their spacing says nothing of the domain."""
+    return any(re.search("sensor|station|probe|site|well", str(each), re.I) for each in dimensions)
+
+
 def _is_mesh(dataset: Any, outputs: dict[str, Any], equation: Equation) -> bool:
     """Whether each axis is a dimension, the same for all outputs, and none a list of places."""
     shapes = {frozenset(each.dims) for each in outputs.values()}
     dimensions = [*shapes.pop()]
-    if shapes or (equation.traits.observes and len(dimensions) <= len(equation.space)):
+    is_mean = equation.traits.observes and len(dimensions) <= len(equation.space)
+    if shapes or is_mean or _count_sensors(dimensions):
         return False
     places = (find_coordinate(dataset, axis, dimensions) for axis in equation.space)
     return all(
@@ -210,12 +223,12 @@ def _wanted(dataset: Any, label: str, equation: Equation) -> Reading:
     keys = {"t": keys.get("time") or keys.get("date")} | keys
     axes = {a: dataset[keys[a]] for a in ("t", *equation.space) if keys.get(a) is not None}
     dimensions = [dimension for each in axes.values() for dimension in each.dims]
-    is_listed = len(set(dimensions)) < len(dimensions) or "sensor" in dimensions
+    is_listed = len(set(dimensions)) < len(dimensions) or _count_sensors(dimensions)
     if is_listed and len(axes) > len(equation.space):
         sizes = {each: dataset.sizes[each] for each in dimensions}
         blank = xr.DataArray(np.zeros([*sizes.values()]), dims=[*sizes], name="")
         points = points_of(dataset, {"": blank}, equation.space, label, False)
-        return _from_points(replace(points, values={}), equation, "sensor" not in dimensions)
+        return _from_points(replace(points, values={}), equation, not _count_sensors(dimensions))
     wanted, zero = {}, None
     for axis, variable in axes.items():
         values, unit, found = coordinate_values(variable, label)

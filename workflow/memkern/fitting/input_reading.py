@@ -136,7 +136,7 @@ def coverage_notices(
             f"--offset {name}_time=NUMBER."
         )
     steps = np.diff(np.unique(own))
-    if len(steps) and (own[0] - steps[0] > first or own[-1] + steps[-1] < last):
+    if own[0] - steps[:1].sum() > first or own[-1] + steps[-1:].sum() < last:
         message = f"{name} runs {spans}. Add what it lacks, or keep to the times that it covers."
         yield Notice("input_incomplete", f"{source}: {message}")
     steps = np.diff(begun := np.unique(own[own <= last]))

@@ -71,6 +71,11 @@ def read_named(
     usable = [step for step in steps if isinstance(step, Columns)]
     if not options.step and not all(step.by_position for step in usable):
         steps = [step for step in usable if not step.by_position]  # the others hold other things
+    if usable[0].positions and options.step:
+        raise InputError(
+            f"{usable[0].source} has positions, and is read whole. Leave out --set step, and give "
+            "each run as a file of its own."
+        )
     if usable[0].positions:
         record = side_by_side([step for step in steps if isinstance(step, Columns)])
     else:

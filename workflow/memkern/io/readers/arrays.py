@@ -103,7 +103,7 @@ def _table(headers: list[str], arrays: list[np.ndarray], name: str) -> Table:
             table.columns.append(values)
         elif kind == "m":
             table.columns.append(array / np.timedelta64(1, "s"))
-        elif kind in "fiu":
+        elif kind in "fiub":
             is_masked = np.ma.isMaskedArray(array)  # otherwise only the columns in use are copied
             table.columns.append(np.ma.filled(array.astype(float), np.nan) if is_masked else array)
         else:

@@ -72,7 +72,6 @@ def extract_named(
     is_plain = len(guessed) == 1 and (guessed[0] in (*wanted.outputs, "time", "input"))
     if guessed and any(table.headers) and not is_plain:
         record = _noting_positions(record, guessed)
-    record = _noting_hidden(record, table, wanted, found)
     sparse = [name for name in layout if name not in wanted.axes or name in wanted.optional]
     if texts := [each for each in _gaps(record, table, found, sparse) if each[2]]:
         listed = "; ".join(f"line {line} ({reason})" for line, reason, _ in sorted(texts)[:5])
@@ -80,7 +79,9 @@ def extract_named(
         record = record.noting("values_missing", f"took text as gaps: {listed}{more}.")
     positions = tuple(name for name in wanted.axes if name in layout and name != "time")
     beside = {} if positions else _beside(table, found, None, options.decimal)
-    record = replace(record, beside=beside, positions=positions)
+    record = _noting_unused(
+        replace(record, beside=beside, positions=positions), table, wanted, found
+    )
     return _without_gaps(record, table, found, sparse, set(outputs) <= set(wanted.optional))
 
 
@@ -111,15 +112,23 @@ def _noting_positions(record: Columns, roles: Sequence[str]) -> Columns:
     return record.noting("columns_by_position", f"took {taken}, by its position.{remedy}")
 
 
-def _noting_hidden(record: Columns, table: Table, wanted: Wanted, found: Assignment) -> Columns:
-    """An output without a column may only be under another header."""
-    hidden = [name for name in wanted.outputs if name not in found.layout]
+def _noting_unused(record: Columns, table: Table, wanted: Wanted, found: Assignment) -> Columns:
+    """A spare column may be an output under another header, or tell places or runs apart."""
+    hidden = [name for name in wanted.outputs if name not in (*found.layout, *wanted.optional)]
     spare = [
         table.title(index)
         for index in free_columns(table, found.indices, [])
         if table.names[index] not in (*hidden, *wanted.others)
         and meaning(table.names[index]) != "sd"
     ]
+    if spare and not hidden and record.positions:
+        rows = record.having([record.signal]).values
+        places = np.column_stack([rows[axis] for axis in (record.layout[0], *record.positions)])
+        if len(np.unique(places, axis=0)) < len(places) or "y" in set(table.names) - {
+            *found.layout
+        }:
+            message = f"did not use {', '.join(spare[:5])}, and took all rows as one run in "
+            return record.noting("column_unused", f"{message}{' and '.join(record.positions)}.")
     if not (hidden and spare):
         return record
     return record.noting(
