@@ -12,9 +12,12 @@ from memkern.equations.table import finest_step
 from memkern.errors import InputError, MemkernError, Notice
 from memkern.inference.measurement import Measurement, Observations
 from memkern.inference.parameters import Axis, Parameter
+from memkern.inference.weights import white_scatter
+from memkern.solvers.latents import OtherKernel
 from memkern.solvers.model import KernelFunction
 from memkern.solvers.simulated import SimulatedModel
 from memkern.solvers.simulation import Calibration, Resolution, Simulation, calibrate, rms
+from memkern.solvers.stepping.basis import LagAxis
 
 MAX_VALUES = 200_000  # of one field; more would make the Jacobian too large to hold
 _FORECAST_SECONDS = 30
@@ -29,39 +32,54 @@ def simulated_measurement(
     bindings: Mapping[str, Parameter],
     notices: Iterable[Notice],
 ) -> Measurement:
-    """`finest` is the shortest lag that the data resolve along each axis."""
-    units = observed.units | {"t": observed.units["time"]}
-    axes = tuple(
-        Axis(name, min(finest[name], axis.span / 4), axis.span, units[name])
-        for name, axis in simulation.axes.items()
-    )
+    """`field` is (times, outputs, *places). `finest` is the shortest lag that the data resolve
+    along each axis."""
+    units = observed.units | {"t": observed.units["time"], "r": observed.units.get("x", "")}
+
+    def axes(own: Mapping[str, LagAxis]) -> tuple[Axis, ...]:
+        return tuple(
+            Axis(name, min(finest[name], axis.span / 4), axis.span, units[name], signed=axis.signed)
+            for name, axis in own.items()
+        )
+
     scales = np.array([each.scale for each in bindings.values()])
-    model = SimulatedModel(simulation, np.isfinite(field), scales, simulation.coarsest)
-    observed = replace(observed, on_offset=True)
-    return Measurement(model, observed, axes, bindings=bindings, notices=tuple(notices))
+    measured = np.isfinite(field if field.shape[1] > 1 else field[:, 0])
+    return Measurement(
+        SimulatedModel(simulation, measured, scales, simulation.coarsest),
+        replace(observed, on_offset=True),
+        axes(simulation.axes),
+        bindings=bindings,
+        notices=tuple(notices),
+        other_axes={
+            each.name: axes(each.axes)
+            for each in simulation.latents
+            if isinstance(each, OtherKernel)
+        },
+    )
 
 
-def windowed(layout: Layout, request: Request) -> tuple[Layout, list[Notice]]:
+def windowed(
+    layout: Layout, request: Request, usable: np.ndarray | bool = True
+) -> tuple[Layout, list[Notice]]:
     """The snapshots to fit, thinned in space if they are too many."""
-    space = tuple(range(1, layout.field.ndim))
-    rows = request.selects(layout.times) & np.isfinite(layout.field).any(axis=space)
-    field = layout.field[rows]
-    if not rows.any() or np.nanmax(field) == np.nanmin(field):
+    seen = np.isfinite(layout.field).reshape(len(layout.times), -1).any(axis=1)
+    layout, name = layout.at_times(request.selects(layout.times) & seen & usable), layout.outputs[0]
+    field = layout.field
+    if not len(field) or np.nanmax(field) == np.nanmin(field):
         remedy = "Check it and --window" if request.has_window else "Check the file"
-        raise InputError(f"u is constant or missing at the times to fit. {remedy}.")
+        raise InputError(f"{name} is constant or missing at the times to fit. {remedy}.")
     stride = 1
-    while len(field) * prod(-(-size // stride) for size in field.shape[1:]) > MAX_VALUES:
+    while prod(field.shape[:2]) * prod(-(-size // stride) for size in field.shape[2:]) > MAX_VALUES:
         stride += 1
-        if stride > max(field.shape[1:]):
-            raise InputError(f"u has {len(field)} times. Keep at most {MAX_VALUES}.")
+        if stride > max(field.shape[2:], default=0):
+            raise InputError(f"{name} has {len(field)} times. Keep at most {MAX_VALUES}.")
     thinned = replace(
         layout,
-        times=layout.times[rows],
         positions=tuple(points[::stride] for points in layout.positions),
-        field=field[(slice(None), *(slice(None, None, stride) for _ in space))],
+        field=field[(slice(None),) * 2 + (slice(None, None, stride),) * (field.ndim - 2)],
     )
     message = (
-        f"u has {field.size} values, and at most {MAX_VALUES} can be fitted, so one position "
+        f"{name} has {field.size} values, and at most {MAX_VALUES} can be fitted, so one position "
         f"in {stride} was kept along each axis."
     )
     return thinned, [Notice("positions_thinned", message)] if stride > 1 else []
@@ -74,21 +92,47 @@ def field_measurement(
     names = "xy"[: len(layout.positions)]
     field = np.moveaxis(layout.field, 0, -1)
     measured = np.isfinite(field)
-    *places, times = np.meshgrid(*layout.positions, layout.times, indexing="ij")
-    coordinates = {"time": times[measured]}
-    coordinates |= {name: mesh[measured] for name, mesh in zip(names, places, strict=True)}
+    outputs = np.nonzero(measured)[0]
+    coordinates = {
+        name: np.broadcast_to(np.moveaxis(mesh, 0, -1), field.shape)[measured]
+        for name, mesh in zip(("time", *names), layout.coordinates(), strict=True)
+    }
+    lumped = np.isin(layout.outputs, [*layout.lumped])[outputs]
+    for name in names:
+        coordinates[name][lumped] = np.nan
+        if lumped.all():
+            del coordinates[name]
     finest = {"t": finest_step(np.r_[0.0, simulation.times])}
-    for axis, (name, interval) in enumerate(zip(names, layout.domain, strict=True)):
-        counts = [len(layout.positions[axis]), *(s.shape[axis] for s in layout.states.values())]
-        finest[name] = interval.length / max(counts)
-    observations = Observations(field[measured], coordinates, "u", layout.units)
-    return simulated_measurement(simulation, layout.field, observations, finest, bindings, notices)
+    for axis, (name, count) in enumerate(zip(names, layout.points_along(), strict=True)):
+        counts = [count, *(state.shape[axis] for state in layout.states.values())]
+        finest[name] = layout.domain[axis].length / max(counts)
+    finest["r"] = min(finest[name] for name in names)
+    observed = Observations(field[measured], coordinates, layout.outputs[0], layout.units)
+    if len(layout.outputs) > 1:
+        sizes = np.array([white_scatter(each) for each in field])
+        observed = replace(
+            observed, quantity=np.array(layout.outputs)[outputs], scatter=sizes[outputs]
+        )
+    return simulated_measurement(simulation, layout.field, observed, finest, bindings, notices)
 
 
 def check_duration(times: np.ndarray) -> None:
     """`times` count from the start."""
     if times.max() <= 0:
         raise InputError("No time lies after the start. Give later ones, inside any window.")
+
+
+def other_kernels(simulation: Simulation, settings: Settings) -> np.ndarray:
+    """The values on their nodes of the kernels after the first, from the setting `kernels`."""
+    given, values = settings.get("kernels") or {}, [np.zeros(0)]
+    for each in simulation.latents:
+        if not isinstance(each, OtherKernel):
+            values.append(each.start)
+        elif each.name in given:
+            values.append(given[each.name](each.lags))
+        else:
+            raise InputError(f"The equation has a kernel {each.name}, and nothing gives it.")
+    return np.concatenate(values)
 
 
 def forecast(simulation: Simulation, kernel: KernelFunction, settings: Settings) -> np.ndarray:
@@ -99,7 +143,7 @@ def forecast(simulation: Simulation, kernel: KernelFunction, settings: Settings)
     shares, seconds = [1e-2, 1e-4], _FORECAST_SECONDS
     if settings.get("reference"):
         simulation, shares, seconds = simulation.with_finer_lags(), [*shares, 1e-6], 60
-    point = kernel(simulation.lags)[None]
+    point = np.r_[kernel(simulation.lags), other_kernels(simulation, settings)][None]
 
     def solve(resolution: Resolution) -> np.ndarray:
         return simulation.solve(point, resolution)[0]
@@ -130,7 +174,8 @@ def forecast_spread(
     scales = np.maximum(np.abs(point), np.abs(departures).max(axis=0))[nodes:]
     scales[scales == 0] = 1.0
     everywhere = np.ones(simulation.solve(point[None], simulation.coarsest).shape[1:], dtype=bool)
-    model = SimulatedModel(simulation, everywhere, scales, simulation.coarsest)
+    # Any latents are part of this point.
+    model = SimulatedModel(simulation, everywhere, scales, simulation.coarsest, latent=np.zeros(0))
     sizes = model.sizes(point)
     _, spreads, shapes = np.linalg.svd((departures - mean) / sizes, full_matrices=False)
     components = (spreads[:, None] * shapes * sizes)[spreads > 1e-9 * spreads[0]]

@@ -37,6 +37,8 @@ class Observations:
     exposed: np.ndarray | None = None
     # As in the file, if there are outliers. In their place `values` has plausible stand-ins.
     recorded: np.ndarray | None = None
+    # A rough size of each value's noise, where the quantities are of different kinds.
+    scatter: np.ndarray | None = None
 
     @property
     def as_recorded(self) -> np.ndarray:
@@ -66,6 +68,7 @@ class Observations:
             rows=part(self.rows),
             exposed=part(self.exposed),
             recorded=part(self.recorded),
+            scatter=part(self.scatter),
         )
 
 
@@ -123,6 +126,7 @@ class Measurement:
     autocorrelation: Autocorrelation | None = None
     covariance: FullCovariance | None = None  # of the means that are then fitted, under Gaussian
     blind_to_constant: bool = False  # whether K + c predicts the same as K
+    other_axes: Mapping[str, tuple[Axis, ...]] = field(default_factory=dict)  # of further kernels
 
     @cached_property
     def misfit(self) -> Misfit:
@@ -141,7 +145,9 @@ class Measurement:
         """The sum of the squared observations, on the scale of the residuals."""
         signal = self.misfit.weighted_observations()
         if self.observed.on_offset and self.noise.scheme == "absolute":
-            signal = signal - signal.mean()
+            whole = len(signal) == len(self.observed.values)
+            for _, own in self.observed.series() if whole else [("", slice(None))]:
+                signal[own] -= signal[own].mean()
         return float(signal @ signal)
 
     def keeping(self, rows: np.ndarray) -> "Measurement":

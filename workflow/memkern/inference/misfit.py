@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from memkern.inference.noise import Gaussian, Noise
 from memkern.inference.whitening import whitener
@@ -66,6 +66,18 @@ class Misfit:
         slopes = self._binned(slopes) * np.reshape(self._gain * gains, (-1, 1))
         return self._whitened(self._gain * residuals), self._whitened(slopes)
 
+    def weighing(self, predicted: np.ndarray) -> Any:
+        """The sparse slopes of the residuals by the predictions, near these."""
+        gains = self._noise.residuals(self._binned(predicted), self._observed)[1]
+        matrix = sparse.diags_array(self._gain * gains * np.ones(self.count))
+        return sparse.csr_array(
+            self._whitened(matrix if self._bins is None else matrix @ self._bins)
+        )
+
+    @property
+    def is_affine(self) -> bool:
+        return isinstance(self._model, AffineModel) and isinstance(self._noise, Gaussian)
+
     def loss(self, values: Values) -> float:
         if self._even and isinstance(self._model, SummingModel):
             return self._model.squared_error(values, self._observed) / float(self._noise.size) ** 2
@@ -85,13 +97,12 @@ class Misfit:
         That has as few rows as unknowns, so a step stops costing more with the size of a field.
         """
         lags = self._model.lags
-        affine = isinstance(self._model, AffineModel) and isinstance(self._noise, Gaussian)
-        if not affine or self.count < 2 * len(lags):
+        if not self.is_affine or self.count < 2 * len(lags) or values.latent is not None:
             return self
         if self._condensed is None:
             zero = Values(np.zeros(len(lags)), dict.fromkeys(values.numbers, 0.0))
             residuals, slopes = self.linearise(zero, np.eye(len(lags)))
-            _, r = linalg.qr(np.column_stack([slopes, residuals]), mode="raw", check_finite=False)
+            r = condensed(slopes, residuals)
             short = AffineModel(lags, zero.point, r[:, -1], r[:, :-1])
             self._condensed = Misfit(short, np.zeros(len(r)), Gaussian(1.0))
         return self._condensed
@@ -101,3 +112,10 @@ class Misfit:
 
     def _whitened(self, rows: np.ndarray) -> np.ndarray:
         return rows if self._whitener is None else self._whitener @ rows
+
+
+def condensed(slopes: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """R in [J, r] = Q·R."""
+    rows = np.empty((len(residuals), slopes.shape[1] + 1), order="F")
+    rows[:, :-1], rows[:, -1] = slopes, residuals
+    return linalg.qr(rows, overwrite_a=True, mode="raw", check_finite=False)[1]

@@ -31,6 +31,7 @@ class Parameter:
     shared: bool = False  # one value for all measurements of its equation, not one for each
     of_kernel: bool = False  # a part of the kernel, and so the same in every equation
     positive: bool = False
+    other_starts: tuple[float, ...] = ()  # to try in turn, where the data do not show it directly
 
 
 class ParametricKernel(ABC):

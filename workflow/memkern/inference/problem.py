@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from memkern.errors import InputError
+from memkern.inference.marginal import Marginal, slopes_of
 from memkern.inference.measurement import Measurement
+from memkern.inference.misfit import condensed
 from memkern.inference.parameters import Axis, Parameter
 from memkern.inference.weights import choose_noise
 from memkern.solvers.model import GradientAndGram, Values
@@ -22,6 +24,8 @@ class Problem:
 
     Methods take the kernel's `samples` at `lags`, and `numbers` in the order of `parameters`.
     Slopes have a column for each tangent, then one for a change of each number by its scale.
+    Latents are no unknowns here: residuals are those of the `marginal`, and predictions have the
+    latents that suit the kernel best.
     """
 
     measurements: tuple[Measurement, ...]
@@ -147,10 +151,32 @@ class Problem:
             first += len(each.model.lags)
         return places
 
+    @cached_property
+    def marginal(self) -> Marginal | None:
+        return Marginal(self.measurements) if any(map(slopes_of, self.measurements)) else None
+
     def shares(
         self, samples: np.ndarray, numbers: np.ndarray
     ) -> Iterator[tuple[Measurement, Values]]:
         """Each measurement with its own values."""
+        shares = self._shares(samples, numbers)
+        if not self.marginal:
+            return shares
+        latents = self.marginal.latents(self._residuals(samples, numbers))
+        pairs = zip(shares, latents, strict=True)
+        return ((each, replace(values, latent=latent)) for (each, values), latent in pairs)
+
+    def latent_draws(
+        self, samples: np.ndarray, numbers: np.ndarray, generator: np.random.Generator
+    ) -> list[np.ndarray | None]:
+        """(Z, draws) for each measurement, to go with these rows of samples and numbers."""
+        assert self.marginal
+        residuals = [self._residuals(*draw) for draw in zip(samples, numbers, strict=True)]
+        return self.marginal.latents(np.column_stack(residuals), generator)
+
+    def _shares(
+        self, samples: np.ndarray, numbers: np.ndarray
+    ) -> Iterator[tuple[Measurement, Values]]:
         for each, (lags, own) in zip(self.measurements, self._places, strict=True):
             yield each, Values(samples[lags], dict(zip(each.bindings, numbers[own], strict=True)))
 
@@ -169,13 +195,35 @@ class Problem:
 
     @np.errstate(all="ignore")
     def residuals(self, samples: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-        shares = self.shares(samples, numbers)
+        residuals = self._residuals(samples, numbers)
+        return self.marginal.residuals(residuals) if self.marginal else residuals
+
+    @cached_property
+    def _condensed(self) -> np.ndarray | None:
+        """R, for which R·[samples, scaled numbers, 1] has the sums of the marginal's residuals."""
+        size = len(self.lags)
+        if self.count < 2 * size or not all(each.misfit.is_affine for each in self.measurements):
+            return None
+        residuals, slopes = self.linearise(np.zeros(size), 0 * self.start, np.eye(size))
+        return condensed(slopes, residuals)
+
+    def _shortest(self, samples: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        if self._condensed is None:
+            return self.residuals(samples, numbers)
+        return self._condensed @ np.r_[samples, numbers / self.scales, 1.0]
+
+    @np.errstate(all="ignore")
+    def _residuals(self, samples: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        shares = self._shares(samples, numbers)
         return np.concatenate([each.misfit.residuals(values) for each, values in shares])
 
     @np.errstate(all="ignore")
     def loss(self, samples: np.ndarray, numbers: np.ndarray) -> float:
         """The sum of the squared residuals, or infinity where a solve blows up."""
-        loss = sum(each.misfit.loss(values) for each, values in self.shares(samples, numbers))
+        if self.marginal:
+            loss = float(np.sum(self._shortest(samples, numbers) ** 2))
+        else:
+            loss = sum(each.misfit.loss(values) for each, values in self._shares(samples, numbers))
         return loss if loss == loss else np.inf
 
     @np.errstate(all="ignore")
@@ -185,20 +233,28 @@ class Problem:
         """The residuals (N,) and their slopes (N, P + E)."""
         count, row = tangents.shape[1], 0
         residuals, jacobian = np.empty(self.count), np.zeros((self.count, count + len(numbers)))
-        shares = zip(self.shares(samples, numbers), self._places, strict=True)
+        shares = zip(self._shares(samples, numbers), self._places, strict=True)
         for (each, values), (lags, own) in shares:
             rows, row = slice(row, row + each.misfit.count), row + each.misfit.count
             residuals[rows], slopes = each.misfit.linearise(values, tangents[lags])
             jacobian[rows, :count] = slopes[:, :count]
             jacobian[rows, count + own] = slopes[:, count:] * self.scales[own]
+        if self.marginal:
+            return self.marginal.residuals(residuals), self.marginal.whitened(jacobian)
         return residuals, jacobian
 
     @np.errstate(all="ignore")
     def gradient_and_gram(
         self, samples: np.ndarray, numbers: np.ndarray, tangents: np.ndarray
     ) -> GradientAndGram:
+        if self.marginal and self._condensed is not None:
+            by_kernel, by_number = np.split(self._condensed[:, :-1], [len(samples)], axis=1)
+            slopes = np.hstack([by_kernel @ tangents, by_number])
+            return GradientAndGram.of(self._shortest(samples, numbers), slopes)
+        if self.marginal:
+            return GradientAndGram.of(*self.linearise(samples, numbers, tangents))
         count = tangents.shape[1]
-        shares = zip(self.shares(samples, numbers), self._places, strict=True)
+        shares = zip(self._shares(samples, numbers), self._places, strict=True)
         parts = [
             (each.misfit.gradient_and_gram(values, tangents[lags]), own)
             for (each, values), (lags, own) in shares

@@ -223,9 +223,9 @@ def _renewed(objective: Objective, point: np.ndarray) -> tuple[Objective, bool]:
     """With each surrogate moved towards `point`, and whether all of them arrived."""
     (kernel, numbers), problem = objective.unknowns(point), objective.problem
     measurements, arrived = [], True
-    for each, values in problem.shares(problem.lags, numbers):
+    for each, values in problem.shares(kernel(problem.lags), numbers):
         if isinstance(each.model, Surrogate):
-            model, there = each.model.towards(Values(kernel(each.model.exact.lags), values.numbers))
+            model, there = each.model.towards(replace(values, kernel=kernel(each.model.exact.lags)))
             each, arrived = replace(each, model=model), arrived and there
         measurements.append(each)
     return objective.on(problem.having(measurements)), arrived

@@ -39,6 +39,10 @@ def weigh(files: Sequence[Observations], scheme: str | None) -> list[Noise]:
     if chosen == "relative":
         return [Relative(_floor(file, scheme is None)) for file in files]
     values = np.concatenate([file.values for file in files])
+    if chosen == "absolute" and all(file.scatter is not None for file in files):
+        sizes = [np.asarray(file.scatter) for file in files]
+        common = float(np.sqrt(np.mean((values / np.concatenate(sizes)) ** 2)))
+        return [Gaussian(common * own) for own in sizes]
     if chosen == "absolute":
         return [Gaussian(float(np.sqrt(np.mean(values**2))))] * len(files)
     if values.min() < 0:
@@ -68,6 +72,23 @@ def _deviations(file: Observations) -> np.ndarray:
         )
     # A deviation of zero, as at a normalised first row, would outweigh all other rows.
     return np.where(file.sd > 0, file.sd, file.sd[file.sd > 0].min())
+
+
+def white_scatter(field: np.ndarray, least: float = 1e-3) -> float:
+    """A rough deviation of the noise of an array with gaps, along the axis where that is least.
+
+    It is at least this share of the array's spread, and at most all of it.
+    """
+    spread = float(np.nanstd(field) or np.nanmax(np.abs(field)) or 1.0)
+    found = [spread]
+    for axis in range(field.ndim):
+        lines = np.moveaxis(field, axis, -1).reshape(-1, field.shape[axis])
+        known = np.isfinite(lines)
+        line = np.nonzero(known)[0]
+        # Fourth differences within a line. 0.455 is the median of χ² with one degree of freedom.
+        if len(differences := np.diff(lines[known], 4)[line[4:] == line[:-4]]) >= 8:
+            found.append(float(np.sqrt(np.median(differences**2) / comb(8, 4) / 0.455)))
+    return max(min(found), least * spread)
 
 
 def rounding_step(values: np.ndarray) -> float:

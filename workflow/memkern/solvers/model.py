@@ -14,10 +14,12 @@ SOLVER_ERROR = 3e-4  # of the signal: what a model may be off by, before its ste
 
 @dataclass(frozen=True)
 class Values:
-    """The unknowns of a model: the kernel (n,) at its lags, and numbers by name."""
+    """The unknowns of a model: the kernel (n,) at its lags, numbers by name, and the
+    coefficients of any latents, where those are not the model's own."""
 
     kernel: np.ndarray
     numbers: Mapping[str, float] = field(default_factory=dict)
+    latent: np.ndarray | None = None
 
     @property
     def point(self) -> np.ndarray:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from memkern.solvers.latents import Latent
 from memkern.solvers.stepping.basis import LagAxis, node_lags, node_masses
 
 
@@ -30,11 +31,13 @@ class Resolution:
 
 
 class Simulation(ABC):
-    """One run of an equation. Its unknowns are the kernel at `lags`, then any fitted numbers."""
+    """One run of an equation. Its unknowns are the kernel at `lags`, any fitted numbers, and the
+    coefficients of its `latents`."""
 
     axes: dict[str, LagAxis]
     times: np.ndarray  # of the observations, from the start
     coarsest: Resolution
+    latents: tuple[Latent, ...] = ()
 
     @property
     def lags(self) -> np.ndarray:
@@ -132,10 +135,10 @@ def calibrate(
     return Calibration(resolution, max(errors.values()), values)
 
 
-def first_steps(times: np.ndarray) -> int:
+def first_steps(times: np.ndarray, most: int = 32) -> int:
     """The coarsest number of steps. It lands on the observations if they are few and even."""
     shares = times / times.max()
-    for count in range(1, 33):
+    for count in range(1, most + 1):
         if np.abs(shares * count - np.round(shares * count)).max() < 1e-5:
             return count * -(-12 // count)
     return 16

@@ -1,6 +1,6 @@
 """Even grids in space: derivatives, the modes that diagonalise diffusion, and convolution.
 
-Fields are (batch, *shape). A table has no space, which is the grid of shape ().
+Fields are (..., *shape). A table has no space, which is the grid of shape ().
 """
 
 from abc import ABC, abstractmethod
@@ -10,8 +10,6 @@ from functools import reduce
 import numpy as np
 from scipy import fft
 from scipy.interpolate import make_interp_spline
-
-from memkern.solvers.stepping.basis import LagAxis
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ class Grid(ABC):
     def scope(self) -> dict[str, object]:
         """What a user's term may ask for by name."""
         mesh = np.meshgrid(*self.points, indexing="ij", sparse=True)
-        names: dict[str, object] = {"laplacian": self.laplacian}
+        names: dict[str, object] = {"laplacian": self.laplacian, "mean": self.mean}
         for axis, (name, points) in enumerate(zip("xy", mesh, strict=False)):
             names[name] = points
             names[f"d{name}"] = lambda field, axis=axis: self.derivative(self._whole(field), axis)
@@ -100,8 +98,15 @@ class Grid(ABC):
     def from_waves(self, waves: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def wave_moments(self, lags: tuple[LagAxis, ...]) -> list[np.ndarray]:
-        """For each axis, (waves, nodes): from a kernel's nodes to its factor on each wave."""
+    def shift_factors(self, axis: int, lags: np.ndarray) -> np.ndarray:
+        """(waves, lags): what a shift of the field by each lag multiplies each wave by."""
+
+    def cells_to_largest_lag(self, axis: int) -> int:
+        return self.cells[axis] // (1 + self.domain[axis].periodic)
+
+    def mean(self, field: np.ndarray) -> np.ndarray:
+        """Over the domain, whose axes stay with a length of one."""
+        return np.mean(self._whole(field), self.axes, keepdims=True)
 
 
 class PeriodicGrid(Grid):
@@ -145,12 +150,8 @@ class PeriodicGrid(Grid):
             return response
         return self.to_modes(np.roll(response, [-index for index in at], self.axes))
 
-    def wave_moments(self, lags: tuple[LagAxis, ...]) -> list[np.ndarray]:
-        moments = []
-        for axis, count, k in zip(lags, self.cells, self.wavenumbers, strict=True):
-            harmonics = np.rint(np.abs(k) * axis.span / np.pi).astype(int)
-            moments.append(axis.cosine_moments(count // 2)[harmonics])
-        return moments
+    def shift_factors(self, axis: int, lags: np.ndarray) -> np.ndarray:
+        return np.exp(-1j * np.outer(self.wavenumbers[axis], lags))
 
 
 class BoundedGrid(Grid):
@@ -213,14 +214,14 @@ class BoundedGrid(Grid):
     def from_waves(self, waves: np.ndarray) -> np.ndarray:
         return fft.irfftn(waves, self._padded, axes=self.axes)[(..., *map(slice, self.shape))]
 
-    def wave_moments(self, lags: tuple[LagAxis, ...]) -> list[np.ndarray]:
-        moments = []
-        for index, axis, count in zip(self.axes, lags, self.cells, strict=True):
-            near, far = axis.hat_moments(count)
-            hats = np.vstack([2 * near[:1], near[1:] + far[:-1], 2 * far[-1:]])
-            circle = np.vstack([hats, hats[-2:0:-1]])
-            moments.append((fft.rfft if index == -1 else fft.fft)(circle, axis=0).real)
-        return moments
+    def shift_factors(self, axis: int, lags: np.ndarray) -> np.ndarray:
+        frequencies = fft.rfftfreq if self.axes[axis] == -1 else fft.fftfreq
+        turns = -2j * np.pi * frequencies(self._padded[axis])[:, None]
+        whole, part = np.divmod(lags / self._steps[axis], 1)
+        return np.exp(turns * whole) * (1 - part + part * np.exp(turns))
+
+    def mean(self, field: np.ndarray) -> np.ndarray:
+        return super().mean(field * self._trapezoid / self._trapezoid.mean())
 
 
 def make_grid(domain: tuple[Interval, ...], cells: tuple[int, ...]) -> Grid:

@@ -1,4 +1,4 @@
-"""Time stepping for u_t = G or u_tt = G, where G = N[u] + factor·∫∫K·F[u] + S.
+"""Time stepping for u = G, u_t = G or u_tt = G, where G holds integrals over u.
 
 With w for u (first order) or u_t (second order), a step solves
 
@@ -6,19 +6,18 @@ With w for u (first order) or u_t (second order), a step solves
 
 by a simplified Newton iteration whose Jacobian is diagonal in the grid's modes. That Jacobian is
 measured from the user's terms, by their response to an impulse; where coefficients vary too much
-for that, a small grid takes the whole Jacobian instead. In first order, θ is chosen for
-each mode so that its linear decay is exact: ½ for slow modes, and near 1 for stiff ones, which
-therefore do not ring. In second order θ = ½, Newmark's average acceleration. The rule is
-symmetric, so its error has even powers of h only.
+for that, or unknowns are tightly coupled, a small grid takes the whole Jacobian instead. In first
+order, θ is chosen for each mode so that its linear decay is exact: ½ for slow modes, and near 1 for
+stiff ones, which therefore do not ring. In second order θ = ½, Newmark's average acceleration. The
+rule is symmetric, so its error has even powers of h only. In order 0 a step solves u' = G'.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from memkern.solvers.stepping.grids import Grid
-from memkern.solvers.stepping.integral import Integral
-from memkern.solvers.stepping.terms import Terms
+from memkern.solvers.stepping.integral import Mode
+from memkern.solvers.stepping.system import System
 
 _ITERATIONS = 40
 _EXTRA_ITERATIONS = 6  # for the departures alone: two renewals of the Jacobian, and their use
@@ -33,48 +32,37 @@ class DivergedError(ArithmeticError):
 
 
 class Stepper:
-    """`terms` serves the batch, and `alone` the same equation for member 0's trial states."""
+    """States are (batch, unknowns, *grid)."""
 
-    def __init__(
-        self,
-        terms: Terms,
-        alone: Terms,
-        integral: Integral,
-        grid: Grid,
-        times: np.ndarray,
-        drive: Callable[[float], float] | None,
-        tolerance: float,
-    ) -> None:
-        self.terms, self.alone, self.integral, self.grid = terms, alone, integral, grid
-        self.times, self.drive = times, drive
+    def __init__(self, system: System, times: np.ndarray, tolerance: float) -> None:
+        self.system, self.grid, self.times = system, system.grid, times
         self.step = float(times[1] - times[0])
-        self.scope = grid.scope()
         self._dense: np.ndarray | None = None
-        self.second_order = terms.definition.order == 2
-        self.tolerance = tolerance
+        self.order, self.tolerance = system.definition.order, tolerance
 
     def run(self, state: np.ndarray, rate: np.ndarray) -> Iterator[np.ndarray]:
-        """Yield u, (batch, *grid), at each of the times."""
-        grid, step = self.grid, self.step
-        unknown = rate if self.second_order else state
-        self._move_to(self.times[0])
-        self._lead = 0.0
-        self._anchor = state
+        """Yield what is observed, (batch, outputs, *grid), at each of the times."""
+        grid, step, system, second_order = self.grid, self.step, self.system, self.order == 2
+        unknown = rate if second_order else state
+        self._lead, self._anchor = 0.0, state
+        system.recall(state.shape, self.times)
+        system.move_to(self.times[0])
+        self._edges = np.where(grid.fixed, 0.0 if second_order else state, 0.0)
+        if not self.order:
+            self._implicit = np.ones(())
+            self._relinearise(state, state)
+            unknown = self._solve(0 * state, state)
         force = earlier_force = grid.to_modes(self._force(unknown))
         modes = earlier = grid.to_modes(unknown)
-        self._edges = np.where(grid.fixed, 0.0 if self.second_order else state, 0.0)
-        yield state
+        yield system.take_step(*self._states(unknown))
         for index, time in enumerate(self.times[1:]):
-            if self.integral.remembers:
-                self._place(unknown)
-                self.integral.record(self.terms.integrand(self.scope, unknown))
-            self._move_to(time)
-            self._move_edges(time)
-            if self.second_order:
+            self._edges = system.edges(self._edges, time, step)
+            system.move_to(time)
+            if second_order:
                 self._lead, self._anchor = step / 2, state + step / 2 * unknown
             if index == 0:
-                self._choose_theta(unknown)
-            known = modes + (step - self._implicit) * force
+                self._choose_theta(unknown, modes)
+            known = modes + (step - self._implicit) * force if self.order else 0 * modes
             guess = 2 * modes - earlier
             if self._dense is None:  # extrapolating G as well gives one iteration for free
                 guess += (
@@ -83,82 +71,75 @@ class Stepper:
             modes, earlier = self._solve(known, guess), modes
             force, earlier_force = (modes - known) / self._implicit, force
             unknown = self._field(modes)
-            state = self._anchor + self._lead * unknown if self.second_order else unknown
-            yield state
-
-    def _move_to(self, time: float) -> None:
-        self.scope["t"] = time
-        if self.drive is not None:
-            self.scope["input"] = self.drive(time)
-        self._source = self.terms.value("source", self.scope, 0.0)
-
-    def _move_edges(self, time: float) -> None:
-        if "edge" not in self.terms.definition.methods:
-            return
-        value = self.terms.value("edge", self.scope, 0.0)
-        if self.second_order:
-            nudge = 1e-3 * self.step
-            self._move_to(time - nudge)
-            value = (value - self.terms.value("edge", self.scope, 0.0)) / nudge
-            self._move_to(time)
-        self._edges = np.where(self.grid.fixed, value, 0.0)
+            state, rate = self._states(unknown)
+            yield system.take_step(state, rate)
 
     def _field(self, modes: np.ndarray) -> np.ndarray:
         field = self.grid.from_modes(modes)
-        return field + self._edges if self.terms.definition.has_fixed_end else field
+        return field + self._edges if self.system.definition.has_fixed_end else field
 
-    def _place(self, unknown: np.ndarray, alone: bool = False) -> None:
-        if self.second_order:
-            self.scope["u_t"] = unknown
-            unknown = (self._anchor[:1] if alone else self._anchor) + self._lead * unknown
-        # A term that wrote into its argument would corrupt the state.
-        self.scope["u"] = unknown = unknown.view()
-        unknown.flags.writeable = False
+    def _states(self, unknown: np.ndarray, alone: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """u, and in second order u_t."""
+        if self.order < 2:
+            return unknown, unknown
+        return (self._anchor[:1] if alone else self._anchor) + self._lead * unknown, unknown
 
-    def _force(self, unknown: np.ndarray, alone: bool = False) -> np.ndarray:
-        """G, without the source for trial states."""
-        terms = self.alone if alone else self.terms
-        self._place(unknown, alone)
-        total = self.integral(terms.integrand(self.scope, unknown), alone)
-        if "factor" in terms.definition.methods:
-            total *= terms.value("factor", self.scope, 1.0)
-        self._local = terms.value("local", self.scope, 0.0)
-        return total + self._local if alone else total + (self._local + self._source)
+    def _force(self, unknown: np.ndarray, mode: Mode = "batch") -> np.ndarray:
+        return self.system.rates(*self._states(unknown, mode != "batch"), mode)
 
-    def _measure(self, unknown: np.ndarray) -> np.ndarray:
+    def _measure(self, unknown: np.ndarray) -> list[tuple[int, ...]]:
         """Take the Jacobian's symbol, nearer its stiffest than its softest so as to converge.
 
-        Returns the stiffest symbol of the local term alone.
+        Returns, for each unknown, its index and its stiffest spot.
         """
-        grid, base = self.grid, unknown[0]
-        spots: list[tuple[int, ...]] = [()]
-        if grid.shape:
-            extremes = [np.unravel_index(pick(base), grid.shape) for pick in (np.argmin, np.argmax)]
-            spread = np.linspace(0, 1, _PROBES)[:, None] * grid.shape
-            inside = np.clip([*extremes, *spread], 3, np.subtract(grid.shape, 4)).astype(int)
-            spots = [tuple(spot) for spot in inside]
-        impulses = np.zeros((len(spots), *grid.shape))
+        grid, base, slopes, stiffest = self.grid, unknown[0], [], []
+        for index, own in enumerate(base):
+            spots: list[tuple[int, ...]] = [(index,)]
+            if grid.shape:
+                ends = [np.unravel_index(pick(own), grid.shape) for pick in (np.argmin, np.argmax)]
+                spread = np.linspace(0, 1, _PROBES)[:, None] * grid.shape
+                inside = np.clip([*ends, *spread], 3, np.subtract(grid.shape, 4)).astype(int)
+                spots = [(index, *spot) for spot in inside]
+            responses = self._impulse_responses(base, spots, "trial")
+            diagonal = [each[spot] for each, spot in zip(responses, spots, strict=True)]
+            stiff, soft = (
+                grid.symbol(responses[member, index], spots[member][1:])
+                for member in (np.argmin(diagonal), np.argmax(diagonal))
+            )
+            slopes.append(0.65 * stiff + 0.35 * soft)
+            stiffest.append(spots[np.argmin(diagonal)])
+        self._slope = np.array(slopes)
+        return stiffest
+
+    def _impulse_responses(
+        self, base: np.ndarray, spots: list[tuple[int, ...]], mode: Mode
+    ) -> np.ndarray:
+        impulses = np.zeros((len(spots), *base.shape))
         for member, spot in enumerate(spots):
             impulses[(member, *spot)] = 1
-        whole, local = self._responses(base, impulses)
-        diagonal = [whole[(member, *spot)] for member, spot in enumerate(spots)]
-        stiffest, softest = int(np.argmin(diagonal)), int(np.argmax(diagonal))
-        stiff, soft = (grid.symbol(whole[member], spots[member]) for member in (stiffest, softest))
-        self._slope = 0.65 * stiff + 0.35 * soft
-        return grid.symbol(local[stiffest], spots[stiffest])
+        return self._responses(base, impulses, mode)
 
-    def _responses(self, base: np.ndarray, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The derivatives of G and of N at `base`, along each of `shapes`."""
-        size = 1e-6 * (np.abs(base).max() or 1.0)
-        whole = self._force(np.concatenate([base[None], base + size * shapes]), alone=True)
-        local = self._local + np.zeros_like(whole)
-        return (whole[1:] - whole[0]) / size, (local[1:] - local[0]) / size
+    def _responses(self, base: np.ndarray, shapes: np.ndarray, mode: Mode) -> np.ndarray:
+        """The derivatives of G at `base` along `shapes`, each of which moves one unknown."""
+        sizes = np.abs(base).reshape(len(base), -1).max(axis=1)
+        sizes = 1e-6 * np.where(sizes > 0, sizes, sizes.max() or 1.0)
+        moved = np.abs(shapes).reshape(len(shapes), len(base), -1).max(axis=2).argmax(axis=1)
+        size = sizes[moved].reshape(-1, *(1,) * base.ndim)
+        forces = self._force(np.concatenate([base[None], base + size * shapes]), mode)
+        return (forces[1:] - forces[0]) / size
 
-    def _choose_theta(self, unknown: np.ndarray) -> None:
-        decay = -self.step * self._measure(unknown).real
-        decay = np.clip(0 * decay if self.second_order else decay, 1e-4, 1e12)
-        self._implicit = self.step * np.where(decay > 1e-4, -1 / np.expm1(-decay) - 1 / decay, 0.5)
+    def _choose_theta(self, unknown: np.ndarray, modes: np.ndarray) -> None:
+        """By the terms outside the integrals, so that θ hardly depends on the kernel."""
+        spots = self._measure(unknown)
+        if self.order:
+            responses = self._impulse_responses(unknown[0], spots, "held")
+            local = [self.grid.symbol(responses[own, own], at[1:]) for own, at in enumerate(spots)]
+            decay = np.clip(-self.step * np.real(local) * (self.order == 1), 1e-4, 1e12)
+            theta = np.where(decay > 1e-4, -1 / np.expm1(-decay) - 1 / decay, 0.5)
+            self._implicit = self.step * theta
         self._inverse = 1 / (1 - self._implicit * self._slope)
+        if len(spots) > 1 and not self.grid.shape:
+            self._relinearise(unknown, modes)
 
     def _relinearise(self, unknown: np.ndarray, modes: np.ndarray) -> None:
         """For a slow iteration: the whole Jacobian on a small grid, else a fresh symbol."""
@@ -168,11 +149,14 @@ class Stepper:
             self._inverse = 1 / (1 - self._implicit * self._slope)
             return
         units = np.eye(size).view(modes.dtype).reshape(size, *modes.shape[1:])
-        slopes = self.grid.to_modes(self._responses(unknown[0], self.grid.from_modes(units))[0])
-        matrix = _flat(units - self._implicit * slopes)
-        if not np.isfinite(matrix).all():
+        responses = self._responses(unknown[0], self.grid.from_modes(units), "trial")
+        matrix = _flat(units - self._implicit * self.grid.to_modes(responses))
+        try:
+            self._dense = np.linalg.inv(matrix)
+        except np.linalg.LinAlgError as error:
+            raise DivergedError from error
+        if not np.isfinite(self._dense).all():
             raise DivergedError
-        self._dense = np.linalg.inv(matrix)
 
     def _solve(self, known: np.ndarray, modes: np.ndarray) -> np.ndarray:
         """The modes of w' in w' = known + hθ·G', from a guess.

@@ -1,15 +1,18 @@
 """Try a user's terms once on the data, so that a mistake is named before any solving starts."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from memkern.errors import InputError
 from memkern.solvers.stepping.grids import Grid
-from memkern.solvers.stepping.terms import Definition, Terms
+from memkern.solvers.stepping.terms import STATES, Definition, Terms
 
 # No grid is this small, so a batch axis is never taken for an axis of space.
 _MEMBERS = 3
+_PROBE = 0.1  # a kernel stands in as this times its argument: any mild, pointwise function would do
 
 
 def try_terms(
@@ -18,33 +21,92 @@ def try_terms(
     fitted: tuple[str, ...],
     grid: Grid,
     scope: Mapping[str, np.ndarray | float],
-) -> None:
-    """Each term must give real, finite values at `scope`, and treat members of a batch apart."""
+    methods: Collection[str] | None = None,
+) -> dict[str, tuple[Any, ...]]:
+    """Each method must give real, finite values at `scope`, and treat members of a batch apart.
+
+    Returns those values.
+    """
     shape = (_MEMBERS, *grid.shape)
     spread = 1 - 1e-3 * np.arange(_MEMBERS).reshape(-1, *(1,) * len(grid.shape))
-    varied = ("u", "u_t") if definition.order else ("t", "input")
+    timed = ("t", *definition.inputs) if definition.is_explicit else ()
+    varied = [name for name in scope if name in timed or name not in ("t", *definition.inputs)]
     batch = {**grid.scope(), **scope}
-    batch |= {name: spread * scope[name] * np.ones(shape) for name in varied if name in scope}
+    batch |= {name: spread * scope[name] * np.ones(shape) for name in varied}
     for name in varied:
-        if isinstance(array := batch.get(name), np.ndarray):
-            array.flags.writeable = False
-    last = batch | {name: np.asarray(batch[name])[-1:] for name in varied if name in scope}
+        np.asarray(batch[name]).flags.writeable = False
+    last = batch | {name: np.asarray(batch[name])[-1:] for name in varied}
+    called: set[str] = set()
+    for each, members in ((batch, shape), (last, (1, *grid.shape))):
+        each |= {name: partial(_probe, name, members, called.add) for name in definition.kernels}
     terms = Terms(
         definition, {**settings, **{name: settings[name] * np.ones_like(spread) for name in fitted}}
     )
-    alone = Terms(definition, settings)
-    for method in definition.methods:
+    alone, found = Terms(definition, settings), {}
+    for method in definition.methods if methods is None else methods:
         with np.errstate(all="ignore"):
-            value, single = terms.value(method, batch, 0.0), alone.value(method, last, 0.0)
-        if problem := _fault(value, shape) or _fault(single, (1, *grid.shape)):
+            found[method], singles = terms.values(method, batch), alone.values(method, last)
+        problem = _miscounted(definition, method, found[method])
+        for value, single in zip(found[method], singles, strict=False):
+            problem = problem or _fault(value, shape) or _fault(single, (1, *grid.shape))
+            if not (problem or np.isfinite(value).all() or _may_be_infinite(definition, method)):
+                problem = (
+                    "is not finite at the initial state. Check the settings and any division or "
+                    "root."
+                )
+            problem = problem or _mixing(np.broadcast_to(value, shape)[-1:], single)
+        if problem:
             raise InputError(f"{definition.where(method)}: `{method}` {problem}")
-        among, single = np.broadcast_to(value, shape)[-1:], np.asarray(single, float)
-        if not np.allclose(among, single, rtol=1e-7, atol=1e-7 * np.abs(single).max()):
-            raise InputError(
-                f"{definition.where(method)}: `{method}` mixes values along the first axis, which "
-                "holds separate solutions. Space is on the last axes: write u[..., :1] or "
-                "u.mean(-1, keepdims=True), and take derivatives with dx or laplacian."
-            )
+    unused = [name for name in definition.kernels if name not in called]
+    if "rhs" in found and unused:
+        raise InputError(
+            f"{definition.where('rhs')}: `rhs` never calls {unused[0]}. Write the integral of f "
+            f"against that kernel as {unused[0]}(f)."
+        )
+    return found
+
+
+def state_methods(definition: Definition) -> list[str]:
+    return [name for name in definition.methods if name.startswith(STATES[0])]
+
+
+def _probe(
+    name: str, shape: tuple[int, ...], note: Callable[[str], None], *arguments: Any
+) -> np.ndarray:
+    if len(arguments) != 1:
+        raise TypeError(f"{name}(f) takes one argument: the function to integrate against {name}")
+    if _fault(arguments[0], shape):
+        raise TypeError(f"{name}(f) takes real numbers in the shape of u, or one number")
+    note(name)
+    return _PROBE * np.asarray(arguments[0]) + np.zeros(shape)
+
+
+def _may_be_infinite(definition: Definition, method: str) -> bool:
+    """A stand-in for a kernel says nothing of where a function of the true one is defined."""
+    return bool({*definition.methods[method]} & {*definition.kernels}) and not definition.order
+
+
+def _miscounted(definition: Definition, method: str, values: tuple[Any, ...]) -> str | None:
+    names = definition.unknowns
+    allowed = {"rhs": [len(names)], "observe": range(1, len(names) + 1)}.get(method, [1])
+    if method in (*STATES, "edge", "history"):
+        allowed = [1, len(names)]
+    if len(values) in allowed or values[0] is None:
+        return None
+    wanted = f"one for each unknown: {', '.join(names)}" if max(allowed) > 1 else "one"
+    count = f"{len(values)} value{'s' * (len(values) != 1)}"
+    return f"returns {count}. Return {'at most ' * (method == 'observe')}{wanted}."
+
+
+def _mixing(among: np.ndarray, single: Any) -> str | None:
+    single = np.asarray(single, float)
+    size = np.abs(single[np.isfinite(single)]).max(initial=0.0)
+    if np.allclose(among, single, rtol=1e-7, atol=1e-7 * size, equal_nan=True):
+        return None
+    return (
+        "mixes values along the first axis, which holds separate solutions. Space is on the last "
+        "axes: write u[..., :1] or mean(u), and take derivatives with dx or laplacian."
+    )
 
 
 def _fault(value: object, shape: tuple[int, ...]) -> str | None:
@@ -59,8 +121,7 @@ def _fault(value: object, shape: tuple[int, ...]) -> str | None:
     if array.ndim > len(shape) or any(size not in (1, full) for size, full in sizes):
         return (
             f"returns the shape {array.shape} where u has {shape}. Return one value for each "
-            "value of u, whose first axis holds separate solutions."
+            "value of u, whose first axis holds separate solutions. For a mean over space, write "
+            "mean(u)."
         )
-    if not np.isfinite(array).all():
-        return "is not finite at the initial state. Check the settings and any division or root."
     return None
