@@ -1,8 +1,6 @@
 """A measured input of an equation, on times of its own."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.interpolate import PPoly
@@ -21,7 +19,7 @@ class Input:
     def just_before(self, times: np.ndarray) -> np.ndarray:
         return np.interp(-times, -self.times[::-1], self.values[::-1])
 
-    def on_steps(self, steps: np.ndarray) -> Callable[[float], float]:
+    def on_steps(self, steps: np.ndarray) -> "Input":
         """For a solver on these even times.
 
         Steps that pass over rows would see some showers of a daily rain and miss the others. They
@@ -29,15 +27,14 @@ class Input:
         """
         inside = np.count_nonzero((self.times >= steps[0]) & (self.times <= steps[-1]))
         if inside <= len(steps):
-            return self  # type: ignore[return-value]
+            return self
         step = steps[1] - steps[0]
         knots = np.union1d(self.times, steps[[0, -1]])
         after, before = self(knots[:-1]), self.just_before(knots[1:])
         twice = PPoly([(before - after) / np.diff(knots), after], knots).antiderivative(2)
         means = np.diff(twice(steps), 2) / step**2
         early = self.times < steps[0]
-        return partial(
-            np.interp,
-            xp=np.r_[self.times[early], steps],
-            fp=np.r_[self.values[early], self(steps[0]), means, self(steps[-1])],
+        return Input(
+            np.r_[self.times[early], steps],
+            np.r_[self.values[early], self(steps[0]), means, self(steps[-1])],
         )

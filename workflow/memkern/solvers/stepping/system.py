@@ -7,6 +7,7 @@ import numpy as np
 
 from memkern.errors import InputError
 from memkern.solvers.stepping.grids import Grid
+from memkern.solvers.stepping.inputs import Input
 from memkern.solvers.stepping.integral import ChangedCallsError, Integrals, Mode, Weights
 from memkern.solvers.stepping.terms import SAME_CALLS, Terms
 
@@ -26,7 +27,7 @@ class System:
         alone: Terms,
         weights: Mapping[str, Weights],
         grid: Grid,
-        inputs: Mapping[str, Callable[[float], float]],
+        inputs: Mapping[str, Input],
     ) -> None:
         self.terms, self.alone, self.grid, self.inputs = terms, alone, grid, inputs
         self.definition = definition = terms.definition
@@ -58,8 +59,8 @@ class System:
         if not self.terms.gives("history"):
             return
         step, methods = times[1] - times[0], self.definition.methods
-        timed = {"t", *self.inputs}
-        varies = any(timed & {*names} for method, names in methods.items() if "edge" not in method)
+        varies = any("t" in names for names in methods.values())
+        varies |= any(each.times[0] < times[0] for each in self.inputs.values())
         for time in times[0] - step * np.arange(1 + varies * _RECALLED * (len(times) - 1)):
             before = np.full(shape, np.nan)
             self._place(
