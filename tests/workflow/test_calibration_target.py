@@ -1,6 +1,5 @@
-"""The `calibration` target: its plan, and a run in a study's folder."""
+"""The `calibration` target: its plan. test_targets_on_request.py runs it."""
 
-import pandas as pd
 import pytest
 
 from memkern.calibration.fixed import FIXED
@@ -9,8 +8,7 @@ from memkern.pipeline.fingerprint import imported_modules
 from memkern.pipeline.plan.calibration import calibration_files
 from memkern.pipeline.plan.config import checked, merged, read_config
 from memkern.pipeline.plan.targets import make_plan
-from memkern.pipeline.runtime.launch import init_folder
-from project import ROOT, edit_config, workflow, would_run
+from project import ROOT
 
 SHIPPED = read_config(ROOT / "config.yaml")
 
@@ -54,25 +52,3 @@ def test_a_users_own_table_keeps_the_name():
     assert plan.jobs["results/tables/calibration.nc"].stage == "error_table"
     with pytest.raises(InputError, match="Rename the sweep"):
         calibration_files(plan)
-
-
-def test_a_run_gives_the_tables_and_the_figure_and_more_problems_add_only_their_jobs(tmp_path):
-    init_folder(tmp_path)
-    small = {"first_seed": 2, "problems": 2, "problems_per_job": 2, "paper": False}
-    edit_config(tmp_path, "calibration", small)
-    workflow(tmp_path, "calibration", package=ROOT / "workflow")
-    results = tmp_path / "results"
-    single = pd.read_csv(results / "tables" / "calibration_problems.csv")
-    table = pd.read_csv(results / "tables" / "calibration.csv", index_col="equation")
-    assert single["seed"].tolist() == [2, 3]
-    assert table.index.tolist() == ["creep", "ramp", "all"]
-    assert table.loc["all", "coverage"] == pytest.approx(single["coverage"].mean())
-    assert table.loc["all", "error"] < 0.05
-    assert (results / "figures" / "calibration.png").stat().st_size > 10_000
-
-    edit_config(tmp_path, "calibration.problems", 3)
-    stale = would_run(tmp_path, "calibration", package=ROOT / "workflow")
-    assert {path for path in stale if "/scores/" in path} == {
-        "results/calibration/scores/seeds4-4.nc"
-    }
-    assert "results/tables/calibration.nc" in stale

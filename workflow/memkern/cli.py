@@ -31,7 +31,9 @@ _EQUATION_LINES = "".join(
     f"  {name:<13} {data:<37} {settings}\n" for name, (_, data, settings) in EQUATIONS.items()
 )
 _FIT = f"""equations, their data, and their settings:
-{_EQUATION_LINES}  FILE.py:NAME  your own
+{_EQUATION_LINES}  FILE.py:NAME  your unknowns and inputs              yours, history
+Your class gives `rhs`, and may have several unknowns, inputs and kernels; `memkern example --help`
+lists ones to start from. An input may be a file, and a setting or a field's `initial` `fitted`.
 A sweep may also have tan_delta, magnitude, phase or viscosity for storage or loss.
 Settings of the reader: dt, step, sheet, decimal, strain_unit, frequency_unit, phase_unit,
 clock, dates.
@@ -40,12 +42,15 @@ examples:
   memkern fit ramp.csv --equation relaxation --kernel mc-kan --window 0.3:140 --out fit
   memkern fit vacf.npy --equation gle --set dt=0.001ps --out fit
   memkern fit decay.txt --equation response --set input=irf.txt --terms 2 --out fit
-  memkern fit slow.csv fast.csv --equation relaxation --column stress=F --out fit"""
+  memkern fit slow.csv fast.csv --equation relaxation --column stress=F --out fit
+  memkern fit field.nc --equation allen-cahn --set initial=fitted --out fit
+  memkern fit head.csv --equation well.py:Well --set rain=rain.csv --window 1990-01-01: --out fit"""
 
 _PREDICT = """INPUT holds, for a fit of
   relaxation, creep, sweep   time and strain, time and stress, or frequency
   volterra, gle              time
   response                   time and input
+  your own table equation    time and its inputs
   a field                    the initial state and the times, as NetCDF
 
 examples:
@@ -119,7 +124,11 @@ def _add_fit_options(fit: argparse.ArgumentParser) -> None:
         help=f"modes or time scales, up to {MOST_GIVEN_TERMS}; by default the data choose",
     )
     _add_reading(fit)
-    add("--window", metavar="START:END", help="fit only these times; earlier loading still counts")
+    add(
+        "--window",
+        metavar="START:END",
+        help="fit only these times or dates; earlier loading still counts",
+    )
     add(
         "--weights",
         choices=("absolute", "relative", "poisson", "sd"),

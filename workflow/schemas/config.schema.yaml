@@ -98,7 +98,12 @@ $defs:
     properties:
       equation: { type: string } # a name of the registry, or FILE.py:NAME
       problem: { type: object }
-      kernel: { type: string }
+      kernel:
+        type: string
+        description: the first kernel's formula, and any others under `other_kernels`
+      other_kernels: { type: object, additionalProperties: { type: string } }
+      observed: { $ref: "#/$defs/names", minItems: 1 }
+      withheld: { $ref: "#/$defs/names" }
       times:
         type: object
         additionalProperties: false
@@ -169,11 +174,16 @@ $defs:
       duration: { $ref: "#/$defs/positive" }
       frequencies: { $ref: "#/$defs/pair", items: { $ref: "#/$defs/positive" } }
       lengths: { type: array, minItems: 1, maxItems: 2 }
+    patternProperties:
+      ^initial:
+        type: [number, string, object]
+        allOf: [$ref: "#/$defs/no_number_as_text", $ref: "#/$defs/random_state"]
+        description: a number, a formula, or a random field
     additionalProperties:
       type: [number, string]
       $ref: "#/$defs/no_number_as_text"
       description: a number or a formula
-  names: { type: array, uniqueItems: true, items: { $ref: "#/$defs/name" } }
+  names: { type: array, uniqueItems: true, items: { type: string } }
   random_state:
     additionalProperties: false
     required: [deviation, wavelength]
@@ -181,6 +191,7 @@ $defs:
       mean: { $ref: "#/$defs/number" }
       deviation: { $ref: "#/$defs/positive" }
       wavelength: { $ref: "#/$defs/positive" }
+      seed: { $ref: "#/$defs/seed" }
   gallery_problem: # gallery/checks.py checks it against its simulator
     type: object
     additionalProperties: false
@@ -364,7 +375,7 @@ $defs:
     type: [string, array]
     minItems: 2
     maxItems: 2
-    items: { $ref: "#/$defs/number" }
+    items: { type: [number, string], $ref: "#/$defs/no_number_as_text" } # text is a date
     description: '"START:END" in quotes, or [START, END]'
   data_file:
     type: [string, object]

@@ -46,7 +46,7 @@ class Traits:
 
     lags: tuple[str, ...] = ("t",)
     states: tuple[str, ...] = ()  # that start a field
-    stated: tuple[str, ...] = ()  # those of them that a class gives
+    stated: tuple[str, ...] = ()  # those of them that a class gives, and any `initial_NAME`
     values: Mapping[str, float] = field(default_factory=dict)  # of a class's settings
     fitted: tuple[str, ...] = ()  # the settings that a class wants fitted
     unknowns: tuple[str, ...] = ("u",)

@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from memkern.formulas.expression import FUNCTIONS, interpret, syntax_tree
-
-_FUNCTIONS: dict[str, Any] = {**FUNCTIONS, "abs": np.abs}
+from memkern.formulas.expression import interpret, syntax_tree
 
 
 def values_of(formula: str, variables: Mapping[str, np.ndarray]) -> np.ndarray:
     """Unlike `evaluate`, this refuses a variable that is not among those given."""
-    return interpret(syntax_tree(formula), variables, functions=_FUNCTIONS) + np.zeros(
+    return interpret(syntax_tree(formula), variables) + np.zeros(
         np.broadcast_shapes(*map(np.shape, variables.values()))
     )
 

@@ -105,7 +105,8 @@ class GalleryProblem:
         simulator, problem, points = self.simulator, self.entry["problem"], self.entry["points"]
         axes, stride = simulator.axes, -(-simulator.nodes // points)
         torus = Torus(problem["length"], (stride * points,) * len(axes))
-        initial = random_state(problem["initial"], torus.shape, [torus.length] * len(axes), seed)
+        wanted, lengths = problem["initial"], [torus.length] * len(axes)
+        initial = random_state(wanted, torus.shape, lengths, wanted.get("seed", seed))
         u = simulator.solve({**problem, "initial": initial}, self.kernel_of_offsets, times, torus)
         seen = u[:, *[slice(None, None, stride)] * len(axes)]
         positions = dict.fromkeys(axes, torus.line[::stride])

@@ -16,14 +16,21 @@ def spread(axis: xr.DataArray, count: int) -> np.ndarray:
     return np.linspace(0, len(axis) - 1, count).round().astype(int)
 
 
+def _is_lag(axis: str) -> bool:
+    """Only the true kernels lie along these. An input named lag would have rows."""
+    return axis.partition("_")[0] == "lag" and not axis.endswith("_row")
+
+
 def observe(task: Task, standard_normal: Callable[[tuple[int, ...]], np.ndarray]) -> xr.Dataset:
     settings = task.settings
     with open_artifact(task.inputs[0]) as reference:
         first, *others = reference["u"].dims  # time or frequency; then space, or the quantities
         counts = {first: settings["snapshots"]}
-        counts |= {axis: settings.get("points") or reference.sizes[axis] for axis in others}
+        points = {"x": settings.get("points"), "y": settings.get("points")}
+        counts |= {axis: points.get(str(axis)) or reference.sizes[axis] for axis in others}
         places = {axis: spread(reference[axis], count) for axis, count in counts.items()}
-        observed = reference.drop_vars(["kernel", *reference["kernel"].dims])
+        observed = reference.drop_dims([axis for axis in reference.dims if _is_lag(str(axis))])
+        observed = observed.drop_vars(settings.get("withheld", ()), errors="ignore")
         # NetCDF reads scattered nodes slowly, so it picks only the times.
         observed = observed.isel({first: places[first]}).load().isel(places | {first: slice(None)})
     u = observed["u"].values

@@ -1,6 +1,6 @@
 """An experiment's `problem`, read for any equation: what drives it, and what a fit is told."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -28,13 +28,16 @@ class Scenario:
     last: float
     logarithmic: bool
     lengths: dict[str, float]  # of the domain, by axis
-    formulas: dict[str, str]  # a table's loadings in t, or a field's initial state in x and y
+    loadings: dict[str, str]  # formulas in t
+    states: dict[str, Any]  # that start a field: formulas in x and y, or random fields
     truth: dict[str, Any]
     told: dict[str, Any]
+    other_kernels: Mapping[str, str]  # the formulas of those after the first
+    observed: Sequence[str]  # none means all outputs
 
     @property
     def is_step_test(self) -> bool:
-        return _is_step_test(self.equation, self.axis, self.formulas)
+        return _is_step_test(self.equation, self.axis, self.loadings)
 
     def snapshots(self, count: int) -> np.ndarray:
         """A step test leaves out the step itself, where a modulus may be infinite."""
@@ -67,26 +70,32 @@ def read_scenario(entry: Mapping[str, Any]) -> Scenario:
     problem = dict(entry["problem"])
     axis = equation.layouts[0][0] if equation.layouts else "time"
     extent = "frequencies" if axis == "frequency" else "duration"
-    given_as_formulas = traits.states if equation.space else _loadings(equation, axis)
-    known = [extent, *given_as_formulas, *equation.settings, *["lengths"] * bool(equation.space)]
+    driving = traits.inputs if equation.space else _loadings(equation, axis)
+    known = [extent, *driving, *equation.settings]
+    known += ["lengths", *_state_keys(traits)] * bool(equation.space)
     _refuse_unknown(problem, known, equation.name)
     if extent not in problem:
         example = "[0.01, 100], in rad/s" if axis == "frequency" else "10"
         raise InputError(f"problem.{extent}: it is required. Add it, as in {extent}: {example}.")
 
     lengths = _take_lengths(problem, equation.space)
-    formulas = _take_formulas(problem, equation, given_as_formulas, traits.stated)
+    states = _take_states(problem, equation) if equation.space else {}
+    loadings = _take_loadings(problem, equation, driving)
     given = {key: _setting(key, problem[key]) for key in equation.settings if key in problem}
     truth = {
         key: _true_value(key, value, traits)
         for key, value in {**equation.settings, **given}.items()
     }
+    if len(traits.unknowns) > 1:
+        _check_started(traits, {*given, *states})
     told = {key: given[key] for key in given if key not in traits.fitted}
+    told |= _withheld(entry.get("withheld", ()), equation, driving)
 
     start = float(truth.get("start") or 0)
-    usual = "log" if axis == "frequency" or _is_step_test(equation, axis, formulas) else "even"
+    usual = "log" if axis == "frequency" or _is_step_test(equation, axis, loadings) else "even"
     record = _record(problem[extent], start, {"spacing": usual, **entry.get("times", {})})
-    return Scenario(equation, axis, start, *record, lengths, formulas, truth, told)
+    chosen = entry.get("other_kernels", {}), entry.get("observed", ())
+    return Scenario(equation, axis, start, *record, lengths, loadings, states, truth, told, *chosen)
 
 
 def _record(extent: Any, start: float, times: Mapping[str, Any]) -> tuple[float, float, bool]:
@@ -157,28 +166,65 @@ def _take_lengths(problem: dict[str, Any], space: tuple[str, ...]) -> dict[str, 
     return {axis: problem[key] for axis, key in zip(space, keys, strict=True)}
 
 
-def _take_formulas(
-    problem: dict[str, Any], equation: Equation, names: tuple[str, ...], stated: tuple[str, ...]
+def _take_loadings(
+    problem: dict[str, Any], equation: Equation, names: tuple[str, ...]
 ) -> dict[str, str]:
     """Leaves in `problem` only a loading that a fit takes as a setting, as creep's stress."""
-    if not equation.space:
-        formulas = {name: str(problem.pop(name, 1)) for name in names}  # by default a unit step
-        columns = {role for layout in equation.layouts for role in layout}
-        problem |= {name: formulas[name] for name in formulas.keys() - columns}
-        return formulas
-    formulas = {name: str(problem.pop(name)) for name in names if name in problem}
-    if not formulas and not stated:
+    formulas = {name: str(problem.pop(name, 1)) for name in names}  # by default a unit step
+    columns = {role for layout in equation.layouts for role in layout} | {*equation.traits.inputs}
+    problem |= {name: formulas[name] for name in formulas.keys() - columns}
+    return formulas
+
+
+def _state_keys(traits: Traits) -> list[str]:
+    named = (f"{role}_{name}" for role in traits.states for name in traits.unknowns)
+    return [*traits.states, *named] if traits.unknowns != ("u",) else [*traits.states]
+
+
+def _take_states(problem: dict[str, Any], equation: Equation) -> dict[str, Any]:
+    traits = equation.traits
+    states = {key: problem.pop(key) for key in _state_keys(traits) if key in problem}
+    for key in states:
+        if states[key] == FITTED:
+            raise InputError(f"problem.{key}: give the true state, and list it under `withheld`.")
+    if traits.states and not states and not traits.stated:
         raise InputError(
-            f"problem: nothing gives the initial state. Add {' or '.join(names)}, as a formula in "
-            f"{' and '.join(equation.space)}."
+            f"problem: nothing gives the initial state. Add {' or '.join(traits.states)}, as a "
+            f"formula in {' and '.join(equation.space)}."
         )
-    return formulas if "initial" in stated else {"initial": "0"} | formulas
+    only_moving = all(key.startswith("initial_velocity") for key in [*states, *traits.stated])
+    from_zero = only_moving and traits.states and len(traits.unknowns) == 1
+    return {"initial": 0} | states if from_zero else states
+
+
+def _check_started(traits: Traits, given: set[str]) -> None:
+    """No default suits a system: equal values are often at rest."""
+    for name in traits.unknowns if traits.states else ():
+        if not {"initial", f"initial_{name}"} & {*given, *traits.stated, *traits.values}:
+            raise InputError(f"problem.initial_{name}: nothing says where {name} starts. Add it.")
+
+
+def _withheld(keys: Sequence[str], equation: Equation, driving: tuple[str, ...]) -> dict[str, str]:
+    """What a fit is told in their place."""
+    conditions = tuple(key for key in equation.settings if key.startswith(("initial", "history")))
+    able = [
+        key for key in dict.fromkeys([*conditions, *equation.traits.values]) if key not in driving
+    ]
+    for key in keys:
+        if key not in able:
+            raise InputError(
+                f"withheld: {equation.name} cannot fit {key}.{suggestion(key, able)} It can fit "
+                f"{', '.join(able) or 'no setting'}."
+            )
+    return dict.fromkeys(keys, FITTED)
 
 
 def _setting(key: str, value: Any) -> float | str:
     """A number, which may be written as a formula such as 2*pi, or the word `fitted`."""
     if value == FITTED:
         return value
+    if isinstance(value, Mapping):
+        raise InputError(f"problem.{key}: only a field can start at random. Give a number.")
     try:
         number = float(values_of("0" if value == "zero" else str(value), {}))
     except InputError:

@@ -47,6 +47,7 @@ def as_equation(definition: Definition, solver: type[Marching] = Marching) -> Eq
     stated = tuple(
         role for role in STATES if all(given & {*definition.keys(role, name)} for name in unknowns)
     )
+    stated += tuple(key for name in unknowns if (key := f"initial_{name}") in given)
     adapter = (_Field if definition.space else _Table)(definition, solver)
     return Equation(
         definition.name,

@@ -4,6 +4,7 @@ import math
 import re
 import sys
 from collections.abc import Mapping
+from datetime import date
 from difflib import get_close_matches
 from functools import reduce
 from operator import getitem
@@ -131,6 +132,8 @@ def _canonical(value: Any, key: str) -> Any:
         }
     if isinstance(value, list | tuple):
         return [_canonical(item, key) for item in value]
+    if isinstance(value, date):  # as YAML reads 1990-01-01
+        return value.isoformat()
     if isinstance(value, int) and abs(value) > sys.float_info.max:
         raise InputError(f"config: {key[1:]} is too large for a float. Give a smaller number.")
     if isinstance(value, float):

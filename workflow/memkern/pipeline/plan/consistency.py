@@ -20,6 +20,7 @@ RULE_NAMES = {
     *("simulate_sampling", "train_equation", "calibration_fits", "calibration_figure"),
     *("gallery_fit", "gallery_figure"),
 }
+_OF_ANY_EQUATION = ("other_kernels", "observed", "withheld")
 
 
 def check_experiments(experiments: Mapping[str, Any], section: str, protocol: str) -> None:
@@ -98,7 +99,7 @@ def _scheme_mistakes(experiment: Mapping[str, Any], planar: bool) -> Mistakes:
         if experiment.get(group, {}).get(key, 0) >= largest_lag:
             yield f"{group}.{key}", f"it must be under the largest lag, {largest_lag}. Reduce it."
     unused = {"volterra": "points", "allen-cahn": "lags"}.get(experiment["equation"], "")
-    for key in experiment.keys() & {unused, "times", "noise_kind"}:
+    for key in experiment.keys() & {unused, "times", "noise_kind", *_OF_ANY_EQUATION}:
         yield key, f"the published scheme of {experiment['equation']} has no use for it. Remove it."
 
     samplings = {f"sweeps.{name}.": sweep for name, sweep in experiment["sweeps"].items()}

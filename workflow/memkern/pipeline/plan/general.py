@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 REFERENCE_SNAPSHOTS = (401, 61, 13)
 OBSERVED_POINTS = (None, 32, 16)
 # On each axis, by the number of lags: about as many in all as the paper's experiments in time have.
-LAG_POINTS = {1: 500, 2: 33}
+LAG_POINTS = {1: 500, 2: 33, 3: 17}
 ONLY_FOR_SCHEMES = ("penalty", "fast", "paper")
 
 
@@ -39,15 +39,17 @@ def observed_points(scenario: "Scenario", sweep: Mapping[str, Any]) -> int | Non
     return sweep.get("points", OBSERVED_POINTS[len(scenario.lengths)])
 
 
-def lag_axes(scenario: "Scenario", chosen: Mapping[str, Any]) -> list[dict[str, Any]]:
+def lag_axes(
+    scenario: "Scenario", chosen: Mapping[str, Any], names: tuple[str, ...]
+) -> list[dict[str, Any]]:
     """The lags that the data can speak of. A lone one starts past 0, where K may be infinite."""
-    names = scenario.equation.traits.lags
     points = chosen.get("points", LAG_POINTS[len(names)])
     axes = []
     for name in names:
         logarithmic = scenario.logarithmic and names == ("t",)
         if name != "t":
-            first, last = 0.0, scenario.lengths[name] / (2 if scenario.equation.periodic else 1)
+            length = min(scenario.lengths.values()) if name == "r" else scenario.lengths[name]
+            first, last = 0.0, length / (2 if scenario.equation.periodic else 1)
         elif scenario.axis == "frequency":
             first, last = 1 / scenario.last, 1 / scenario.first
         else:
@@ -55,15 +57,25 @@ def lag_axes(scenario: "Scenario", chosen: Mapping[str, Any]) -> list[dict[str, 
         if not logarithmic:
             first = last / points if len(names) == 1 else 0.0
         first = chosen.get("first", first)
+        if name in ("x", "y") and scenario.equation.traits.signed:
+            first = -last
         ends = {"first": first, "last": last, "logarithmic": logarithmic and first > 0}
         axes.append({"name": name, "points": points} | ends)
     return axes
 
 
+def stored_lags(scenario: "Scenario", entry: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings `lags` and `other_lags` of its jobs. The config chooses the first kernel's."""
+    traits = scenario.equation.traits
+    others = {name: lag_axes(scenario, {}, own) for name, own in traits.other_kernels.items()}
+    lags = {"lags": lag_axes(scenario, entry.get("lags", {}), traits.lags)}
+    return lags | ({"other_lags": others} if others else {})
+
+
 class GeneralExperiment(Experiment):
     def _prepare(self) -> str:
         self.scenario = scenario_of(self.entry)
-        self._lags = lag_axes(self.scenario, self.entry.get("lags", {}))
+        self._lags = stored_lags(self.scenario, self.entry)
         equation = self.entry["equation"]
         self._solver = [module_of(equation)]
         self._files = [str(path)] if (path := own_file(equation)) else []
@@ -77,8 +89,8 @@ class GeneralExperiment(Experiment):
         return self._simulate(self.path(layout.REFERENCE), sampling)
 
     def _simulate(self, artifact: str, sampling: Mapping[str, Any]) -> str:
-        settings = self.settings("equation", "problem", "times", "kernel")
-        settings |= {"lags": self._lags, **sampling}
+        settings = self.settings("equation", "problem", "times", "observed")
+        settings |= {**self.settings("kernel", "other_kernels"), **self._lags, **sampling}
         return self.plan.add(
             Job("simulate_equation", artifact, settings, modules=self._solver, files=self._files)
         )
@@ -88,7 +100,8 @@ class GeneralExperiment(Experiment):
         points = points or observed_points(self.scenario, {})
         sampling = {"snapshots": snapshots, "points": points}
         solution = self._simulate(self.path(layout.SAMPLED, sample=sample_name(sampling)), sampling)
-        return self._add_observation(solution, sampling, noise, seed, **self.settings("noise_kind"))
+        options = self.settings("noise_kind", "withheld")
+        return self._add_observation(solution, sampling, noise, seed, **options)
 
     def _train(self, artifact: str, settings: dict[str, Any], data: str) -> Job:
         method = settings["method"]
@@ -96,7 +109,7 @@ class GeneralExperiment(Experiment):
             "equation": self.entry["equation"],
             "told": self.scenario.told,
             "weights": self.entry.get("noise_kind", "absolute"),
-            "lags": self._lags,
+            **self._lags,
         }
         modules = [*self._solver, family_module(method)]
         files = [*self._files, *family_files(method)]

@@ -24,7 +24,7 @@ from memkern.report.experiments.tables import (
     networks_side_by_side,
 )
 
-SLICE_VARIABLES = {"slice_t": "t", "slice_x": "x", "slice_y": "y"}
+SLICE_VARIABLES = {"slice_t": "t", "slice_x": "x", "slice_y": "y", "slice_r": "r"}
 COLUMNS = [*CELL_COLUMNS, "unreduced", "formula", "unsettled"]
 # For formulas that were stored without these.
 SEARCHED_ONCE: dict[Any, Any] = {"starts": 1, "unsettled": 0, "distance": np.nan}
@@ -40,7 +40,8 @@ def run(task: Task) -> xr.Dataset:
         return empty.assign_attrs({LACKING: cause})
     fits = stored.to_dataframe().assign(**task.settings)
     records: list[Any] = [SEARCHED_ONCE | fit for fit in fits.to_dict("records")]
-    lone_lag = "x" if reference["kernel"].attrs.get("lags") == "x" else "t"
+    lags = reference["kernel"].attrs.get("lags")
+    lone_lag = lags if lags in ("x", "r") else "t"
     for fit in records:
         fit["error"] = _error(fit, reference["kernel"]) if fit["formula"] else np.nan
         fit["stretched"] = _reduce(fit)

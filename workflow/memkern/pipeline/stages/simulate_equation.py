@@ -1,11 +1,11 @@
-"""The reference solution of a general experiment at one sampling, with its true kernel."""
+"""The reference solution of a general experiment at one sampling, with its true kernels."""
 
 from functools import partial
 
 import xarray as xr
 
 from memkern.formulas.expression import evaluate
-from memkern.pipeline.lags import tabulate_kernel
+from memkern.pipeline.lags import all_lags, tabulate_kernels
 from memkern.pipeline.scenario import read_scenario
 from memkern.pipeline.simulation import simulate
 from memkern.pipeline.task import Task
@@ -15,5 +15,9 @@ def run(task: Task) -> xr.Dataset:
     settings = task.settings
     scenario = read_scenario(settings)
     solved = simulate(scenario, settings["kernel"], settings["snapshots"], settings["points"])
-    truth = partial(evaluate, settings["kernel"], axes=scenario.equation.traits.lags)
-    return solved.assign(kernel=tabulate_kernel(truth, settings["lags"]))
+    formulas = {"": settings["kernel"]} | settings.get("other_kernels", {})
+    truths = {
+        name: partial(evaluate, formulas[name], axes=[axis["name"] for axis in axes])
+        for name, axes in all_lags(settings).items()
+    }
+    return solved.assign(tabulate_kernels(truths, settings))

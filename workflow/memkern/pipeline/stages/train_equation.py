@@ -54,5 +54,7 @@ def _fitted(task: Task, observed: xr.Dataset) -> xr.Dataset:
     prediction = as_stored(predictions[0], solution.problem.measurements[0].observed, observed["u"])
     weights, losses = solution.kernel.weights.astype(float), np.array(solution.losses, dtype=float)
     stored = run_artifact(solution.status, kernel, prediction, weights, losses)
+    if solution.problem.blind_to_constant:
+        stored.attrs["zero_at_largest_lag"] = 1
     numbers = zip(solution.problem.parameters, solution.numbers, strict=True)
     return stored.assign({f"fitted_{each.name}": ((), value, PLAIN) for each, value in numbers})

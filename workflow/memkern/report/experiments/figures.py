@@ -1,6 +1,7 @@
 """Figures that suit an experiment on any equation."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,23 +13,28 @@ from memkern.report import style
 from memkern.report.experiments import drawing
 from memkern.report.experiments.drawing import BANDS, TRUTH, Chosen, Drawn, band, left_out, look_of
 from memkern.report.experiments.groups import Group, Results, best_networks, grouped, spread
+from memkern.report.experiments.scoring import true_kernel
 
 MOST_NETWORKS = 5  # that stay legible side by side; of more, each family shows one
 
 
 def kernels(results: Results, sweeps: Sequence[str]) -> Drawn:
-    truth, (chosen, remarks) = results.reference["kernel"], _choose(results, sweeps)
+    chosen, remarks = _choose(results, sweeps)
+    runs = (run for group in results.groups for run in group.runs)
+    truth = true_kernel(next(runs, xr.Dataset()), results.reference)
     names = truth.attrs["lags"].split(", ")
     labels = [*(f"lag ${name}$" for name in names), f"$K({truth.attrs['lags']})$"]
-    if len(names) == 2:
+    if len(names) > 1:
+        part = np.s_[0 if len(names) == 3 else slice(None)]
         figure = drawing.truth_and_errors(
             _fewer(chosen),
-            lambda group: truth.rename(labels[2]),
+            lambda group: truth[part].rename(labels[-1]),
             (style.SEQUENTIAL, Normalize()),
-            lambda group: group.stack("kernel"),
-            (labels[0], labels[1]),
+            lambda group: group.stack("kernel")[:, part],
+            (labels[-3], labels[-2]),
         )
-        return figure, _maps_caption("The true kernel") + remarks
+        subject = "The true kernel" + " at the first lag in time" * (len(names) == 3)
+        return figure, _maps_caption(subject) + remarks
 
     def draw(axes: Axes, group: Group) -> None:
         axes.plot(truth["lag"], truth, **TRUTH)
@@ -58,7 +64,7 @@ def solutions(results: Results, sweeps: Sequence[str]) -> Drawn:
     chosen, remarks = _choose(results, sweeps)
     reference = results.reference["u"]
     if "x" in reference.dims:
-        figure, caption = _fields(chosen, planar="y" in reference.dims)
+        figure, caption = _fields(chosen, reference)
         return figure, caption + remarks
     axis, quantities = reference.dims[0], reference.attrs["quantities"]
 
@@ -123,19 +129,22 @@ def _scale(axes: Axes, points: np.ndarray, true: np.ndarray) -> None:
         axes.set_ylim(max(true.min() / 2, 1e-5 * true.max()), 3 * true.max())
 
 
-def _fields(chosen: Chosen, planar: bool) -> Drawn:
-    """A field in x is shown at every time, and one in x and y at the last."""
-    part = np.s_[-1 if planar else slice(None)]
+def _fields(chosen: Chosen, u: xr.DataArray) -> Drawn:
+    """A field in x is shown at every time, and one in x and y at the last. Of many, the first."""
+    planar, names = "y" in u.dims, u.attrs["quantities"].split(", ")
+    name = next(each for each in names if each not in u.attrs.get("lumped", "").split(", "))
+    part: tuple[Any, ...] = (-1 if planar else slice(None), ...)
+    part += (names.index(name),) * (len(names) > 1)
 
     def truth(group: Group) -> xr.DataArray:
         assert group.clean is not None
-        return group.clean["u"][part].rename("$u$")
+        return group.clean["u"][part].rename(f"${name}$" if len(name) == 1 else style.plain(name))
 
     figure = drawing.truth_and_errors(
         _fewer(chosen),
         truth,
         (style.DIVERGING, CenteredNorm()),
-        lambda group: group.stack("prediction")[:, part],
+        lambda group: group.stack("prediction")[:, *part],
         ("$x$", "$y$") if planar else ("time $t$", "position $x$"),
     )
     return figure, _maps_caption(f"The true field{' at the last time' * planar}")

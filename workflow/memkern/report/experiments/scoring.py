@@ -22,8 +22,24 @@ def lag_counts(reference: xr.Dataset) -> np.ndarray | int:
     return np.outer(*(np.bincount(np.minimum(axis, len(axis) - axis)) for axis in nodes))
 
 
-def kernel_error(run: xr.Dataset, reference: xr.Dataset) -> float:
-    return relative_error(run["kernel"].values, reference["kernel"].values, lag_counts(reference))
+def true_kernel(run: xr.Dataset, reference: xr.Dataset, name: str = "kernel") -> xr.DataArray:
+    """Less its value at the largest lags in space, if the fit was blind to a constant."""
+    truth = reference[name]
+    if name != "kernel" or not run.attrs.get("zero_at_largest_lag"):
+        return truth
+    far = truth.isel({axis: -1 for axis in truth.dims if axis != "lag_t"}, drop=True)
+    return (truth - far).assign_attrs(truth.attrs)
+
+
+def kernel_error(run: xr.Dataset, reference: xr.Dataset, name: str = "kernel") -> float:
+    true = true_kernel(run, reference, name).values
+    return relative_error(run[name].values, true, lag_counts(reference))
+
+
+def other_kernels(reference: xr.Dataset) -> list[str]:
+    """The variables of the kernels after the first."""
+    names = (str(name) for name, each in reference.items() if "lags" in each.attrs)
+    return [name for name in names if name != "kernel"]
 
 
 def true_solution(run: xr.Dataset, reference: xr.Dataset) -> np.ndarray:
