@@ -20,7 +20,7 @@ class Asked:
     columns: Mapping[str, Any] = field(default_factory=dict)
     reading: Mapping[str, Any] = field(default_factory=dict)  # the reader's settings
     files: Mapping[str, Any] = field(default_factory=dict)  # of inputs and states, by setting
-    fitted: Mapping[str, str] = field(default_factory=dict)  # a fit's own files of inputs
+    fitted: Mapping[str, str] = field(default_factory=dict)  # those of the fit that predicts
 
     @property
     def options(self) -> Options:

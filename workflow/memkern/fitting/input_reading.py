@@ -46,8 +46,15 @@ def read_input(
     if name not in asked.fitted:
         raise InputError(f"{source} has no values of the input {name}. {missing_input(name)}")
     record = _from_tables(name, tables_of(name, asked.fitted[name], asked), equation, asked)
-    message = f"took {name} from this file, as the fit did, since {source} has no {name}."
-    return record.noting("input_from_fit", f"{message} For another, use --set {name}=FILE.")
+    return replace(record, notices=(*record.notices, reuse_notice(name, source, asked)))
+
+
+def reuse_notice(name: str, source: str, asked: Asked) -> Notice:
+    return Notice(
+        "input_from_fit",
+        f"{source} has no {name}, so it was read from {asked.fitted[name]}, as in the fit. For "
+        f"another, use --set {name}=FILE.",
+    )
 
 
 def tables_of(name: str, source: Any, asked: Asked) -> list[Table]:

@@ -170,6 +170,8 @@ def read_data_file(
         mended = {"time": data["time"].values, "correlation": bridged(data["correlation"].values)}
         check_correlation(replace(found.record, values=mended), window[1])
     file = DataFile(source_name(source.data), data, settings, window, tuple(notices), (), {})
+    if reusable := _reusable(asked.files, source):
+        file = replace(file, account={"reusable_files": reusable})
     return _with_account(replace(file, calendar=calendar if found.zero else None), found, source)
 
 
@@ -181,13 +183,27 @@ def _request(
     states = [key for key in state_names(equation) if key in given]
     files = {key: given.pop(key) for key in states if names_a_file(key, _as_number(given[key]))}
     settings, fitted = resolve_settings(equation, given), {}
-    for name in (name for name in equation.traits.inputs if settings.get(name) is not None):
-        if earlier is None or name in earlier.explicit:
-            files[name] = settings[name]
-        elif path := fitted_file(earlier.summary, settings[name]):
-            fitted[name] = path
+    inputs = (name for name in equation.traits.inputs if not earlier or name in earlier.explicit)
+    files |= {name: settings[name] for name in inputs if settings.get(name) is not None}
+    if earlier:
+        for key, name in earlier.summary.data[0].to_json().get("reusable_files", {}).items():
+            if key not in earlier.explicit and (path := fitted_file(earlier.summary, name)):
+                fitted[key] = path
     reading = {key: value for key, value in given.items() if key not in equation.settings}
     return settings, Asked(observed, source.columns, reading, files, fitted)
+
+
+def _reusable(files: Mapping[str, Any], source: Source) -> dict[str, str]:
+    """The files of inputs and states that a prediction can read as the fit did: without options."""
+    changes = {*source.scale, *source.offset}
+    if changes & {"time", "t", "x_grid", "y_grid"}:
+        return {}
+    return {
+        key: str(name)
+        for key, name in files.items()
+        if isinstance(name, str | Path)
+        and not any(str(role).startswith(key) for role in (*changes, *source.columns))
+    }
 
 
 def _fitted_zero(earlier: EarlierFit | None) -> Zero | None:
@@ -259,7 +275,7 @@ def _with_account(file: DataFile, found: Reading, source: Source) -> DataFile:
         file,
         settings=file.settings | {role: apart[role].source for role in given},
         notes=(*found.notes, *(line for each in apart.values() for line in each.describe())),
-        account=(found.record.summary() if found.record else {}) | zero,
+        account=(found.record.summary() if found.record else {}) | zero | file.account,
         lines={
             role: (record.source, _row_word(record, given.get(role, source.data)), record.lines)
             for role, record in (records | found.inputs).items()

@@ -15,7 +15,7 @@ from memkern.equations.equation import Equation
 from memkern.equations.table import unit_of
 from memkern.errors import InputError, Notice
 from memkern.fitting.asked import Asked
-from memkern.fitting.input_reading import tables_of
+from memkern.fitting.input_reading import reuse_notice, tables_of
 from memkern.io.columns import read_named
 from memkern.io.fields import Field, field_of, named_variables
 from memkern.io.netcdf import as_dataset, is_netcdf, is_xarray, source_name
@@ -54,11 +54,20 @@ def read_states(dataset: Any, label: str, equation: Equation, asked: Asked) -> d
     found = {name: (dataset, each, label) for name, each in named_variables(dataset, names).items()}
     for key in (key for key in names if key in asked.files):
         found |= _in_file(key, equation, asked)
+    reused = {}
+    for key in (key for key in names if key in asked.fitted):
+        states = _in_file(key, equation, replace(asked, files=asked.fitted))
+        if not (key in found or states.keys() & found.keys()):
+            found |= states
+            reused[next(iter(states))] = (reuse_notice(key, label, asked),)
     grid = tuple(f"{axis}_grid" for axis in equation.space)
     periodic = grid if equation.periodic else ()
-    return {
+    fields = {
         name: field_of(holder, variable, name, grid, source, periodic)
         for name, (holder, variable, source) in found.items()
+    }
+    return {
+        n: replace(each, notices=each.notices + reused.get(n, ())) for n, each in fields.items()
     }
 
 

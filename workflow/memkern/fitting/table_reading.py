@@ -127,11 +127,16 @@ def _without(record: Columns, names: list[str]) -> Columns:
 
 
 def _reading(record: Columns, inputs: dict[str, Columns]) -> Reading:
+    counted = {
+        name: f"{record.origins[name]}, in {len(each.lines)} rows"
+        for name, each in inputs.items()
+        if each.is_part
+    }
     data = xr.Dataset(
         {
             role: ("row", values, {"units": record.units.get(role, "")})
             for role, values in record.values.items()
         }
     )
-    notes = tuple(record.describe())
+    notes = tuple(replace(record, origins=record.origins | counted).describe())
     return Reading(data, record.notices, record.timing.zero, inputs, record, notes)

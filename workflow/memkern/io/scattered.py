@@ -109,7 +109,8 @@ def arranged(points: Points, may_be_mesh: bool = True) -> xr.Dataset:
             )
     indices = {name: (cells if name in spatial else moment)[own] for name, own in rows.items()}
     repeats = [name for name, own in indices.items() if len(np.unique(own)) < len(own)]
-    is_wasteful = len(times) * len(sites) > CELLS_PER_POINT * len(placed)
+    # Points without values are where to predict, and no others are wanted.
+    is_wasteful = len(times) * len(sites) > (CELLS_PER_POINT if rows else 1) * len(placed)
     if placed.all() and (repeats or is_wasteful):
         return _listed(points, "point")
     if repeats and not placed.any():

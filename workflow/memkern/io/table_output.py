@@ -16,8 +16,9 @@ from memkern.io.table_names import table_kind
 
 def write_prediction(solved: xr.Dataset, out: Path, settings: Mapping[str, Any]) -> None:
     if table_kind(out) == "netcdf":
-        write_artifact(solved, out, settings=settings)
-    elif len(solved.dims) == 1 or "sensor" in solved.dims or "long_table" in solved.attrs:
+        return write_artifact(solved, out, settings=settings)
+    solved = solved[list(solved.data_vars)]  # a mean has no use for the positions
+    if len(solved.dims) == 1 or "sensor" in solved.dims or "long_table" in solved.attrs:
         table = solved.to_dataframe(
             sorted(solved.dims, key=lambda name: (name != "t", name))
         ).reset_index()
