@@ -81,7 +81,7 @@ def _table(scenario: Scenario, kernel: str, count: int) -> xr.Dataset:
     axis = "t" if scenario.axis == "time" else scenario.axis
     solved = _solve(scenario, given, kernel).isel(row=slice(None, None, parts)).swap_dims(row=axis)
 
-    filled = [layout for layout in equation.layouts if set(layout) <= set(solved)]
+    filled = [layout for layout in equation.layouts if set(layout) <= set(solved.variables)]
     roles = max(filled, key=len)[1:]
     measured = (
         equation.traits.outputs if equation.source else [r for r in roles if r not in columns]
