@@ -200,9 +200,11 @@ def test_refusals_name_the_remedy(well, options, message):
         read_as("head.csv", WELL, **options | {"settings": well | options.get("settings", {})})
 
 
-@pytest.mark.parametrize("rain", [RAIN[:20], RAIN[10:], RAIN[RAIN > 0]])
-def test_an_input_that_leaves_out_times_is_reported(well, rain):
-    assert codes(read_as("head.csv", WELL, settings=well | {"rain": rain})) == ["input_incomplete"]
+def test_an_input_that_leaves_out_times_is_reported(well):
+    wet = read_as("head.csv", WELL, settings=well | {"rain": RAIN[RAIN > 0]})
+    assert codes(wet) == ["input_incomplete"]
+    with pytest.raises(InputError, match=r"to 2020-01-20, and the data .* to 2020-02-01\. Extend"):
+        read_as("head.csv", WELL, observed=False, settings=well | {"rain": RAIN[:20]})
 
 
 def test_an_input_loses_its_sentinels_and_keeps_its_storms(well):

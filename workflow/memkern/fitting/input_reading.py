@@ -1,6 +1,6 @@
 """Measured inputs with rows of their own: where each is, and its place on the data's clock."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,8 @@ from memkern.io.readers.stamps import Zero
 from memkern.io.readers.table import Table
 from memkern.io.sentinels import foreign_codes
 from memkern.io.units import conversion
+
+Told = Callable[[float], str]  # a time in words
 
 _FEWEST_EVEN_ROWS = 20  # a programme of fewer steps may be evenly spaced by design
 _LACKING = 0.01  # of an even record's rows. As for a misfit, less is let pass
@@ -129,31 +131,33 @@ def input_dataset(record: Columns, later: float) -> xr.Dataset:
     )
 
 
-def coverage_notices(
-    name: str, source: str, own: np.ndarray, needed: np.ndarray, told: Any
-) -> Iterator[Notice]:
-    """Where the times `own` of an input leave out `needed` ones. `told` puts a time in words."""
-    first, last = needed.min(), needed.max()
-    spans = (
-        f"from {told(own[0])} to {told(own[-1])}, and the data from {told(first)} to {told(last)}"
+def check_span(
+    record: Columns, own: np.ndarray, needed: np.ndarray, told: Told, observed: bool
+) -> None:
+    """A fit needs some of its times within the input's `own`, and a prediction all of them."""
+    steps, name = np.diff(own), record.signal
+    inside = (needed >= own[0] - steps[:1].sum()) & (needed <= own[-1] + steps[-1:].sum())
+    if inside.any() if observed else inside.all():
+        return
+    remedy = f"Check the two clocks, or shift this one with --offset {name}_time=NUMBER."
+    raise InputError(
+        f"{record.source}: {name} runs from {told(own[0])} to {told(own[-1])}, and the data from "
+        f"{told(needed.min())} to {told(needed.max())}. "
+        + ("Extend it, or ask for times within it." if inside.any() else remedy)
     )
-    if own[0] > last or (own[-1] < first and first - own[-1] > own[-1] - own[0]):
-        raise InputError(
-            f"{source}: {name} runs {spans}. Check the two clocks, or shift this one with "
-            f"--offset {name}_time=NUMBER."
+
+
+def gap_notices(record: Columns, own: np.ndarray, told: Told) -> Iterator[Notice]:
+    """A record of rain may list the wet days only."""
+    steps = np.diff(times := np.unique(own))
+    if len(steps) < _FEWEST_EVEN_ROWS:
+        return
+    usual = np.median(steps)
+    lacking = (np.round(steps / usual) - 1).clip(min=0).sum()
+    if np.isclose(steps, usual, 0.01, 0).mean() > 0.5 and lacking > _LACKING * len(steps):
+        yield Notice(
+            "input_incomplete",
+            f"{record.source}: {record.signal} lacks {lacking:.0f} of its evenly spaced rows, the "
+            f"most after {told(times[steps.argmax()])}. It is taken as straight across them. If it "
+            "was zero there, add the zeros.",
         )
-    steps = np.diff(np.unique(own))
-    if own[0] - steps[:1].sum() > first or own[-1] + steps[-1:].sum() < last:
-        message = f"{name} runs {spans}. Add what it lacks, or keep to the times that it covers."
-        yield Notice("input_incomplete", f"{source}: {message}")
-    steps = np.diff(begun := np.unique(own[own <= last]))
-    if len(steps) >= _FEWEST_EVEN_ROWS:
-        usual = np.median(steps)
-        lacking = (np.round(steps / usual) - 1).clip(min=0).sum()
-        if np.isclose(steps, usual, 0.01, 0).mean() > 0.5 and lacking > _LACKING * len(steps):
-            yield Notice(
-                "input_incomplete",
-                f"{source}: {name} lacks {lacking:.0f} of its evenly spaced rows, the most after "
-                f"{told(begun[steps.argmax()])}. It is taken as straight across them. If it was "
-                "zero there, add the zeros.",
-            )

@@ -19,7 +19,7 @@ from memkern.fitting.asked import Asked, Reading
 from memkern.fitting.dating import Calendar, time_of, window_ends, window_on, years_mistaken
 from memkern.fitting.field_reading import read_fields
 from memkern.fitting.fitted_files import fitted_file
-from memkern.fitting.input_reading import coverage_notices, input_dataset, lead, names_of
+from memkern.fitting.input_reading import check_span, gap_notices, input_dataset, lead, names_of
 from memkern.fitting.state_reading import names_a_file, state_names
 from memkern.fitting.table_reading import has_own_names, read_own_table, read_roles
 from memkern.io.columns import READER_SETTINGS, Columns
@@ -163,7 +163,7 @@ def read_data_file(
     if roles := time_roles(data):
         notices += years_mistaken(source.window, calendar, data[roles[0]].values)
     if has_own_names(equation):
-        notices += _coverage(found, data, window, calendar)
+        notices += _coverage(found, data, window, calendar, observed)
     elif (drive := found.inputs.get("input")) and (drive.is_part or drive.timing.zero):
         settings["shift"] = "zero" if settings["shift"] is None else settings["shift"]  # one clock
     elif found.record and observed and equation.name == "gle":
@@ -250,7 +250,11 @@ def _dated(
 
 
 def _coverage(
-    found: Reading, data: xr.Dataset, window: tuple[float, float], calendar: Calendar | None
+    found: Reading,
+    data: xr.Dataset,
+    window: tuple[float, float],
+    calendar: Calendar | None,
+    observed: bool,
 ) -> list[Notice]:
     def told(time: float) -> str:
         return str(Zero(calendar.dates_of(np.array(time)).item())) if calendar else f"{time:g}"
@@ -258,11 +262,12 @@ def _coverage(
     role = "time" if "time" in data else "t"
     times = data[role].values if role in data else np.zeros(0)
     needed = times[(times >= window[0]) & (times <= window[1])]
-    return [
-        notice
-        for name, each in (found.inputs.items() if len(needed) else ())
-        for notice in coverage_notices(name, each.source, data[f"{name}_time"].values, needed, told)
-    ]
+    notices = list[Notice]()
+    for name, record in found.inputs.items() if len(needed) else ():
+        own = data[f"{name}_time"].values
+        check_span(record, own, needed, told, observed)
+        notices += gap_notices(record, own[own <= needed.max()], told)
+    return notices
 
 
 def _with_account(file: DataFile, found: Reading, source: Source) -> DataFile:
