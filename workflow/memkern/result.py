@@ -6,7 +6,7 @@ Commands import this before they check their input, so it needs only the standar
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from types import NoneType, UnionType
 from typing import TYPE_CHECKING, Any, Self, get_args, get_origin
 
@@ -149,6 +149,7 @@ class Summary(Record):
     units: FitUnits
     warnings: tuple[Notice, ...] = ()
     kernel: str  # a family's name, or a user's FILE.py:NAME
+    kernels: tuple[str, ...] | None = field(default=None, metadata=_OPTIONAL)  # if not K alone
     terms: int | None
     plateau: float | None
     instantaneous: float | None
@@ -206,6 +207,35 @@ class FitResult:
                 "again, or repeat the fit."
             ) from error
         return cls(summary, dataset, recipe, stored.get("equation_source"))
+
+    def of_kernel(self, name: str) -> "FitResult":
+        """As if that kernel were the first, and had no formula."""
+        names = self.summary.kernels or ("K",)
+        if name not in names:
+            raise InputError(f"This fit has no kernel {name!r}. It has {', '.join(names)}.")
+        if name == names[0]:
+            return self
+        if name not in self.kernel_recipe.get("others", {}):
+            raise InputError(f"This fit failed before it found {name}. See its warnings.")
+        recipe = self.kernel_recipe["others"][name]
+        curves = ("kernel", "lower", "upper", "determined", "draws", "outer_draws")
+        own = [f"{each}_{name}" for each in curves if f"{each}_{name}" in self.arrays]
+        arrays = self.arrays[own]
+        arrays = arrays.rename({key: str(key).removesuffix(f"_{name}") for key in arrays.variables})
+        lines = (arrays[dim].values for dim in arrays["kernel"].dims)
+        ranges = [(float(line[0]), float(line[-1])) for line in lines]
+        summary = replace(
+            self.summary,
+            kernel="free",
+            formula=None,
+            formula_details=None,
+            plateau=0.0,
+            extras={},
+            derived={},
+            lag_range=dict(zip(recipe["axes"], ranges, strict=True)),
+            units=replace(self.summary.units, lag=arrays[arrays["kernel"].dims[0]].attrs["units"]),
+        )
+        return FitResult(summary, arrays, recipe)
 
     def to_dataset(self) -> "xr.Dataset":
         source = {} if self.equation_source is None else {"equation_source": self.equation_source}

@@ -54,6 +54,7 @@ class Traits:
     inputs: tuple[str, ...] = ()  # measured in time. Each is also a setting, for a file of its own
     observes: bool = False  # whether the outputs are functions of the state, such as its mean
     signed: bool = False  # whether lags in space have a sign
+    kernel: str = "K"  # the name of the first
     other_kernels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # with their lags
 
 

@@ -211,6 +211,8 @@ class Layout:
         ):
             own = own.reshape(len(own), -1)[:, 0] if name in self.lumped else own
             variables[name] = (axes[: own.ndim], own, {"units": units.get(name, "")})
+        if self.lumped == {*self.outputs}:
+            coordinates = {"t": coordinates["t"]}
         return xr.Dataset(variables, coordinates)
 
 

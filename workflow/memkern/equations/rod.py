@@ -116,7 +116,9 @@ def _build(data: xr.Dataset, request: Request) -> Measurement:
 
 def _simulation(data: xr.Dataset, settings: Settings, fitted: tuple[str, ...] = ()) -> RodModes:
     layout = _layout(data, settings)
-    return _rod(layout, settings, choose_start(layout.times, settings))[0]
+    return _rod(
+        layout, settings, choose_start(layout.times, settings), settings.get("estimated", ())
+    )[0]
 
 
 def _solve(data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.Dataset:

@@ -50,6 +50,7 @@ def simulated_measurement(
         axes(simulation.axes),
         bindings=bindings,
         notices=tuple(notices),
+        start=float(observed.coordinates["time"].min() - simulation.times.min()),
         other_axes={
             each.name: axes(each.axes)
             for each in simulation.latents
@@ -122,8 +123,8 @@ def check_duration(times: np.ndarray) -> None:
         raise InputError("No time lies after the start. Give later ones, inside any window.")
 
 
-def other_kernels(simulation: Simulation, settings: Settings) -> np.ndarray:
-    """The values on their nodes of the kernels after the first, from the setting `kernels`."""
+def latent_values(simulation: Simulation, settings: Settings) -> np.ndarray:
+    """The coefficients of its latents. Kernels after the first are in the setting `kernels`."""
     given, values = settings.get("kernels") or {}, [np.zeros(0)]
     for each in simulation.latents:
         if not isinstance(each, OtherKernel):
@@ -143,7 +144,7 @@ def forecast(simulation: Simulation, kernel: KernelFunction, settings: Settings)
     shares, seconds = [1e-2, 1e-4], _FORECAST_SECONDS
     if settings.get("reference"):
         simulation, shares, seconds = simulation.with_finer_lags(), [*shares, 1e-6], 60
-    point = np.r_[kernel(simulation.lags), other_kernels(simulation, settings)][None]
+    point = np.r_[kernel(simulation.lags), latent_values(simulation, settings)][None]
 
     def solve(resolution: Resolution) -> np.ndarray:
         return simulation.solve(point, resolution)[0]

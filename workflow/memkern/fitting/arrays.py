@@ -9,17 +9,22 @@ from memkern.kernels.lags import axis_line, mesh, mirrored
 from memkern.posterior.levelled import delivered
 from memkern.posterior.posterior import Posterior
 
-_STORED_DRAWS = 200
+STORED_DRAWS = 200
 _POINTS = {2: 65, 3: 19}  # on each axis: about twice the splines' in three lags, or 11 MB of draws
 
 
 def lag_lines(solution: Solution) -> dict[str, np.ndarray]:
     """The lags at which the kernel is reported, by the name of their dimension."""
     axes = solution.problem.axes
+    finite = len(axes) > 1 or bool(np.isfinite(solution.kernel(np.zeros(1))).all())
+    return lines_of(axes, finite)
+
+
+def lines_of(axes: tuple[Axis, ...], finite: bool = True) -> dict[str, np.ndarray]:
+    """`finite` says whether a kernel of one lag is so at 0."""
     if len(axes) == 1 and axes[0].signed:
         return {"lag": mirrored(_dense_line(axes[0], True))}
     if len(axes) == 1:
-        finite = np.isfinite(solution.kernel(np.zeros(1))).all()
         return {"lag": _dense_line(axes[0], axes[0].from_zero and finite)}
     return {
         "lag" if axis.name == "t" else f"lag_{axis.name}": axis_line(
@@ -68,14 +73,14 @@ def kernel_arrays(solution: Solution, posterior: Posterior | None) -> xr.Dataset
     )
     arrays["determined"] = (list(lines), determined.reshape(shape).astype(np.int8))
     if posterior:
-        draws = posterior.curves(lags)[:_STORED_DRAWS].reshape(-1, *shape)
+        draws = posterior.curves(lags)[:STORED_DRAWS].reshape(-1, *shape)
         arrays["draws"] = (["draw", *lines], draws, unit)
         if len(solution.numbers):
-            arrays["extra_draws"] = (("draw", "extra"), posterior.numbers()[:_STORED_DRAWS])
+            arrays["extra_draws"] = (("draw", "extra"), posterior.numbers()[:STORED_DRAWS])
         if len(lines) == 1 and not solution.problem.axes[0].signed:
             outer = _outer_lags(solution, lags)
             arrays.coords["outer_lag"] = ("outer_lag", outer, arrays["lag"].attrs)
-            draws = posterior.curves(outer)[:_STORED_DRAWS]
+            draws = posterior.curves(outer)[:STORED_DRAWS]
             arrays["outer_draws"] = (("draw", "outer_lag"), draws, unit)
     per_lag = {"units": f"1/{lag}" if (lag := solution.problem.axes[0].unit) else ""}
     for name, column in solution.kernel.terms().items():

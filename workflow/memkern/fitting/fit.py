@@ -15,6 +15,7 @@ from memkern.fitting.diagnosis import beaten_by_formula
 from memkern.fitting.fitted_files import note_files, readable_inputs
 from memkern.fitting.formula import add_formula
 from memkern.fitting.holdout import check_holdout, folds
+from memkern.fitting.latents import latent_arrays
 from memkern.fitting.reading import read_data_file, sources_of
 from memkern.fitting.repeating import repeating_command
 from memkern.fitting.search import choose_family, find_kernel, plateau_of
@@ -101,9 +102,11 @@ def fit_data(
         "holdout": holdout,
     }
     flags |= {"seed": seed or None, "kernel_options": shape or None}
+    kernels = (found.traits.kernel, *found.traits.other_kernels)
     provenance = {
         "equation": str(equation),
         "statement": found.statement,
+        "kernels": None if kernels == ("K",) else kernels,
         "equation_sha256": found.source and sha256(found.source.encode()).hexdigest(),
         "data_units": units,
         "command": repeating_command(sources, str(equation), flags, pysr),
@@ -113,14 +116,17 @@ def fit_data(
 
     report("fitting")
     solution, setbacks = find_kernel(problem, choice), Setbacks()
-    succeeded, assessed = solution.status != Status.FAILED, None
+    succeeded, assessed, latents = solution.status != Status.FAILED, None, None
     if succeeded:
         with setbacks.surviving("band_failed"):
             report("error band")
             assessment = assess(solution, choice)
+            latents = latent_arrays(assessment.solution, assessment.posterior, seed)
             assessed = summarise(assessment, family, files, provenance)
             solution, choice = assessment.solution, assessment.choice
     arrays, summary = assessed or summarise(Assessment(solution, choice), family, files, provenance)
+    more, recipe = latents if assessed and latents else latent_arrays(solution, None, seed)
+    arrays = arrays.merge(more)
     if not choice.family.has_plateau and any("plateau" in source.settings for source in sources):
         message = (
             f"{summary.kernel} has no separate plateau, so that setting only guided its start."
@@ -139,10 +145,8 @@ def fit_data(
             summary = replace(summary, holdout=score)
             remarks += notices
     warnings = dict.fromkeys([*summary.warnings, *remarks, *setbacks.notices])
-    summary, recipe = (
-        replace(summary, warnings=tuple(warnings)),
-        store_kernel(choice.family, solution),
-    )
+    summary = replace(summary, warnings=tuple(warnings))
+    recipe |= store_kernel(choice.family, solution)
     fit = Fit(FitResult(summary, arrays, recipe, found.source).to_dataset(), found)
     if setbacks.interrupted:
         raise Interrupted(fit)

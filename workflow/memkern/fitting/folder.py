@@ -8,7 +8,7 @@ from typing import Any
 
 from memkern.errors import InputError
 from memkern.fitting.fitted_files import check_not_input
-from memkern.fitting.swap import FILES, finish_swap
+from memkern.fitting.swap import FILES, finish_swap, further_files
 from memkern.io.paths import existing, is_file, readable_file, writable_folder
 from memkern.result import is_result, is_summary
 
@@ -47,23 +47,31 @@ def _holds_start_of_fit(folder: Path) -> bool:
     )
 
 
-def prepare_folder(name: Any, inputs: Iterable[Any] = ()) -> Path:
-    """Complete any write that was killed there, and refuse a folder that would lose a file."""
+def prepare_folder(name: Any, inputs: Iterable[Any] = (), further: Iterable[str] = ()) -> Path:
+    """Complete any write that was killed there, and refuse a folder that would lose a file.
+
+    `further` names the files of the new fit's kernels after the first.
+    """
     folder, inputs = writable_folder(name), list(inputs)
     finish_swap(folder)
     present = [folder / file for file in FILES if os.path.lexists(folder / file)]
+    earlier = further_files(folder)
+    foreign = [folder / file for file in further if file not in earlier]
+    foreign = [path for path in foreign if os.path.lexists(path)]
     if present and not (
         all(map(is_file, present)) and (holds_fit(folder) or _holds_start_of_fit(folder))
     ):
+        foreign = present
+    if foreign:
         raise InputError(
-            f"{present[0]} is not part of an earlier fit, and would be overwritten. Move it, or "
+            f"{foreign[0]} is not part of an earlier fit, and would be overwritten. Move it, or "
             "give --out another folder."
         )
-    for path in present:
+    for path in (*present, *(folder / file for file in earlier if is_file(folder / file))):
         check_not_input(path, inputs)
     return folder
 
 
 def check_not_part_of_fit(out: Path) -> None:
-    if out.name in FILES and holds_fit(out.parent):
+    if out.name in (*FILES, *further_files(out.parent)) and holds_fit(out.parent):
         raise InputError(f"{out} is part of a fit, and would be overwritten. Give another --out.")

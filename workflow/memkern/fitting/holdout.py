@@ -11,6 +11,8 @@ from memkern.inference.relinearising import exact
 from memkern.inference.solution import Solution
 from memkern.kernels.family import Choice
 from memkern.result import HoldoutScore
+from memkern.solvers.latents import OtherKernel, split
+from memkern.solvers.simulated import SimulatedModel
 
 
 def folds(problem: Problem, holdout: float | str) -> list[list[np.ndarray]]:
@@ -35,6 +37,24 @@ def without_rows(problem: Problem, keep: list[np.ndarray]) -> Problem:
     )
 
 
+def _with_latents(full: Problem, refit: Solution, keep: list[np.ndarray]) -> Problem:
+    """With the further kernels of `refit`, and its initial state for each file that it saw."""
+    if not refit.problem.marginal:
+        return full
+    found = (values.latent for _, values in refit.problem.shares(refit.samples, refit.numbers))
+    measurements = []
+    for each, rows in zip(full.measurements, keep, strict=True):
+        model, latent = each.model, next(found) if (rows & ~each.observed.outliers).any() else None
+        if isinstance(model, SimulatedModel) and (latents := model.simulation.latents):
+            parts = split(latents, model.holding(latent).held)
+            for own in latents:
+                if isinstance(own, OtherKernel):
+                    parts[own.name] = refit.other_kernels[own.name](own.lags)
+            model = model.holding(np.concatenate([*parts.values()]))
+        measurements.append(replace(each, model=model))
+    return full.having(measurements)
+
+
 def check_holdout(
     fitted: Solution, choice: Choice, holdout: float | str
 ) -> tuple[np.ndarray, HoldoutScore, tuple[Notice, ...]]:
@@ -52,7 +72,7 @@ def check_holdout(
         choice.progress("held-out check")
         refit = search(without_rows(full, keep), choice)
         numbers = np.array([*(fitted.named_numbers | refit.named_numbers).values()])
-        files = full.predictions(refit.kernel(full.lags), numbers)
+        files = _with_latents(full, refit, keep).predictions(refit.kernel(full.lags), numbers)
         residuals, kept = full.row_residuals(files), np.concatenate(keep)
         out = sound & ~kept
         predicted[out], weighted[out] = np.concatenate(files)[out], residuals[out]

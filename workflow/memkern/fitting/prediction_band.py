@@ -8,9 +8,11 @@ import xarray as xr
 from scipy.special import ndtri
 
 from memkern.equations.equation import Equation, Settings
-from memkern.equations.simulations import forecast_spread
+from memkern.equations.simulations import forecast_spread, latent_values
 from memkern.errors import MemkernError
 from memkern.fitting.draws import Draws
+from memkern.result import FitResult
+from memkern.solvers.latents import OtherKernel
 
 _TAIL = 0.025
 _MOST_VALUES = 1_000_000  # of all draws together, so that a long table takes fewer draws
@@ -22,16 +24,31 @@ Band = tuple[np.ndarray, np.ndarray]  # the lower and upper ends, less the predi
 
 
 def with_band(
-    solved: xr.Dataset, equation: Equation, data: xr.Dataset, settings: Settings, draws: Draws
+    solved: xr.Dataset,
+    equation: Equation,
+    data: xr.Dataset,
+    settings: Settings,
+    draws: Draws,
+    result: FitResult,
 ) -> xr.Dataset:
     """`lower` and `upper` are of the first output. Each of several also has NAME_lower, ..."""
     if equation.simulation:
         run = equation.simulation(data, settings, tuple(draws.numbers))
-        point = np.r_[draws.kernel(run.lags), [settings[name] for name in draws.numbers]]
-        departures = np.column_stack([draws.departures(run.lags).T, *draws.numbers.values()])
-        mean, deviation = forecast_spread(run, point, departures)
-        reach = -ndtri(_TAIL) * deviation
-        bands = {"u": (mean - reach, mean + reach)}
+        numbers = [settings[name] for name in draws.numbers]
+        point = np.r_[draws.kernel(run.lags), numbers, latent_values(run, settings)]
+        departures = [draws.departures(run.lags).T, *draws.numbers.values()]
+        for each in run.latents:
+            if isinstance(each, OtherKernel):
+                own = Draws.of(result.of_kernel(each.name), settings["kernels"][each.name])
+                departures.append(own.departures(each.lags).T)
+            else:
+                departures.append(result.arrays[f"{each.name}_draws"].values - each.start)
+        mean, deviation = forecast_spread(run, point, np.column_stack(departures))
+        names = [name for name in equation.traits.outputs if name in solved]
+        lower, upper = (
+            _by_output(mean + sign * ndtri(_TAIL) * deviation, solved, names) for sign in (1, -1)
+        )
+        bands = dict(zip(names, zip(lower, upper, strict=True), strict=True))
     else:
         bands = _through_each_draw(solved, equation, data, settings, draws)
     ends = {
@@ -45,11 +62,22 @@ def with_band(
     return solved.assign(columns)
 
 
+def _by_output(values: np.ndarray, solved: xr.Dataset, names: list[str]) -> list[np.ndarray]:
+    """A simulation's values in the shapes of `solved`, where a mean has no axes of space."""
+    parts = values.reshape(len(values), len(names), -1).swapaxes(0, 1)
+    return [
+        part[:, : solved[name].size // len(values)].reshape(solved[name].shape)
+        for name, part in zip(names, parts, strict=True)
+    ]
+
+
 def _through_each_draw(
     solved: xr.Dataset, equation: Equation, data: xr.Dataset, settings: Settings, draws: Draws
 ) -> dict[str, Band]:
     # An input may hold the solved column itself, for its first value.
     names = [str(name) for name in solved.data_vars if name not in data] or [equation.layouts[0][1]]
+    if equation.source:
+        names = [name for name in equation.traits.outputs if name in solved]
     best = np.array([solved[name].values for name in names])
 
     def solve(refinement: int, index: int = 0, share: float = 0.0) -> np.ndarray:

@@ -20,10 +20,11 @@ from memkern.errors import InputError, Notice, Status
 from memkern.fitting.draws import Draws
 from memkern.fitting.fitted_files import fitted_paths
 from memkern.fitting.folder import prepare_folder, result_file
+from memkern.fitting.latents import with_fitted_start
 from memkern.fitting.prediction_band import with_band
 from memkern.fitting.reading import EarlierFit, read_data_file, sources_of
 from memkern.fitting.setbacks import setback
-from memkern.fitting.swap import swapping
+from memkern.fitting.swap import kernel_file, swapping
 from memkern.io.artifacts import read_artifact, write_artifact
 from memkern.io.atomic import write_text
 from memkern.io.paths import readable_file, writable_folder
@@ -62,11 +63,14 @@ class Fit:
     def _kernel(self) -> KernelFunction:
         return restore_kernel(self.stored.summary.kernel, dict(self.stored.kernel_recipe))
 
-    def kernel(self, *lags: ArrayLike) -> np.ndarray:
+    def kernel(self, *lags: ArrayLike, name: str | None = None) -> np.ndarray:
         """K at these lags, plateau included, with a warning outside the fitted range.
 
-        Give one array for each axis, or one array whose last dimension counts the axes.
+        Give one array for each axis, or one array whose last dimension counts the axes. `name`
+        chooses among several kernels.
         """
+        if name is not None and (own := self.stored.of_kernel(name)) is not self.stored:
+            return Fit(own.to_dataset()).kernel(*lags)
         ranges = self.stored.summary.lag_range
         arrays = [np.asarray(each, dtype=float) for each in lags]
         if len(arrays) == 1 < len(ranges) and arrays[0].ndim:
@@ -149,10 +153,16 @@ class Fit:
             "explicit": explicit,
             "lag_range": summary.lag_range,
         }
-        solved = found.solve(given.data, given.settings | context, self._kernel)
+        others = {name: self.stored.of_kernel(name) for name in (summary.kernels or ())[1:]}
+        kernels = {
+            name: restore_kernel("free", dict(own.kernel_recipe)) for name, own in others.items()
+        }
+        data, started = with_fitted_start(self.stored, given.data, found.traits.outputs)
+        context = given.settings | context | started | {"kernels": kernels}
+        solved = found.solve(data, context, self._kernel)
         if draws:
             drawn = draws.of_numbers(kept.keys() - explicit)
-            solved = with_band(solved, found, given.data, given.settings | context, drawn)
+            solved = with_band(solved, found, data, context, drawn, self.stored)
         if "t" in summary.lag_range:
             self._warn_outside("t", *self._needed_lags(solved, seconds))
         return given.as_prediction(solved.drop_vars("sd", errors="ignore"))
@@ -201,13 +211,18 @@ class Fit:
         return equation
 
     def save(self, folder: str | Path) -> None:
-        """Write kernel.csv, summary.json, result.nc and report.html."""
+        """Write kernel.csv, summary.json, result.nc and report.html, and any kernel_NAME.csv."""
         folder = writable_folder(folder)
-        prepare_folder(folder, fitted_paths(self.stored.summary, folder))
+        tables = {"kernel.csv": self.result} | {
+            kernel_file(name): self.stored.of_kernel(name).arrays
+            for name in self.stored.kernel_recipe.get("others", ())
+        }
+        prepare_folder(folder, fitted_paths(self.stored.summary, folder), [*tables][1:])
         page, summary = self._page(), self.stored.summary
-        table = self.result[["kernel", "lower", "upper", "determined"]].to_dataframe()
         with swapping(folder) as staged:
-            write_text(staged / "kernel.csv", table.to_csv(lineterminator="\n"))
+            for file, arrays in tables.items():
+                table = arrays[["kernel", "lower", "upper", "determined"]].to_dataframe()
+                write_text(staged / file, table.to_csv(lineterminator="\n"))
             write_text(staged / "report.html", page)
             write_text(staged / "summary.json", json.dumps(self.summary, indent=2) + "\n")
             write_artifact(

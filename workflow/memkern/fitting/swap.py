@@ -5,6 +5,7 @@ companions of result.nc then go, result.nc is replaced, and the new companions f
 which is a whole fit by itself, is never absent, and `READY` holds whatever is still to be moved.
 """
 
+import json
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -20,6 +21,19 @@ _PATIENCE = 30  # seconds. A turn takes milliseconds, so after this its holder i
 _RESULT = "result.nc"
 # summary.json goes first and comes last, so that it vouches for the others.
 _COMPANIONS = ("kernel.csv", "report.html", "summary.json")
+
+
+def kernel_file(name: str) -> str:
+    return f"kernel_{name}.csv"
+
+
+def further_files(folder: Path) -> list[str]:
+    """Those of the kernels after the first, by the summary in `folder`."""
+    try:
+        names = json.loads((folder / "summary.json").read_text(encoding="utf-8"))["kernels"][1:]
+        return [kernel_file(name) for name in names if name.isidentifier()]
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return []
 
 
 @contextmanager
@@ -48,10 +62,10 @@ def finish_swap(folder: Path) -> None:
 def _move_in(folder: Path) -> None:
     ready = folder / READY
     if (ready / _RESULT).exists():
-        for name in reversed(_COMPANIONS):
+        for name in (*further_files(folder), *reversed(_COMPANIONS)):
             (folder / name).unlink(missing_ok=True)
         (ready / _RESULT).replace(folder / _RESULT)
-    for name in _COMPANIONS if (folder / _RESULT).exists() else ():
+    for name in (*further_files(ready), *_COMPANIONS) if (folder / _RESULT).exists() else ():
         if (ready / name).exists() and not os.path.lexists(folder / name):
             (ready / name).replace(folder / name)
     remove(ready)

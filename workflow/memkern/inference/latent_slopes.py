@@ -14,22 +14,16 @@ _CHUNK_VALUES = 4_000_000
 
 @dataclass(frozen=True, eq=False)
 class TallMatrix:
-    """It may be large and in single precision. Products are taken in double, by chunks of rows."""
+    """It may be large and in single precision. Its Gram matrix, which squares errors, is double."""
 
     values: np.ndarray
     _grams: dict[bytes, np.ndarray] = field(default_factory=dict)
 
-    def _chunks(self, count: int) -> list[slice]:
-        size = max(_CHUNK_VALUES // self.values.shape[1], 1)
-        return [slice(first, first + size) for first in range(0, count, size)]
-
     def times(self, columns: np.ndarray) -> np.ndarray:
-        return np.concatenate(
-            [self.values[own] @ columns for own in self._chunks(len(self.values))]
-        )
+        return _product(self.values, columns)
 
     def transposed_times(self, rows: np.ndarray) -> np.ndarray:
-        return np.asarray(sum(self.values[own].T @ rows[own] for own in self._chunks(len(rows))))
+        return _product(self.values.T, rows)
 
     def gram(self, mixing: Any = None) -> np.ndarray:
         """Of `mixing @ values`, for a sparse matrix. The last is kept, whatever its scale."""
@@ -38,14 +32,21 @@ class TallMatrix:
         key = np.r_[mixing.indices, np.round(mixing.data / scale, 10)].tobytes()
         if key not in self._grams:
             total = np.zeros((self.values.shape[1],) * 2)
-            for own in self._chunks(mixing.shape[0]):
-                part = mixing[own]
+            size = max(_CHUNK_VALUES // len(total), 1)
+            for first in range(0, mixing.shape[0], size):
+                part = mixing[first : first + size]
                 used = slice(part.indices.min(), part.indices.max() + 1)
-                rows = part[:, used] @ self.values[used]
+                rows = part[:, used] @ np.ascontiguousarray(self.values[used], float)
                 total += rows.T @ rows
             self._grams.clear()
             self._grams[key] = total / scale**2
         return self._grams[key] * scale**2
+
+
+def _product(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """In the precision of `matrix`. Each column is scaled first, as units may exceed its range."""
+    sizes = np.abs(columns).max(axis=0) + np.finfo(float).tiny
+    return matrix @ (columns / sizes).astype(matrix.dtype, copy=False) * sizes
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ such W is I − A·(L + I)⁻ᵀ·L⁻¹·Aᵀ (Andrews, AIAA Journal 6, 1968), 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -82,16 +81,15 @@ class Marginal:
         )
 
     def whitened(self, rows: np.ndarray) -> np.ndarray:
-        """W·rows, for slopes."""
+        """W·rows, in place."""
         shifted = self._factor + np.eye(len(self._factor))
         weights = linalg.solve_triangular(
             shifted, self._pulled(rows), "T", True, check_finite=False
         )
-        white = rows.copy()
         for part in self._parts.values():
             moves = part.root @ weights / self._deviation
-            white[part.rows] -= part.mixing @ part.slopes.matrix.times(moves)
-        return white
+            rows[part.rows] -= part.mixing @ part.slopes.matrix.times(moves)
+        return rows
 
     def residuals(self, at_centres: np.ndarray) -> np.ndarray:
         """From the residuals with each measurement's latents where its slopes were taken."""
@@ -127,12 +125,12 @@ def _owners(found: dict[int, LatentSlopes]) -> dict[tuple[int | None, str], Late
     for index, slopes in found.items():
         for prior in slopes.beliefs.priors:
             key = _key(index, prior)
-            if key not in owners or _extent(prior) > _extent(owners[key]):
+            if key not in owners or extent(prior) > extent(owners[key]):
                 owners[key] = prior
     return owners
 
 
-def _extent(prior: LatentPrior) -> float:
+def extent(prior: LatentPrior) -> float:
     return float(prior.latent.masses.sum()) if isinstance(prior.latent, OtherKernel) else 0.0
 
 
@@ -140,6 +138,5 @@ def _on_nodes(owner: LatentPrior, own: LatentPrior) -> tuple[np.ndarray, Any]:
     """The mean and the sparse root of `owner`, for the coefficients of `own`."""
     if not (isinstance(owner.latent, OtherKernel) and isinstance(own.latent, OtherKernel)):
         return own.mean, sparse.diags_array(own.root)
-    pairs = zip(owner.latent.axes.values(), own.latent.axes.values(), strict=True)
-    between = reduce(np.kron, (theirs.interpolation(ours.nodes) for theirs, ours in pairs))
-    return between @ owner.mean, sparse.csr_array(between @ owner.root)
+    moved = owner.latent.at(own.latent.lags, np.vstack([owner.mean, owner.root.T]))
+    return moved[0], sparse.csr_array(moved[1:].T)

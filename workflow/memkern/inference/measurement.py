@@ -127,6 +127,7 @@ class Measurement:
     covariance: FullCovariance | None = None  # of the means that are then fitted, under Gaussian
     blind_to_constant: bool = False  # whether K + c predicts the same as K
     other_axes: Mapping[str, tuple[Axis, ...]] = field(default_factory=dict)  # of further kernels
+    start: float = 0.0  # the time at which a simulation's initial state holds
 
     @cached_property
     def misfit(self) -> Misfit:

@@ -16,6 +16,7 @@ from memkern.solvers.model import GradientAndGram, Values
 
 # Below this share of the signal, residuals say more of the solver than of the kernel.
 RESOLUTION = 2e-5
+_COLUMNS = 64  # of a Jacobian that are whitened at once, which bounds the copies
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,7 +241,9 @@ class Problem:
             jacobian[rows, :count] = slopes[:, :count]
             jacobian[rows, count + own] = slopes[:, count:] * self.scales[own]
         if self.marginal:
-            return self.marginal.residuals(residuals), self.marginal.whitened(jacobian)
+            for first in range(0, jacobian.shape[1], _COLUMNS):
+                self.marginal.whitened(jacobian[:, first : first + _COLUMNS])
+            return self.marginal.residuals(residuals), jacobian
         return residuals, jacobian
 
     @np.errstate(all="ignore")

@@ -2,13 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from memkern.errors import Status
+from memkern.inference.marginal import extent, slopes_of
 from memkern.inference.parameters import ParametricKernel, Penalty
 from memkern.inference.problem import Problem
+from memkern.solvers.latents import Latent, OtherKernel
+from memkern.solvers.model import KernelFunction
+
+
+class FoundLatent(NamedTuple):
+    """`columns` are its place among the latents of the measurement of that number."""
+
+    measurement: int
+    latent: Latent
+    columns: slice
+    coefficients: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +58,29 @@ class Solution:
     def named_numbers(self) -> dict[str, float]:
         names = (parameter.name for parameter in self.problem.parameters)
         return dict(zip(names, map(float, self.numbers), strict=True))
+
+    @cached_property
+    def latents(self) -> dict[str, FoundLatent]:
+        """By name: the first file's states, and each further kernel where it reaches furthest."""
+        found, extents = {}, dict[str, float]()
+        for index, (each, values) in enumerate(self.problem.shares(self.samples, self.numbers)):
+            slopes, first = slopes_of(each), 0
+            for prior in slopes.beliefs.priors if slopes and values.latent is not None else ():
+                name, columns = prior.latent.name, slice(first, first + len(prior.mean))
+                first = columns.stop
+                if not index or extent(prior) > extents.get(name, 0.0):
+                    extents[name] = extent(prior)
+                    own = np.asarray(values.latent)[columns]
+                    found[name] = FoundLatent(index, prior.latent, columns, own)
+        return found
+
+    @property
+    def other_kernels(self) -> dict[str, KernelFunction]:
+        return {
+            name: partial(each.latent.at, coefficients=each.coefficients)
+            for name, each in self.latents.items()
+            if isinstance(each.latent, OtherKernel)
+        }
 
     def predictions(self) -> list[np.ndarray]:
         return self.problem.predictions(self.samples, self.numbers)

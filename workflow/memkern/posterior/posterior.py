@@ -61,7 +61,7 @@ class Posterior:
 
     def band(self, kernel: ParametricKernel, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The central 95% of the draws at each lag, widened where it would miss `kernel`."""
-        (lower, upper), values = _ends(self.curves(lags)), kernel(lags)
+        (lower, upper), values = central_ends(self.curves(lags)), kernel(lags)
         return np.minimum(lower, values), np.maximum(upper, values)
 
     def determined(
@@ -116,7 +116,7 @@ class Posterior:
         return found
 
 
-def _ends(draws: np.ndarray) -> np.ndarray:
+def central_ends(draws: np.ndarray) -> np.ndarray:
     """The quantiles of Harrell and Davis (1982), which are steadier than single draws."""
     count, ends = len(draws), np.array(_ENDS)[:, None]
     below = betainc((count + 1) * ends, (count + 1) * (1 - ends), np.linspace(0, 1, count + 1))
@@ -126,7 +126,7 @@ def _ends(draws: np.ndarray) -> np.ndarray:
 
 
 def _estimate(value: float, draws: np.ndarray) -> Estimate:
-    lower, upper = _ends(draws)
+    lower, upper = central_ends(draws)
     return Estimate(float(value), float(min(lower, value)), float(max(upper, value)))
 
 

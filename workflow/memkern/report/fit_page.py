@@ -12,6 +12,7 @@ from memkern.report.fit_plots import fit_plots
 from memkern.report.kernel_plots import Plot, kernel_plots
 from memkern.report.mathml import typeset
 from memkern.report.page import Html, document, join, picture, section, table, tag
+from memkern.report.state_plots import state_plot
 from memkern.report.style import styled
 from memkern.report.terminal import kernel_name, plain_name, weighted_residuals
 from memkern.result import Estimate, FitResult, FormulaDetails, Summary
@@ -30,13 +31,22 @@ _MEANINGS = {
 
 
 def render(result: xr.Dataset) -> str:
-    summary = FitResult.from_dataset(result).summary
+    stored = FitResult.from_dataset(result)
+    summary = stored.summary
     names = [PurePath(each.name).name for each in summary.data]
     title = ", ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1} more"
     with styled():
         fitted = _figures(fit_plots(result, summary))
         has_kernel = np.isfinite(result["kernel"]).any()
         kernel = _figures(kernel_plots(result, summary)) if has_kernel else None
+        others = []
+        for name in stored.kernel_recipe.get("others", ()):
+            own = stored.of_kernel(name)
+            others.append(
+                section(f"Kernel {name}", _figures(kernel_plots(own.arrays, own.summary)))
+            )
+        states = [state_plot(result, name) for name in stored.kernel_recipe.get("states", ())]
+        start = section("Estimated initial state", _figures(states)) if states else None
     return document(
         f"Kernel from {title}",
         _warnings(summary),
@@ -44,6 +54,8 @@ def render(result: xr.Dataset) -> str:
         section("Data and fit", fitted, _files(summary)),
         section("Kernel", kernel, _numbers(summary), _terms(result, summary)),
         section("Formula", _formula(summary)),
+        *others,
+        *([start] if start else []),
         section("Repeat this fit", tag("pre", summary.command), _reading(summary)),
     )
 

@@ -35,6 +35,14 @@ class OtherKernel:
     def start(self) -> np.ndarray:
         return np.zeros(len(self.masses))
 
+    def at(self, lags: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """(..., nodes) -> (..., lags)."""
+        columns, weights = lags.reshape(len(lags), len(self.axes)).T, np.ones((len(lags), 1))
+        for axis, column in zip(self.axes.values(), columns, strict=True):
+            pairs = weights[:, :, None] * axis.interpolation(column)[:, None]
+            weights = pairs.reshape(len(lags), weights.shape[1] * axis.count)
+        return coefficients @ weights.T
+
 
 @dataclass(frozen=True)
 class Waves:

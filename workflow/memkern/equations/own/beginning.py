@@ -34,9 +34,12 @@ def beginning(
     """`fitted` is the part of the file to fit. A prediction has none, and estimates nothing."""
     wanted: dict[str, tuple[str, str]] = {}
     states, snapshots, notices = dict(whole.states), [], []
+    known = settings.get("estimated", ())  # by the fit that a prediction is from
     for role in STATES[: definition.order]:
         for unknown in definition.unknowns:
             key, value = condition(definition, settings, role, unknown)
+            if key in [each.name for each in known]:
+                continue
             given = [name for name in definition.keys(role, unknown) if name in whole.states]
             unstated = value is None and not given and key not in definition.methods
             estimate = value == FITTED and key not in definition.settings
@@ -49,7 +52,7 @@ def beginning(
     unstated_keys = [key for key, own in wanted.items() if not _is_stated(definition, whole, *own)]
     from_data = snapshots or any(wanted[key][0] == STATES[0] for key in unstated_keys)
     default = (whole.times[0] if from_data else 0.0) if default_start is None else default_start
-    start = choose_start(whole.times, settings, default)
+    start = choose_start(whole.times, settings, settings.get("fitted_start", default))
     for key, unknown in snapshots:
         if start != whole.times[0]:
             raise InputError(f"Nothing gives the state at {start:g}. Add the variable `{key}`.")
@@ -59,7 +62,7 @@ def beginning(
             "state. Its noise, and any detail that it misses, are not in the error band."
         )
         notices.append(Notice("initial_from_snapshot", message))
-    estimated = _estimated(definition, whole, fitted, wanted) if fitted and wanted else ()
+    estimated = _estimated(definition, whole, fitted, wanted) if fitted and wanted else known
     exact = {name: state for name, state in states.items() if name not in wanted}
     return Beginning(replace(whole, states=exact), start, estimated, notices)
 

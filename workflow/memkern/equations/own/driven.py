@@ -6,7 +6,7 @@ With `increments`, it is ∫K(t−s) dF(s), the first jump from F = 0 included.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from itertools import count
 from typing import Any
 
@@ -28,7 +28,10 @@ from memkern.solvers.stepping.terms import SAME_CALLS, Definition, Terms
 
 # F is straight between points, so a sparse input is first filled in to about this many.
 _POINTS = 2000
-_KEPT_VALUES = 4_000_000  # of a matrix that is worth keeping for the next call
+# Of the matrices that are kept for later calls: their values in all, and their number.
+_KEPT_VALUES = 10_000_000
+_MOST_KEPT = 8
+_ROUNDING = 1e-12  # far under the nudge of a finite difference
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,13 +115,25 @@ class Loading:
         return matrix
 
     @cached_property
-    def _kept_matrix(self) -> Any:
-        return lru_cache(8)(lambda key: self._matrix(np.frombuffer(key), self.rows))
+    def _basis(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Orthonormal integrands with their matrices. Fitted settings often only mix a few."""
+        return []
 
     def _integral(self, integrand: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        if len(self.rows) * len(self.lags) <= _KEPT_VALUES:
-            return self._kept_matrix(integrand.tobytes()) @ samples
-        return in_chunks(lambda rows: self._matrix(integrand, rows) @ samples, self.rows)
+        rest, shares = integrand, np.zeros(len(self._basis))
+        for index, (shape, _) in [*enumerate(self._basis)] * 2:  # once more, for the rounding
+            shares[index] += (share := shape @ rest)
+            rest = rest - share * shape
+        if not (size := np.linalg.norm(rest)) <= _ROUNDING * np.linalg.norm(integrand):
+            room = min(_KEPT_VALUES // (len(self.rows) * len(self.lags)), _MOST_KEPT)
+            if len(self._basis) >= room or not np.isfinite(size):
+                return in_chunks(lambda rows: self._matrix(integrand, rows) @ samples, self.rows)
+            self._basis.append((rest / size, self._matrix(rest / size, self.rows)))
+            shares = np.r_[shares, size]
+        matrix = np.zeros((len(self.rows), len(self.lags)))
+        for share, (_, own) in zip(shares, self._basis, strict=True):
+            matrix += share * own
+        return matrix @ samples
 
     def _outputs(self, terms: Terms, integrals: list[np.ndarray]) -> np.ndarray:
         """(outputs, rows), where the kernels return these in turn."""
