@@ -59,7 +59,7 @@ ENTRIES = {
     },
     "two": {
         "equation": "mine.py:Two",
-        "problem": {"duration": 30, "rain": "sin(t^2/12)", "evap": "cos(3*t - t^2/25)"},
+        "problem": {"duration": 12, "rain": "sin(t^2/8)", "evap": "cos(3*t - t^2/10)"},
         "kernel": "exp(-t)",
         "other_kernels": {"L": "0.5*exp(-t/2)"},
     },
@@ -170,6 +170,11 @@ def test_a_kernel_is_scored_on_its_own_lags(name, lags):
 
 def test_a_constant_that_the_equation_cannot_see_is_no_error():
     assert errors(plan_of("swarm", snapshots=4, noise=0.003))["kernel_error"] < 10
+
+
+def test_each_kernel_has_its_error():
+    found = errors(plan_of("two", snapshots=121, noise=0.002))
+    assert max(found["kernel_error"], found["kernel_L_error"]) < 10
 
 
 FORMULAS = {"binary": ["+"], "unary": [], "max_size": 9, "fast": {"iterations": 1, "points": 9}}

@@ -23,7 +23,7 @@ from memkern.fitting.folder import (
     result_file,
 )
 from memkern.fitting.setbacks import setback
-from memkern.fitting.swap import FILES
+from memkern.fitting.swap import FILES, kernel_file
 from memkern.io.memory import lasting_imports
 from memkern.io.paths import writable_file, writable_folder
 from memkern.io.table_names import check_text_name, table_kind
@@ -113,9 +113,8 @@ def fit(options: Namespace) -> int:
             result.save(out)
     finally:
         progress.clear()
-    ending = (
-        f"The earlier fit in {out} was kept." if spared else f"Wrote {', '.join(FILES)} in {out}"
-    )
+    written = ", ".join([*FILES, *map(kernel_file, result.stored.kernel_recipe.get("others", ()))])
+    ending = f"The earlier fit in {out} was kept." if spared else f"Wrote {written} in {out}"
     _show(f"{_description(result.stored.summary)}\n{ending}\n", sys.stdout)
     if interrupted:
         raise KeyboardInterrupt

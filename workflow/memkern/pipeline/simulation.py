@@ -75,22 +75,33 @@ def _table(scenario: Scenario, kernel: str, count: int) -> xr.Dataset:
     varying = scenario.loadings and not scenario.is_step_test
     parts = ceil(LOADING_ROWS / (count - 1)) if varying else 1
     rows = np.interp(np.arange((count - 1) * parts + 1) / parts, np.arange(count), snapshots)
-    columns = {scenario.axis: rows}
-    columns |= {role: values_of(text, {"t": rows}) for role, text in scenario.loadings.items()}
-    given = xr.Dataset({role: ("row", values, {"units": ""}) for role, values in columns.items()})
     axis = "t" if scenario.axis == "time" else scenario.axis
-    solved = _solve(scenario, given, kernel).isel(row=slice(None, None, parts)).swap_dims(row=axis)
-
-    filled = [layout for layout in equation.layouts if set(layout) <= set(solved.variables)]
-    roles = max(filled, key=len)[1:]
-    measured = (
-        equation.traits.outputs if equation.source else [r for r in roles if r not in columns]
-    )
+    if equation.source:  # its inputs may have rows of their own, so only the snapshots are solved
+        given = xr.Dataset({"time": ("row", snapshots, {"units": ""})} | _inputs(scenario, rows))
+        solved, loadings = _solve(scenario, given, kernel), [*scenario.loadings]
+        measured: Sequence[str] = equation.traits.outputs
+    else:
+        columns = {scenario.axis: rows}
+        columns |= {role: values_of(text, {"t": rows}) for role, text in scenario.loadings.items()}
+        given = xr.Dataset({role: ("row", own, {"units": ""}) for role, own in columns.items()})
+        solved = _solve(scenario, given, kernel).isel(row=slice(None, None, parts))
+        roles = max((each for each in equation.layouts if set(each) <= set(solved)), key=len)[1:]
+        loadings = [role for role in roles if role in columns]
+        measured = [role for role in roles if role not in columns]
+    seen = {role: values_of(scenario.loadings[role], {"t": snapshots}) for role in loadings}
     return xr.Dataset(
-        {"u": _stacked(solved, measured, scenario.observed)}
-        | {role: (axis, solved[role].values, PLAIN) for role in roles if role in columns},
+        {"u": _stacked(solved.swap_dims(row=axis), measured, scenario.observed)}
+        | {role: (axis, values, PLAIN) for role, values in seen.items()},
         {axis: (axis, snapshots, PLAIN)},
     )
+
+
+def _inputs(scenario: Scenario, times: np.ndarray) -> dict[str, Any]:
+    variables = {}
+    for name, text in scenario.loadings.items():
+        variables[name] = f"{name}_row", values_of(text, {"t": times}), PLAIN
+        variables[f"{name}_time"] = f"{name}_row", times, PLAIN
+    return variables
 
 
 def _field(scenario: Scenario, count: int, points: int) -> xr.Dataset:
@@ -119,9 +130,6 @@ def _field(scenario: Scenario, count: int, points: int) -> xr.Dataset:
     variables: dict[str, Any] = {
         key: (list(grid), state(key, stated), PLAIN) for key, stated in scenario.states.items()
     }
-    rows = np.linspace(scenario.start, scenario.last, LOADING_ROWS + 1)
-    for name, text in scenario.loadings.items():
-        variables[name] = f"{name}_row", values_of(text, {"t": rows}), PLAIN
-        variables[f"{name}_time"] = f"{name}_row", rows, PLAIN
+    variables |= _inputs(scenario, np.linspace(scenario.start, scenario.last, LOADING_ROWS + 1))
     times = {"t": xr.Variable("t", scenario.snapshots(count), PLAIN)}
     return xr.Dataset(variables, times | coordinates("", points) | grid)

@@ -9,7 +9,7 @@ from memkern.equations.registry import find_equation
 from memkern.errors import InputError, MemkernError, Status
 from memkern.fitting.fit import fit_measurements
 from memkern.io.artifacts import read_artifact
-from memkern.pipeline.lags import tabulate_kernel
+from memkern.pipeline.lags import tabulate_kernel, tabulate_kernels
 from memkern.pipeline.measured import as_given, as_stored
 from memkern.pipeline.run_artifact import run_artifact
 from memkern.pipeline.task import Task
@@ -47,13 +47,16 @@ def _fitted(task: Task, observed: xr.Dataset) -> xr.Dataset:
     )
     if solution.status == Status.FAILED:
         raise MemkernError("The optimiser diverged.")
-    kernel, predictions = tabulate_kernel(solution.kernel, settings["lags"]), solution.predictions()
-    if not (np.isfinite(kernel).all() and np.isfinite(predictions[0]).all()):
+    kernels = tabulate_kernels({"": solution.kernel, **solution.other_kernels}, settings)
+    predictions = solution.predictions()
+    arrays = [*(each.values for each in kernels.values()), predictions[0]]
+    if not all(np.isfinite(each).all() for each in arrays):
         raise MemkernError("Its kernel or its solution is not finite.")
     log.info("%s after %d steps, loss %.6g", solution.status, solution.steps, solution.loss)
     prediction = as_stored(predictions[0], solution.problem.measurements[0].observed, observed["u"])
     weights, losses = solution.kernel.weights.astype(float), np.array(solution.losses, dtype=float)
-    stored = run_artifact(solution.status, kernel, prediction, weights, losses)
+    stored = run_artifact(solution.status, kernels["kernel"], prediction, weights, losses)
+    stored = stored.assign(kernels)
     if solution.problem.blind_to_constant:
         stored.attrs["zero_at_largest_lag"] = 1
     numbers = zip(solution.problem.parameters, solution.numbers, strict=True)
