@@ -56,7 +56,7 @@ def test_heat_from_two_experiments_one_of_which_lacks_its_initial_state():
     )
     fit = fitted(example, [example.data["bar.nc"], warm], kernel="prony")
     assert kernel_error(fit, example.kernel) < 0.02
-    assert "initial_from_snapshot" in codes(fit)
+    assert not codes(fit)
     predicted = fit.predict(example.inputs["sine.nc"].assign_coords(t=times))
     assert_close(predicted["u"].sel(x=0.5), mode)
 
@@ -182,7 +182,6 @@ def late(data):
         ("rod", lambda d: d.assign_coords(t=d["t"] - 1), "before the start"),
         ("rod", lambda d: pd.DataFrame({"time": [1, 2]}), "not a NetCDF"),
         ("heat", lambda d: d.assign(initial=0 * d["initial"]), "no effect"),
-        ("heat", lambda d: d.drop_vars("initial").where(d["x"] != 0.5), "Add the initial state"),
         ("space-time", lambda d: d.drop_isel(x_grid=3), "--set length"),
     ],
 )

@@ -40,9 +40,11 @@ def _estimated(whole: Layout, layout: Layout, start: float, keys: list[str]) -> 
             look = Look.of_profile(given)
         else:
             look = Look.at_output(layout, "u", rate=key != "initial")
-        state = unknown_state(key, look, whole.domain, count, vanishing=True)
+        state = unknown_state(
+            key, look, Look.most_varied(layout, "u"), whole.domain, count, vanishing=True
+        )
         unseen = key == "initial" and given is None and layout.times[0] > start
-        states.append(like(state, key) if unseen else state)
+        states.append(like(state) if unseen else state)
     return states
 
 

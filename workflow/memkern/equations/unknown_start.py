@@ -23,6 +23,13 @@ from memkern.solvers.stepping.grids import Interval, along
 # Waves are estimated down to this share of one snapshot's noise, since later ones may show more.
 _FAINT = 0.1
 _FEWEST_POINTS = 16
+_LINE_POINTS = (
+    64  # on one axis, so many waves cost little and are estimated whatever they look like
+)
+_PAST_KNEE = 1.5
+_DROWNED = (
+    0.3  # noise as a share of a snapshot's spread, from which it may hide a part of the field
+)
 # Of the slopes by the waves, in single precision, and of the waves: 200 MB, and a second to factor.
 _MOST_SLOPES = 50_000_000
 _MOST_WAVES = 1500
@@ -62,6 +69,14 @@ class Look:
         return cls._scattered(layout, layout.positions, values)
 
     @classmethod
+    def most_varied(cls, layout: Layout, output: str) -> "Look":
+        """The snapshot with the widest spread, or the later half of scattered points."""
+        values = layout.field[:, layout.outputs.index(output)].reshape(len(layout.times), -1)
+        spreads = np.ma.masked_invalid(values).var(axis=1).filled(-1.0)
+        first = spreads.argmax() if values.shape[1] > 1 else np.median(np.flatnonzero(spreads >= 0))
+        return cls.at_output(layout.at_times(np.arange(len(values)) >= int(first)), output)
+
+    @classmethod
     def _scattered(
         cls, layout: Layout, positions: Sequence[np.ndarray], values: np.ndarray
     ) -> "Look":
@@ -88,17 +103,33 @@ class Look:
 
 
 def unknown_state(
-    name: str, look: Look, domain: tuple[Interval, ...], observations: int, vanishing: bool = False
+    name: str,
+    look: Look,
+    later: Look,
+    domain: tuple[Interval, ...],
+    observations: int,
+    vanishing: bool = False,
 ) -> UnknownState:
-    """`observations` counts the fitted values, times the number of states to estimate."""
+    """`later` shows what may grow out of the noise of `look`. `observations` counts the fitted
+    values, times the number of states to estimate."""
     field = look.on_even_points(domain)
     spectrum, noise = _likeliest_spectrum(field, domain, vanishing)
     faint = _FAINT * noise / field.size**0.5
     # Where the spectrum falls to `faint`, and past its knee in any case.
-    reach = spectrum.knee * max((spectrum.deviation / faint) ** (2 / spectrum.steepness), 1.5)
+    reach = spectrum.knee * max(
+        (spectrum.deviation / faint) ** (2 / spectrum.steepness), _PAST_KNEE
+    )
+    unresolved = False
+    if noise > _DROWNED * field.std():
+        grown, its_noise = _likeliest_spectrum(later.on_even_points(domain), domain, vanishing)
+        # Detail as fine as the points passes for noise in every snapshot.
+        unresolved = its_noise > _DROWNED * np.nanstd(later.values)
+        reach = max(reach, 2 * _PAST_KNEE * grown.knee)
     waves = []
     for interval, count in zip(domain, field.shape, strict=True):
-        points = np.clip(2 + reach * interval.length / np.pi, _FEWEST_POINTS, max(2 * count, 32))
+        fewest = min(count, _LINE_POINTS) if len(domain) == 1 else count * unresolved
+        fewest = max(fewest * (1 + np.isnan(look.values).any()), _FEWEST_POINTS)
+        points = np.clip(2 + reach * interval.length / np.pi, fewest, max(2 * count, fewest))
         waves.append(Waves.resolving(interval, int(points) // 2 * 2 - 1, vanishing))
     wavenumbers = wavenumbers_of(tuple(waves))
     most = min(_MOST_SLOPES // observations, _MOST_WAVES, wavenumbers.size)
@@ -109,11 +140,11 @@ def unknown_state(
     return UnknownState(name, tuple(waves), amplitudes, chosen, spectrum)
 
 
-def like(state: UnknownState, name: str, level: float = 0.0, factor: float = 1.0) -> UnknownState:
+def like(state: UnknownState, level: float = 0.0, factor: float = 1.0) -> UnknownState:
     """For a field that nothing shows: it starts level, and is about as smooth as `state`."""
     amplitudes = np.where(wavenumbers_of(state.waves) > 0, 0.0, level)
     spectrum = replace(state.spectrum, deviation=factor * state.spectrum.deviation)
-    return replace(state, name=name, amplitudes=amplitudes, spectrum=spectrum)
+    return replace(state, amplitudes=amplitudes, spectrum=spectrum)
 
 
 def _likeliest_spectrum(

@@ -208,7 +208,7 @@ def _in_turn(anchor: Anchor, constants: np.ndarray, order: range) -> tuple[float
     signs: dict[int, float] = {}
     model, count = anchor.model, len(constants)
     for index in order:
-        run = Focused(anchor.simulation, index, count, dict(signs))
+        run = Focused(anchor.simulation, index, count, dict(signs), model.held)
         scales = np.r_[model.scales, np.ones(len(constants) - count)]
         focused = replace(model, simulation=run, scales=scales, latent=None)
         own = Anchor(focused, anchor.observed, anchor.levels)

@@ -18,10 +18,14 @@ from memkern.inference.measurement import Measurement
 from memkern.inference.parameters import Parameter
 from memkern.inference.problem import Problem
 from memkern.inference.relinearising import has_surrogate, with_surrogates
+from memkern.solvers.latents import UnknownState
 from memkern.solvers.model import Values
 from memkern.solvers.simulated import SimulatedModel
 from memkern.solvers.simulation import rms
 
+_POOR_LOOK = 2.0  # times the misfit that is left once the latents have settled
+_EXPONENTIAL_ERROR = 0.02  # of the signal: an exponential this close is as good a start as any
+_AS_CLOSE = 1.1
 _UNSEEN = 1e-4  # of the kernel's own effect; slopes by finite differences are good to about 1e-5
 
 
@@ -114,7 +118,24 @@ def _ridge(anchor: Anchor, centre: np.ndarray, root: np.ndarray) -> np.ndarray:
 
 
 def _place(anchor: Anchor, numbers: Sequence[Parameter]) -> np.ndarray:
-    """Put `anchor` at a kernel that fits its data about as well as any. Returns the exponential."""
+    """Put `anchor` at a kernel that fits its data about as well as any. Returns the exponential.
+
+    One that was found from a poor look at the initial state is sought again from the better one.
+    """
+    fresh = copy.copy(anchor)
+    exponential, misfit = _place_once(anchor, numbers)
+    estimated = any(isinstance(each, UnknownState) for each in anchor.simulation.latents)
+    if estimated and misfit > _POOR_LOOK * max(anchor.misfit, _EXPONENTIAL_ERROR * anchor.signal):
+        fresh.model = fresh.model.holding(anchor.model.held)
+        again = _place_once(fresh, numbers)[0]
+        if fresh.misfit < _AS_CLOSE * anchor.misfit:
+            vars(anchor).update(vars(fresh))
+            return again
+    return exponential
+
+
+def _place_once(anchor: Anchor, numbers: Sequence[Parameter]) -> tuple[np.ndarray, float]:
+    """The exponential, and its own misfit."""
     with np.errstate(over="ignore", invalid="ignore"):
         centre = exponentials(anchor, numbers)
     drafted = anchor.model.resolution
@@ -125,7 +146,7 @@ def _place(anchor: Anchor, numbers: Sequence[Parameter]) -> np.ndarray:
     anchor.keep_under_noise()
     anchor.jacobian = np.zeros((len(anchor.values), len(centre)))  # if the slopes blow up
     anchor.linearise()
-    root = _prior_root(anchor, centre)
+    root, misfit = _prior_root(anchor, centre), anchor.misfit
     if not anchor.simulation.latents:
         _settle(anchor, lambda: (_ridge(anchor, centre, root), None), rounds=10)
     elif anchor.latent_matrix is None:
@@ -136,7 +157,7 @@ def _place(anchor: Anchor, numbers: Sequence[Parameter]) -> np.ndarray:
         prior = JointPrior.around(anchor, root)
         _settle(anchor, lambda: prior.optimum(anchor), rounds=30)
         anchor.beliefs = prior.beliefs(anchor)
-    return centre[: anchor.nodes]
+    return centre[: anchor.nodes], misfit
 
 
 def _settle(

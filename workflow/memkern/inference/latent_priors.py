@@ -50,10 +50,10 @@ class _Correction(_Process):
 class _Field(_Process):
     """Independent waves with a falling spectrum, about a level that the data decide."""
 
-    def __init__(self, state: UnknownState) -> None:
+    def __init__(self, state: UnknownState, held: np.ndarray) -> None:
         self._wavenumbers, first = state.wavenumbers, state.spectrum
-        self.mean = np.where(self._wavenumbers > 0, 0.0, state.start)
-        size = max(float(np.linalg.norm(state.start - self.mean)), first.deviation)
+        self.mean = np.where(self._wavenumbers > 0, 0.0, held)
+        size = max(float(np.linalg.norm(held - self.mean)), first.deviation)
         self._level = _WIDE * max(size, np.abs(self.mean).max())
         ends = self._wavenumbers[self._wavenumbers > 0].min(), 2 * self._wavenumbers.max()
         self.bounds = np.log([(1e-4 * size, 100 * size), ends, Spectrum.STEEPNESS])
@@ -147,8 +147,10 @@ class JointPrior:
         held = split(latents, anchor.model.held)
         processes: list[_Process] = [_Correction(anchor.point, shapes, anchor.nodes)]
         for each in latents:
-            is_kernel = isinstance(each, OtherKernel)
-            processes.append(_Curve(each, held[each.name]) if is_kernel else _Field(each))  # type: ignore[arg-type]
+            own = held[each.name]
+            processes.append(
+                _Curve(each, own) if isinstance(each, OtherKernel) else _Field(each, own)
+            )
         return cls(processes, max(anchor.misfit, _LEAST_NOISE * anchor.signal))
 
     def optimum(self, anchor: Anchor) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ from memkern.solvers.simulation import Resolution, Simulation
 
 @dataclass
 class Focused(Simulation):
-    """Its kernel is the one at `index` of the `whole` simulation's, and its latents are held.
+    """Its kernel is the one at `index` of the `whole` simulation, whose initial states are `held`.
 
     The kernels in `signs` are sign·exp(ln a − Σ|lag|/τ), whose ln a and each ln τ follow the
     `numbers` of the equation among the unknowns. The remaining kernels are zero.
@@ -21,6 +21,7 @@ class Focused(Simulation):
     index: int
     numbers: int
     signs: Mapping[int, float]
+    held: np.ndarray
 
     def __post_init__(self) -> None:
         others = [each for each in self.whole.latents if isinstance(each, OtherKernel)]
@@ -47,8 +48,8 @@ class Focused(Simulation):
             lags = np.abs(self.kernels[index].lags).reshape(len(values[index]), -1)
             own, logs = np.split(logs, [1 + lags.shape[1]])
             values[index] = sign * np.exp(own[0] - lags @ np.exp(-own[1:]))
-        states = [each.start for each in self.whole.latents[len(values) - 1 :]]
-        return np.concatenate([values[0], numbers, *values[1:], *states])
+        states = self.held[sum(map(len, values[1:])) :]
+        return np.concatenate([values[0], numbers, *values[1:], states])
 
     def _unknowns(self, unknowns: np.ndarray) -> np.ndarray:
         first = self.expanded(unknowns[0])

@@ -81,28 +81,25 @@ def _estimated(
     shown = [name for name in fitted.outputs if name not in fitted.lumped]
     found = {}
     for key, (role, unknown) in wanted.items():
-        given = [
-            whole.states[name] for name in definition.keys(role, unknown) if name in whole.states
-        ]
-        if given:
-            found[key] = unknown_state(key, Look.of_profile(given[0]), whole.domain, count)
-        elif unknown in shown:
-            look = Look.at_output(fitted, unknown, rate=role != STATES[0])
-            found[key] = unknown_state(key, look, whole.domain, count)
-    if hidden := [key for key in wanted if key not in found]:
-        if not shown:
+        keys = definition.keys(role, unknown)
+        given = [Look.of_profile(whole.states[name]) for name in keys if name in whole.states]
+        if not (given or shown):
             raise InputError(
-                f"The data have no axes of space, so they cannot show `{hidden[0]}`. Add that "
-                "variable to the file, or that method to the class."
+                f"The data have no axes of space, so they cannot show `{key}`. Add that variable "
+                "to the file, or that method to the class."
             )
-        # A field that hardly varies at first may still be driven by one that does.
-        values = fitted.field[:, fitted.outputs.index(shown[0])]
-        varied = np.nanvar(values.reshape(len(values), -1), axis=1) if values.ndim > 1 else [0.0]
-        later = fitted.at_times(np.arange(len(values)) >= np.nanargmax(varied))
-        model = unknown_state("", Look.at_output(later, shown[0]), whole.domain, count)
-        for key in hidden:
-            if wanted[key][0] == STATES[0]:
-                found[key] = like(model, key, float(np.nanmean(values)))
-            else:
-                found[key] = like(model, key, factor=1 / np.ptp(fitted.times))
-    return tuple(found[key] for key in wanted)
+        later = (
+            Look.most_varied(fitted, unknown if unknown in shown else shown[0])
+            if shown
+            else given[0]
+        )
+        if given or unknown in shown:
+            look = given[0] if given else Look.at_output(fitted, unknown, rate=role != STATES[0])
+            found[key] = unknown_state(key, look, later, whole.domain, count)
+        elif role == STATES[0]:
+            level = float(np.nanmean(later.values))
+            found[key] = like(unknown_state(key, later, later, whole.domain, count), level)
+        else:
+            factor = 1 / np.ptp(fitted.times)
+            found[key] = like(unknown_state(key, later, later, whole.domain, count), factor=factor)
+    return tuple(found.values())
