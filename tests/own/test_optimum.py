@@ -141,7 +141,7 @@ def test_terms_chosen_on_a_poor_first_anchor_are_chosen_again(problem_of, monkey
     def far_off(placed, constants):
         return 5 * np.exp(-5 * placed.model.lags)
 
-    monkeypatch.setattr(first_anchor, "_exponential", far_off)
+    monkeypatch.setattr(first_anchor, "exponentials", far_off)
     monkeypatch.setattr(first_anchor, "_ridge", lambda placed, centre, root: placed.point)
     problem, truth = problem_of("Crowding", crowding(two_decays, 2), 0.002, 0)
     solution = search(problem, PRONY)
