@@ -120,7 +120,8 @@ class Marching(Simulation):
             )
             for first in range(1, max(len(unknowns), 2), size)
         ]
-        return np.concatenate([parts[0], *(part[1:] for part in parts[1:])])
+        # Each part iterates for as long as its own members need, so its member 0 is its own too.
+        return np.concatenate([parts[0], *(part[1:] - part[0] + parts[0][0] for part in parts[1:])])
 
     def prepared(self, cells: tuple[int, ...]) -> tuple[Grid, Sampler, dict]:
         """The grid, the interpolation to the observations, and the measured profiles."""
