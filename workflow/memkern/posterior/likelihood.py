@@ -69,8 +69,9 @@ class Dictionary:
         if len(axes) == 1 and not axes[0].signed:
             return np.zeros((1, 0))
         rates = np.array([np.geomspace(3 / each.smallest, 3 / each.largest, 5) for each in axes])
-        ways = [*np.eye(len(axes)), np.ones(len(axes))][: None if len(axes) > 1 else 1]
-        return np.hstack([rates * own[:, None] for own in ways])
+        # Along one signed lag alone, a start would be a ridge in an arbitrary direction.
+        alone = np.eye(len(axes))[~self.splines.signed]
+        return np.hstack([rates * own[:, None] for own in (*alone, np.ones(len(axes)))])
 
     @cached_property
     def places(self) -> dict[str, np.ndarray]:
