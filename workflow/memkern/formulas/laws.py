@@ -76,6 +76,14 @@ LAWS = (
         {"tau": "time", "omega": "frequency"},
         _PERIOD,
     ),
+    Law(
+        "gamma",
+        "amplitude * (t / tau) ** alpha * exp(-t / tau)",
+        _ONE,
+        {"tau": "time", "alpha": "rise"},
+        {"mode": "alpha * tau", "mean": "(alpha + 1) * tau"},
+        needs_wave=True,
+    ),
     _exponentials("two exponentials", 2),
     Law(
         "damped oscillation with phase",
@@ -170,6 +178,7 @@ def _grids(lags: np.ndarray, curve: np.ndarray) -> dict[str, np.ndarray]:
         "ordered time": times[::2],
         "coarse time": times[2::4],
         "power": np.array([0.1, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0]),
+        "rise": np.geomspace(0.5, 32, 7),
         "fraction": np.array([0.15, 0.3, 0.5, 0.7, 0.9]),
         "frequency": np.append(
             np.geomspace(1 / largest, min(300 / largest, 1 / smallest), 24), peak

@@ -26,7 +26,7 @@ class Closeness:
         first, last = axis.smallest / 5, SLOWEST * axis.largest
         count = int(_LAGS_PER_DECADE * np.log10(last / first)) + 2
         lags = np.r_[0.0, np.geomspace(first, last, max(count, 40)), SLOWEST * last]
-        curves = posterior.curves(lags)
+        curves = posterior.whole_curves(lags)
         median, spread = _middle(curves, problem.resolution)
         first = float(np.interp(axis.smallest, lags, median))
         self._start: LeastStart | None = None
@@ -36,14 +36,20 @@ class Closeness:
             self._start, counted = LeastStart(self._deviation, first), lags >= axis.smallest
         self.lags, self.median, self.spread = lags, median, spread
         self.has_plateau = bool(np.median(posterior.plateaus) > 0)
+        rows = np.eye(len(lags))
+        if problem.blind_to_constant:  # what counts is K less its value at the largest lag
+            end = np.abs(lags - axis.largest).argmin()
+            rows[:, end] -= 1
+            counted = counted * (lags < lags[end])
+        median, spread = _middle(curves @ rows.T, problem.resolution)
         # The area over the plateau is known far better than these lags say. It counts as much as
         # a decade of them.
         widths = np.gradient(np.minimum(lags, axis.largest))
-        area = np.r_[widths[:-1], -widths.sum() * self.has_plateau]
-        middle, spread = _middle(curves @ area, problem.resolution)
-        spread /= _LAGS_PER_DECADE**0.5
-        self._rows = np.vstack([np.diag(counted / self.spread), area / spread])
-        self._target = np.r_[counted * median / self.spread, middle / spread]
+        area = np.r_[widths[:-1], -widths.sum() * self.has_plateau] @ rows
+        middle, doubt = _middle(curves @ area, problem.resolution)
+        doubt /= _LAGS_PER_DECADE**0.5
+        self._rows = np.vstack([rows * (counted / spread)[:, None], area / doubt])
+        self._target = np.r_[counted * median / spread, middle / doubt]
 
     def holds(self, kernel: ParametricKernel) -> bool:
         return bool(np.mean((self._rows @ kernel(self.lags) - self._target) ** 2) < CLOSE**2)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from memkern.inference.solution import Solution
+from memkern.posterior.delays import FadingOrDelayed, with_delays
 from memkern.posterior.gaussian import GaussianHypothesis
 from memkern.posterior.likelihood import Dictionary, Likelihood, likelihoods
 from memkern.posterior.mixture import Hypothesis, Mixture
@@ -70,12 +71,11 @@ class Hypotheses:
         return GaussianHypothesis(self.likelihood, departure, self.prior.log_odds)
 
     @cached_property
-    def free(self) -> GaussianHypothesis:
+    def free(self) -> GaussianHypothesis | FadingOrDelayed:
         dictionary = self.likelihood.dictionary
         near, problem = dictionary.solution.kernel, dictionary.solution.problem
-        return GaussianHypothesis(
-            self.likelihood, AnyShape(dictionary.splines, near, problem.scale)
-        )
+        any_shape = AnyShape(dictionary.splines, near, problem.scale)
+        return with_delays(GaussianHypothesis(self.likelihood, any_shape))
 
     @cached_property
     def spectrum(self) -> Spectrum | None:

@@ -46,12 +46,12 @@ class Posterior:
 
     def curves(self, lags: np.ndarray) -> np.ndarray:
         """(draws, n), as they are delivered."""
+        return levelled(lambda own: self.whole_curves(own).T, lags, self._far_end).T
 
-        def drawn(lags: np.ndarray) -> np.ndarray:
-            curves = self._coefficients @ self._dictionary(lags).T
-            return np.where(self._positive[:, None], curves.clip(0), curves).T
-
-        return levelled(drawn, lags, self._far_end).T
+    def whole_curves(self, lags: np.ndarray) -> np.ndarray:
+        """(draws, n), with any constant that the equation cannot see."""
+        curves = self._coefficients @ self._dictionary(lags).T
+        return np.where(self._positive[:, None], curves.clip(0), curves)
 
     def numbers(self) -> np.ndarray:
         """(draws, numbers), in the order of the problem's parameters."""

@@ -24,9 +24,9 @@ class AnyShape(Process):
     """K = amplitude·envelope(lag/range)·f(lag), where f has zero mean and varies smoothly.
 
     The grid is over the envelope's tail, the order of f, its length over the range, whether its
-    pace slows with the lag, and the range of each lag. Signed lags count from the centre of the
-    nearby kernel, along its own axes. In a lone one, the grid is also over that centre, and over
-    how much further K reaches on one side than on the other.
+    pace slows with the lag or starts from rest, and the range of each lag. Signed lags count from
+    the centre of the nearby kernel, along its own axes. In a lone one, the grid is also over that
+    centre, and over how much further K reaches on one side than on the other.
     """
 
     about_fit = False
@@ -41,8 +41,7 @@ class AnyShape(Process):
     _ORDERS = (1.5, 2.5, np.inf)
     _LENGTHS = (0.25, 0.5, 1.0, 2.0, 4.0)
     _KNEES = (np.inf, 1.0, 0.1, 0.0)  # over the range; past it, f varies with the lag's logarithm
-    # To start from: a flat top, a bell, a decay and a power law.
-    _SHAPES = ((0, 1, 1, 0), (1, 2, 2, 0), (2, 1, 2, 0), (3, 1, 3, 2))
+    _ROUNDING = 0.5  # of the range; within it, a smooth even f is one of the lag's square
     _SHIFTS = np.linspace(-1, 1, 21)  # of the centre, over the half-width at half the height
     _SKEWS = (1 / 4, 1 / 2, 2**-0.5, 1.0, 2**0.5, 2.0, 4.0)  # from one-sided to even
     _AMPLITUDES = np.geomspace(0.3, 1e6, 46)  # log-uniform, from unseen to exact data
@@ -60,7 +59,12 @@ class AnyShape(Process):
         for axis, knee, width in zip(splines.axes, splines.knees, widths, strict=True):
             ends = max(knee, min(width, axis.largest) / self._FAR), 4 * axis.largest
             self._ranges.append(np.geomspace(*ends, int(min(np.log2(ends[1] / ends[0]), 24)) + 2))
-        options = (self._TAILS, self._ORDERS, self._LENGTHS, self._KNEES, *self._ranges)
+        self._even = np.array([axis.name != "t" and not axis.signed for axis in splines.axes])
+        self._paces = (None,) * bool(self._even.any()) + self._KNEES
+        # To start from: a flat top, a bell, a decay and a power law.
+        steady = self._paces.index(np.inf)
+        self._shapes = [(0, 1, 1, 0), (1, 2, 2, 0), (2, 1, 2, steady), (3, 1, 3, steady + 2)]
+        options = (self._TAILS, self._ORDERS, self._LENGTHS, self._paces, *self._ranges)
         self._sliding = splines.signed.tolist() == [True]
         self._width = max(widths[0], splines.knees[0])
         self.grid = (*map(len, options), *(len(self._SHIFTS), len(self._SKEWS)) * self._sliding)
@@ -75,12 +79,12 @@ class AnyShape(Process):
         pairs = list(zip(self._ranges, widths, strict=True))
         return [
             (*shape, *(int(np.abs(own - times * width).argmin()) for own, width in pairs))
-            for shape in self._SHAPES
+            for shape in self._shapes
             for times in (1, 2, 4)
         ]
 
     def covariance(self, scales: Scales) -> np.ndarray:
-        tail, order, length, knee, *places = scales
+        tail, order, length, pace, *places = scales
         lags = self._centres
         if self._sliding:
             *places, shift, skew = places
@@ -89,8 +93,10 @@ class AnyShape(Process):
         ranges = np.array([own[place] for own, place in zip(self._ranges, places, strict=True)])
         lags = lags / ranges
         envelope = self._TAILS[tail](np.minimum(np.linalg.norm(lags, axis=1), 1e9)).clip(1e-60)
-        if np.isfinite(self._KNEES[knee]):
-            knees = np.maximum(self._KNEES[knee], self._knees / ranges)
+        if (knee := self._paces[pace]) is None:
+            lags = np.where(self._even, np.hypot(lags, self._ROUNDING), lags)
+        elif np.isfinite(knee):
+            knees = np.maximum(knee, self._knees / ranges)
             lags = compressed(lags, knees) * (1 + knees)
         correlation = matern(cdist(lags, lags) / self._LENGTHS[length], self._ORDERS[order])
         return envelope[:, None] * correlation * envelope
@@ -108,8 +114,15 @@ class AnyShape(Process):
         even = [len(self._SHIFTS) // 2, len(self._SKEWS) // 2] * self._sliding
         for share in np.linspace(0.1, 1, 7):
             places = [round(share * (len(own) - 1)) for own in self._ranges] + even
-            yield from ((*shape, *places) for shape in self._SHAPES)
-        yield (4, 1, 3, 3, *(0 for _ in self._ranges), *even)  # one over many decades
+            yield from ((*shape, *places) for shape in self._shapes)
+        yield (
+            4,
+            1,
+            3,
+            len(self._paces) - 1,
+            *(0 for _ in self._ranges),
+            *even,
+        )  # one over many decades
 
 
 class Departure(Process):
