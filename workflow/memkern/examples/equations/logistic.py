@@ -10,8 +10,5 @@ class Logistic:
     rate = 1.0
     capacity = 1.0
 
-    def local(self, u):
-        return self.rate * u * (1 - u / self.capacity)
-
-    def integrand(self, u):
-        return -u
+    def rhs(self, u, K):
+        return self.rate * u * (1 - u / self.capacity) - K(u)
