@@ -25,6 +25,11 @@ FROZEN = ROOT / "benchmarks" / "frozen" / "reference_fits.json"
 KEPT_LAGS = 24
 VOLTERRA = "volterra.csv --equation volterra --set decay=1 --set strength=-1.5"
 FIELD = "field.nc --equation allen-cahn --set diffusion=0.02 --set strength=0.6"
+# The example's equation, in the form that every release reads.
+FOUR_TERMS = """class Logistic:
+    def local(self, u): return u * (1 - u)
+    def integrand(self, u): return -u
+"""
 CASES = {
     "volterra mc-kan": VOLTERRA,
     "volterra cheb-kan": f"{VOLTERRA} --kernel cheb-kan",
@@ -40,8 +45,8 @@ CASES = {
     "gle oscillatory": "vacf.csv --equation gle",
     "correlated gle oscillatory": "slow_noise.csv --equation gle",
     "counts prony": "counts.csv --equation response --set shift=fitted",
-    "logistic prony": "growth.csv --equation logistic.py:Logistic",
-    "logistic mc-kan": "growth.csv --equation logistic.py:Logistic --kernel mc-kan",
+    "logistic prony": "growth.csv --equation terms.py:Logistic",
+    "logistic mc-kan": "growth.csv --equation terms.py:Logistic --kernel mc-kan",
     "strain measure prony": "fast.csv slow.csv --equation strain_measure.py:StrainMeasure",
     "heat mc-kan": "bar.nc --equation heat.py:Heat",
     "space-time mc-kan": "ring.nc --equation space_time.py:SpaceTime",
@@ -58,6 +63,7 @@ def write_data(folder):
 
     for name in EXAMPLES:
         write_example(name, folder)
+    (folder / "terms.py").write_text(FOUR_TERMS)
     generator = np.random.default_rng(13)
 
     def noisy(values, share=0.01):

@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 from memkern.equations.layout import Layout
 from memkern.errors import Notice
 from memkern.inference.weights import white_scatter
-from memkern.solvers.latents import Spectrum, UnknownState, Waves, wavenumbers_of
+from memkern.solvers.latents import UnknownState, Waves, WaveSpectrum, wavenumbers_of
 from memkern.solvers.stepping.grids import Interval, along
 
 # Waves are estimated down to this share of one snapshot's noise, since later ones may show more.
@@ -149,7 +149,7 @@ def like(state: UnknownState, level: float = 0.0, factor: float = 1.0) -> Unknow
 
 def _likeliest_spectrum(
     field: np.ndarray, domain: tuple[Interval, ...], vanishing: bool
-) -> tuple[Spectrum, float]:
+) -> tuple[WaveSpectrum, float]:
     """By Whittle's likelihood, with the deviation of a white noise beside it."""
     if domain[0].periodic:
         amplitudes = fft.fftn(field, norm="forward")
@@ -167,11 +167,13 @@ def _likeliest_spectrum(
 
     def cost(logs: np.ndarray) -> float:
         deviation, knee, steepness, noise = np.exp(logs)
-        variance = Spectrum(deviation, knee, steepness)(wavenumbers) ** 2 + noise**2 / field.size
+        variance = (
+            WaveSpectrum(deviation, knee, steepness)(wavenumbers) ** 2 + noise**2 / field.size
+        )
         return float(np.sum(np.log(variance) + power / variance))
 
     ends = wavenumbers.min(), wavenumbers.max()
-    bounds = np.log([(0.1 / field.size**0.5, 10), ends, Spectrum.STEEPNESS, (_CLEAN, 1)])
+    bounds = np.log([(0.1 / field.size**0.5, 10), ends, WaveSpectrum.STEEPNESS, (_CLEAN, 1)])
     starts = (
         np.log([np.sum(wavenumbers <= knee) ** -0.5, knee, 8, noise])
         for knee in np.geomspace(*ends, 5)[:-1] * 1.01
@@ -179,7 +181,7 @@ def _likeliest_spectrum(
     )
     fits = (optimize.minimize(cost, start, bounds=bounds) for start in starts)
     deviation, knee, steepness, noise = np.exp(min(fits, key=lambda fit: fit.fun).x)
-    return Spectrum(size * deviation, knee, steepness), size * noise
+    return WaveSpectrum(size * deviation, knee, steepness), size * noise
 
 
 def _regressed(look: Look, waves: list[Waves], sizes: np.ndarray, noise: float) -> np.ndarray:

@@ -15,7 +15,7 @@ from memkern.kernels.lags import mesh
 from memkern.kernels.tabulated import tabulate
 from memkern.posterior.posterior import Posterior, central_ends
 from memkern.result import FitResult
-from memkern.solvers.latents import OtherKernel, Spectrum, UnknownState, Waves
+from memkern.solvers.latents import OtherKernel, UnknownState, Waves, WaveSpectrum
 from memkern.solvers.stepping.grids import Interval
 
 _POINTS_A_HALF_WAVE = 3
@@ -122,7 +122,7 @@ def stored_states(result: FitResult) -> tuple[UnknownState, ...]:
             tuple(waves(**each) for each in stored["waves"]),
             np.array(stored["amplitudes"]),
             np.array(stored["chosen"], dtype=bool),
-            Spectrum(**stored["spectrum"]),
+            WaveSpectrum(**stored["spectrum"]),
         )
         for name, stored in result.kernel_recipe.get("states", {}).items()
     )

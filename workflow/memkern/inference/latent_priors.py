@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 from memkern.inference.anchor import Anchor
 from memkern.inference.latent_slopes import Beliefs, LatentPrior
 from memkern.inference.marginal import stable_cholesky
-from memkern.solvers.latents import OtherKernel, Spectrum, UnknownState, split
+from memkern.solvers.latents import OtherKernel, UnknownState, WaveSpectrum, split
 from memkern.solvers.simulation import rms
 
 _WIDE = 10.0  # times its own size: a prior under which the data decide
@@ -47,7 +47,7 @@ class _Correction(_Process):
         return self._shapes * np.where(kernel, np.exp(logs[0]), _WIDE)
 
 
-class _Field(_Process):
+class _InitialField(_Process):
     """Independent waves with a falling spectrum, about a level that the data decide."""
 
     def __init__(self, state: UnknownState, held: np.ndarray) -> None:
@@ -56,11 +56,11 @@ class _Field(_Process):
         size = max(float(np.linalg.norm(held - self.mean)), first.deviation)
         self._level = _WIDE * max(size, np.abs(self.mean).max())
         ends = self._wavenumbers[self._wavenumbers > 0].min(), 2 * self._wavenumbers.max()
-        self.bounds = np.log([(1e-4 * size, 100 * size), ends, Spectrum.STEEPNESS])
+        self.bounds = np.log([(1e-4 * size, 100 * size), ends, WaveSpectrum.STEEPNESS])
         self.logs = np.log([first.deviation, first.knee, first.steepness]).clip(*self.bounds.T)
 
     def root(self, logs: np.ndarray) -> np.ndarray:
-        sizes = Spectrum(*np.exp(logs))(self._wavenumbers)
+        sizes = WaveSpectrum(*np.exp(logs))(self._wavenumbers)
         return np.where(self._wavenumbers > 0, sizes, self._level)
 
 
@@ -149,7 +149,7 @@ class JointPrior:
         for each in latents:
             own = held[each.name]
             processes.append(
-                _Curve(each, own) if isinstance(each, OtherKernel) else _Field(each, own)
+                _Curve(each, own) if isinstance(each, OtherKernel) else _InitialField(each, own)
             )
         return cls(processes, max(anchor.misfit, _LEAST_NOISE * anchor.signal))
 

@@ -79,7 +79,7 @@ class Waves:
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class WaveSpectrum:
     """The variance of a wave is deviation²/(1 + (wavenumber/knee)^steepness)."""
 
     deviation: float
@@ -105,7 +105,7 @@ class UnknownState:
     waves: tuple[Waves, ...]
     amplitudes: np.ndarray
     chosen: np.ndarray
-    spectrum: Spectrum
+    spectrum: WaveSpectrum
 
     @property
     def start(self) -> np.ndarray:

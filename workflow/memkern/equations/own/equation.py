@@ -15,7 +15,7 @@ from memkern.equations.own import series
 from memkern.equations.own.beginning import beginning
 from memkern.equations.own.definition import load_definition
 from memkern.equations.own.driven import DrivenRun, Loading, driven_measurement
-from memkern.equations.own.numbers import Record, default_settings, numbers
+from memkern.equations.own.numbers import Measured, default_settings, numbers
 from memkern.equations.simulations import (
     check_duration,
     field_measurement,
@@ -181,7 +181,7 @@ class _Table(_Adapter):
         rows, field, observed = series.table_observations(definition, data, request, usable)
         names = series.measured_outputs(definition, data)
         records = {
-            name: Record(own[np.isfinite(own)], float(np.ptp(times)), table.unit_of(data, name))
+            name: Measured(own[np.isfinite(own)], float(np.ptp(times)), table.unit_of(data, name))
             for name, own in ((name, data[name].values) for name in names)
         }
         values, bindings = numbers(definition, request.settings, records)
@@ -258,7 +258,7 @@ class _Field(_Adapter):
         usable, notices = series.covered(inputs, whole.times)
         layout, thinned = windowed(whole, request, usable)
         records = {
-            name: Record(
+            name: Measured(
                 own[np.isfinite(own)], float(np.ptp(whole.times)), table.unit_of(data, name)
             )
             for name, own in zip(whole.outputs, whole.field.swapaxes(0, 1), strict=True)

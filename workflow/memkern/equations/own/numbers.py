@@ -14,7 +14,7 @@ SNAPSHOT = "snapshot"
 
 
 @dataclass(frozen=True)
-class Record:
+class Measured:
     """What was measured of one unknown, in order of time."""
 
     values: np.ndarray
@@ -65,7 +65,7 @@ def condition(
 
 
 def numbers(
-    definition: Definition, settings: Settings, records: Mapping[str, Record] | None = None
+    definition: Definition, settings: Settings, records: Mapping[str, Measured] | None = None
 ) -> tuple[dict[str, float], dict[str, Parameter]]:
     """Every number, at its start value if it is to be fitted, and those that are.
 
@@ -96,7 +96,7 @@ def numbers(
 
 
 def _condition(
-    definition: Definition, key: str, role: str, unknown: str, records: Mapping[str, Record]
+    definition: Definition, key: str, role: str, unknown: str, records: Mapping[str, Measured]
 ) -> Parameter:
     """It starts at what was first measured. A hidden unknown starts at the class's number if that
     has one, and otherwise at the size of those that are seen."""
