@@ -5,48 +5,12 @@ An exponential memory K = a·exp(−t/τ) is the ODE m′ = a·F − m/τ, which
 
 import numpy as np
 import pytest
-from scipy.integrate import quad, solve_ivp
+from scipy.integrate import quad
 from scipy.linalg import expm
 from scipy.special import gamma
 
-from memkern.equations.own.definition import define
 from memkern.solvers.simulation import Resolution, calibrate
-from memkern.solvers.stepping.grids import Interval
-from memkern.solvers.stepping.marching import Marching
-
-TIMES = np.array([0.0, 0.13, 0.5, 0.77, 1.4, 2.0])
-PLACES = np.array([0.0, 0.21, 0.5, 0.93])
-
-
-def experiment(body, times=TIMES, **options):
-    source = "import numpy as np\nclass E:\n" + "".join(f"    {line}\n" for line in body)
-    definition = define(source, "equation.py", "E")
-    dimensions = len(definition.space)
-    return Marching(
-        definition,
-        definition.settings,
-        times,
-        domain=(Interval(0.0, 1.0, definition.ends),) * dimensions,
-        positions=(PLACES,) * dimensions,
-        **options,
-    )
-
-
-def solved(run, kernel, steps=64, cells=32):
-    return run.solve(kernel(run.lags)[None], Resolution(steps, (cells,) * len(run.domain)))[0]
-
-
-def fading(lags):
-    return 0.8 * np.exp(-lags / 0.7)
-
-
-def integrated(slope, start, method="DOP853"):
-    return solve_ivp(slope, (0, 2), start, method, TIMES, rtol=1e-10, atol=1e-12).y
-
-
-def first_component(matrix, start):
-    return np.array([(expm(np.array(matrix) * time) @ start)[0] for time in TIMES])
-
+from stepping import PLACES, TIMES, experiment, fading, first_component, integrated, solved
 
 NONLINEAR = [
     "initial = 0.3",

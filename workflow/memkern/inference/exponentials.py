@@ -236,7 +236,8 @@ def exponentials(anchor: Anchor, numbers: Sequence[Parameter]) -> np.ndarray:
         starts.append(np.array(others))
     kernels = 1 + sum(isinstance(each, OtherKernel) for each in anchor.simulation.latents)
     orders = [range(kernels), range(kernels)[::-1]][: 1 + (kernels > 1)]
-    noise, tried, refusal = white_scatter(anchor.model.unflatten(anchor.observed)), [], None
+    noise, refusal = white_scatter(anchor.model.unflatten(anchor.observed)), None
+    tried: list[tuple[float, np.ndarray, Anchor]] = []
     for constants, order in product(starts, orders):
         own = copy.copy(anchor)
         try:
@@ -246,8 +247,10 @@ def exponentials(anchor: Anchor, numbers: Sequence[Parameter]) -> np.ndarray:
         except InputError as error:  # a start may be a state of rest
             refusal = refusal or error
             continue
+        # A second start that ends at the same misfit outweighs a low estimate of the noise.
+        agreed = any(np.isclose(misfit, earlier[0], 0.01, 0) for earlier in tried)
         tried.append((misfit, point, own))
-        if misfit < _AT_THE_NOISE * noise and order is orders[-1]:
+        if misfit < _AT_THE_NOISE * noise * (1 + agreed) and order is orders[-1]:
             break
     if refusal and not tried:
         raise refusal

@@ -1,5 +1,6 @@
 """A user's class as an equation that can be fitted and solved."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -278,7 +279,9 @@ class _Field(_Adapter):
         return field_measurement(replace(run, outputs=indices), layout, bindings, notices)
 
     def solve(self, data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.Dataset:
-        run, layout = self._whole_run(data, settings, ())
+        run, layout, notices = self._whole_run(data, settings, ())
+        for notice in notices:
+            warnings.warn(notice.message, stacklevel=3)
         return layout.dataset(
             forecast(run, kernel, settings), self._units(settings, layout.outputs)
         )
@@ -290,12 +293,12 @@ class _Field(_Adapter):
 
     def _whole_run(
         self, data: xr.Dataset, settings: Settings, fitted: tuple[str, ...]
-    ) -> tuple[Marching, Layout]:
+    ) -> tuple[Marching, Layout, list[Notice]]:
         definition = self.definition
         layout = self._layout(data, settings, definition.unknowns)
         inputs, values = series.measured_inputs(definition, data), numbers(definition, settings)[0]
         series.check_covered(inputs, layout.times)
-        run = self._run(layout, layout, settings, values, fitted, inputs)[0]
+        run, notices = self._run(layout, layout, settings, values, fitted, inputs)
         returned = dict(zip(definition.unknowns, self._returned(run), strict=False))
         lumped = [name for name, value in returned.items() if self._is_lumped(value)]
         layout = replace(
@@ -304,7 +307,7 @@ class _Field(_Adapter):
             field=layout.field[:, : len(returned)],
             lumped=frozenset(lumped),
         )
-        return replace(run, outputs=tuple(range(len(returned)))), layout
+        return replace(run, outputs=tuple(range(len(returned)))), layout, notices
 
     def _is_lumped(self, value: Any) -> bool:
         return all(size == 1 for size in np.shape(value)[-len(self.definition.space) :])

@@ -8,9 +8,10 @@ import numpy as np
 from memkern.equations import table
 from memkern.equations.equation import Settings
 from memkern.inference.parameters import Parameter
-from memkern.solvers.stepping.terms import STATES, Definition
+from memkern.solvers.stepping.terms import STATES, Definition, Terms
 
 SNAPSHOT = "snapshot"
+_STATES = np.outer([1, -1], np.logspace(-20, 20, 8001)).ravel()  # in any unit, to about 1%
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ def numbers(
         name: Parameter(name, value, abs(value) or 1.0, shared=True)
         for name, value in definition.settings.items()
     }
+    held = definition.settings | {name: own for name, own in said.items() if own is not None}
     for role in (*roles(definition), *["edge"] * definition.has_fixed_end):
         for unknown in definition.unknowns:
             key, value = condition(definition, settings, role, unknown)
@@ -85,26 +87,29 @@ def numbers(
             if isinstance(value, float) or (is_number and value != SNAPSHOT):
                 said[key] = value if isinstance(value, float) else None
                 if records:
-                    candidates[key] = _condition(definition, key, role, unknown, records)
+                    candidates[key] = _condition(definition, held, key, role, unknown, records)
             else:
                 said.pop(key, None)
     fitted = [name for name, value in said.items() if value is None]
     if fitted and not records:
         table.held({fitted[0]: table.FITTED}, fitted[0])
-    values = {name: candidates[name].start if held is None else held for name, held in said.items()}
+    values = {name: candidates[name].start if own is None else own for name, own in said.items()}
     return values, {name: candidates[name] for name in fitted}
 
 
 def _condition(
-    definition: Definition, key: str, role: str, unknown: str, records: Mapping[str, Measured]
+    definition: Definition,
+    held: Mapping[str, float],
+    key: str,
+    role: str,
+    unknown: str,
+    records: Mapping[str, Measured],
 ) -> Parameter:
     """It starts at what was first measured. A hidden unknown starts at the class's number if that
     has one, and otherwise at the size of those that are seen."""
-    seen = unknown in records and "observe" not in definition.methods
-    record, stated = (
-        records.get(unknown) or next(iter(records.values())),
-        definition.settings.get(key),
-    )
+    own = _of_state(definition, held, unknown, records[unknown]) if unknown in records else None
+    record, seen = own or records.get(unknown) or next(iter(records.values())), own is not None
+    stated = definition.settings.get(key)
     if stated is not None and (definition.space or not seen or role not in STATES):
         return Parameter(key, stated, abs(stated) or 1.0)
     spread, unit = float(np.ptp(record.values)), record.unit * seen
@@ -115,3 +120,23 @@ def _condition(
     size = float(np.abs(record.values).mean())
     others = (1.0, 0.0, size / 10, -size, float(record.values[0]))
     return Parameter(key, size, max(spread, size), other_starts=others)
+
+
+@np.errstate(all="ignore")
+def _of_state(
+    definition: Definition, settings: Mapping[str, float], unknown: str, record: Measured
+) -> Measured | None:
+    """The unknown's own first and extreme values, if its output is a function of it alone."""
+    asked = definition.methods.get("observe")
+    if asked is None:
+        return record
+    if definition.space or not {*asked} <= {*definition.unknowns}:
+        return None
+    index, terms = definition.unknowns.index(unknown), Terms(definition, settings)
+    scope = dict.fromkeys(asked, np.nan * _STATES) | {unknown: _STATES}
+    returned = terms.values("observe", scope)[index : index + 1]
+    if not returned or np.shape(returned[0]) != _STATES.shape or np.isnan(returned[0]).all():
+        return None
+    targets = record.values[0], record.values.min(), record.values.max()
+    states = _STATES[[np.nanargmin(np.abs(returned[0] - each)) for each in targets]]
+    return Measured(states, record.duration, "") if np.ptp(states) else None

@@ -1,5 +1,6 @@
 """A checked equation class, and the values of its terms."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +18,7 @@ _ARRAY_HINT = (
     " The arguments are NumPy arrays: use np.exp for math.exp and np.where for `if`, and build"
     " new arrays rather than writing into them."
 )
+_FUNCTION_HINT = " Kernels and derivatives are functions: write K(f) and dx(f), not K * f."
 SAME_CALLS = "must call its kernels in the same order every time. Use np.where for `if`."
 
 
@@ -96,6 +98,7 @@ class Terms:
             raise InputError(f"{self.definition.where(method)}: `{method}` {SAME_CALLS}") from error
         except (Exception, SystemExit) as error:
             hint = _ARRAY_HINT if "array" in str(error) or "read-only" in str(error) else ""
+            hint = _FUNCTION_HINT if re.search("'(function|method)'|partial", str(error)) else hint
             raise InputError(failure_in(self.definition.path, error) + hint) from error
 
     def values(self, method: str, scope: Mapping[str, Any]) -> tuple[Any, ...]:
