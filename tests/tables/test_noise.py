@@ -147,7 +147,9 @@ def test_a_failed_refit_does_not_excuse_its_prediction(monkeypatch):
 
     def astray(problem, choice):
         found = search(problem, choice)
-        return SimpleNamespace(named_numbers={}, kernel=lambda lags: 2 * found.kernel(lags))
+        return SimpleNamespace(
+            problem=problem, named_numbers={}, kernel=lambda lags: 2 * found.kernel(lags)
+        )
 
     monkeypatch.setattr(holdout, "search", astray)
     files = [{"time": TIMES, "modulus": DECAY + 0.01 * noise(seed)} for seed in (0, 1)]

@@ -39,7 +39,10 @@ rule unlogged:
 
 rule slow:
     output: "slow.txt"
-    shell: "touch started; until [ -e released ]; do sleep 0.05; done; touch {output}"
+    # Without the trap, bash forgets a SIGINT that comes just as `sleep` ends.
+    shell:
+        "trap 'exit 130' INT; touch started; "
+        "until [ -e released ]; do sleep 0.05; done; touch {output}"
 
 rule late:
     input: "slow.txt"

@@ -25,7 +25,8 @@ def fingerprint(
     modules: Iterable[str], settings: Mapping[str, Any], files: Iterable[str], inputs: Iterable[str]
 ) -> str:
     """`files` count by their content alone; `inputs` are the fingerprints of artifacts."""
-    parts = [_code_hash(tuple(modules)), settings, [_file_hash(file) for file in files], [*inputs]]
+    hashes = [_file_hash(Path(file).absolute()) for file in files]
+    parts = [_code_hash(tuple(modules)), settings, hashes, [*inputs]]
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
@@ -92,13 +93,13 @@ def imported_modules(modules: Iterable[str]) -> list[str]:
 
 @cache
 def _code_hash(modules: tuple[str, ...]) -> str:
-    hashes = [_file_hash(str(_source(module))) for module in imported_modules(modules)]
+    hashes = [_file_hash(_source(module)) for module in imported_modules(modules)]
     return hashlib.sha256("".join(hashes).encode()).hexdigest()
 
 
 @cache
-def _file_hash(path: str) -> str:
-    with Path(path).open("rb") as file:
+def _file_hash(path: Path) -> str:
+    with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 

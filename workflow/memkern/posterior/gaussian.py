@@ -182,6 +182,11 @@ class GaussianHypothesis(Hypothesis):
         weights = loads / (values * amplitude + 1 / amplitude)
         return root * amplitude * variance**0.5, weights / variance**0.5, variance
 
+    def steady_root(self) -> tuple[np.ndarray, float]:
+        """`likeliest`'s root before it was turned, which rounding cannot flip, and the variance."""
+        turned, _, variance = self.likeliest()
+        return turned @ self._directions(self.likeliest_scales)[3].T, variance
+
     def _completed(self, splines: np.ndarray, scatter: np.ndarray) -> Sample:
         """With the weights and numbers that go with these splines."""
         dictionary = self.likelihood.dictionary

@@ -63,7 +63,7 @@ class Spectrum(Hypothesis):
 
     def __init__(self, form: GaussianHypothesis, plateau: bool) -> None:
         likelihood = self._likelihood = form.likelihood
-        self._departure, _, self._variance = form.likeliest()
+        self._departure, self._variance = form.steady_root()
         self._freedom, self._held = form.freedom, likelihood.dictionary.solution.problem.plateau
         self._decays = likelihood.columns("decays")
         self._target = likelihood.target - self._decays[:, -1] * (self._held or 0.0)
