@@ -1,5 +1,7 @@
 """Whole right-hand sides against ODE systems, closed forms and the four terms."""
 
+import gc
+
 import numpy as np
 import pytest
 from scipy.integrate import dblquad, quad
@@ -7,6 +9,7 @@ from scipy.integrate import dblquad, quad
 from memkern.solvers.simulation import Resolution
 from memkern.solvers.stepping import marching
 from memkern.solvers.stepping.inputs import Input
+from memkern.solvers.stepping.integral import Integral
 from stepping import PLACES, TIMES, experiment, fading, first_component, integrated, solved
 
 WAVE = 2 * np.pi
@@ -197,3 +200,14 @@ def test_a_batch_in_parts_gives_the_tangents_of_separate_solves(monkeypatch):
         alone = run.solve(np.vstack([point, 1e-7 * direction]), resolution)
         tangent = alone[1] - alone[0]
         np.testing.assert_allclose(nudged - batch[0], tangent, atol=0.05 * np.abs(tangent).max())
+
+
+def test_a_solve_frees_its_histories_at_once():
+    run = experiment(["initial = 1.0", "def rhs(self, u, K): return -K(u)"])
+    gc.collect()
+    gc.disable()
+    try:
+        solved(run, fading, 8)
+        assert not any(type(each) is Integral for each in gc.get_objects())
+    finally:
+        gc.enable()

@@ -173,10 +173,13 @@ class Integrals:
     def __init__(self, weights: Mapping[str, Weights], centred: bool) -> None:
         self._weights, self._centred = weights, centred
         self.remembers = any(each.remembers for each in weights.values())
-        self.functions: dict[str, Callable] = {name: partial(self._call, name) for name in weights}
         self.calls: list[Integral] = []
         self._names: list[str] = []
         self._known = False
+
+    def functions(self) -> dict[str, Callable]:
+        """Not kept: the cycle would hold every history until the garbage collector next ran."""
+        return {name: partial(self._call, name) for name in self._weights}
 
     def evaluate(self, method: Callable[[], Any], shape: tuple[int, ...], mode: Mode) -> Any:
         """`method`, with kernels that return the `shape` of a state."""

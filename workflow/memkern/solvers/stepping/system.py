@@ -119,7 +119,7 @@ class System:
 
     def _through(self, method: str, evaluate: Callable[[], Any], mode: Mode) -> tuple[Any, ...]:
         integrals = self._integrals[method]
-        self._scope.update(integrals.functions)
+        self._scope.update(integrals.functions())
         try:
             return integrals.evaluate(evaluate, self._shape, mode)
         except ChangedCallsError as error:
