@@ -148,6 +148,8 @@ def _fit_multiscale(pilot: Solution, choice: Choice, singular: bool = True) -> S
     exact = pilot.loss < _EXACT * problem.least_loss
     best = fitted("regular", _STRAIGHT if exact else 6.0)
     trials = {"regular": np.exp(-5 / problem.count)}
+    if not exact and best.loss > trials["regular"] * pilot.loss:
+        best = fitted("regular", _STRAIGHT)
     residuals = best.residuals
     scales, margin = sum(mode.kind != "constant" for mode in modes), np.exp(-15 / problem.count)
     if 2 <= scales <= 12:
