@@ -49,6 +49,8 @@ def files(tmp_path_factory):
         (["def rhs(self, u, K): return K(u)", "def local(self, u): return u"], "Move `local`"),
         (["unknowns = 'u, v'", "def rhs(self, u, v, K): return K(u)"], "one for each unknown"),
         (["def rhs(self, u, rain, K): return K(rain)"], "declared in `unknowns`, `inputs`"),
+        (["def rhs(self, u, K): return K(u)", "intial = 2"], "Did you mean `initial`"),
+        ([FIELD, "def rhs(self, u, K): return K(u - u.mean()) - (u - u.mean()) * K(1)"], "mixes"),
         (["unknowns = 'u, v'"], "need the method `rhs`"),
         (["unknowns = 'u, t'"], "another meaning"),
         (["history = 'steady'"], 'a number, "fitted" or a method'),

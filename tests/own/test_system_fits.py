@@ -3,10 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import memkern
 from memkern.cli import main
+from memkern.equations.equation import Request
+from memkern.equations.registry import find_equation
 from memkern.examples.references import integrate
+from memkern.inference.first_anchor import anchored
+from memkern.inference.problem import Problem
 
 SOURCE = """import numpy as np
 class Prey:
@@ -83,3 +88,21 @@ def test_a_second_kernel_has_its_file_its_band_and_its_part_in_predictions(file,
     settings = {"initial_u": 0.0, "initial_v": 2.0}
     predicted = fit.predict({"time": TIMES}, equation=f"{file}:Pair", settings=settings)
     np.testing.assert_allclose([predicted["u"], predicted["v"]], pair(0.0, 2.0), atol=0.02)
+
+
+def test_a_hidden_start_that_is_out_of_reach_is_named(tmp_path):
+    path = tmp_path / "far.py"
+    path.write_text(
+        "import numpy as np\n"
+        "class Far:\n"
+        "    unknowns, initial_u = 'u, v', 0.0\n"
+        "    def rhs(self, v, t, K): return (v > 1e6) * (t - 0.3) + np.tanh(K(1)) / 1e3, 0\n"
+    )
+    times = np.linspace(0, 1, 17)
+    data = xr.Dataset({"time": ("row", times), "u": ("row", times * (times - 0.6) / 2)})
+    measurement = find_equation(f"{path}:Far").measure(data, Request(settings={}))
+    notices = {
+        each.code: each.message
+        for each in anchored(Problem.of([measurement])).measurements[0].notices
+    }
+    assert "initial_v" in notices["start_not_found"]

@@ -122,3 +122,31 @@ def test_a_rod_whose_velocity_was_not_measured():
     found = fit.result["initial_velocity"]
     waves = np.sin(np.pi * np.outer(found[found.dims[0]], [1, 2, 3]))
     assert rms(found - waves @ velocities) < 0.03
+
+
+def test_a_hidden_field_that_misleads_the_first_scan(tmp_path):
+    (tmp_path / "waves.py").write_text(
+        "import numpy as np\n"
+        "class Waves:\n"
+        "    space, boundary, lags, unknowns = 'x', 'periodic', 'x', 'u, v'\n"
+        "    def rhs(self, u, v, K): return K(np.tanh(u)) - u - v, 0.3 * (u - v)\n"
+    )
+    x, times = np.arange(64) * 24 / 64, np.linspace(0, 8, 9)
+    gains = 1.6 / (1 + (2 * np.pi * np.arange(33) / 24) ** 2)  # of K = 0.8·exp(−|x|)
+
+    def slope(_, state):
+        u, v = state
+        return np.fft.irfft(gains * np.fft.rfft(np.tanh(u))) - u - v, 0.3 * (u - v)
+
+    start = np.array([0.7 * references.smooth_noise((64,), 5, 0), 0.4 * np.sin(np.pi * x / 6)])
+    u = np.random.default_rng(0).normal(references.integrate(slope, start, times)[:, 0, ::2], 0.01)
+    data = xr.Dataset({"u": (("t", "x"), u)}, {"t": times, "x": x[::2]})
+    fit = memkern.fit(data, f"{tmp_path / 'waves.py'}:Waves", **QUICK)
+    np.testing.assert_allclose(fit.kernel([0.5, 2]), 0.8 * np.exp([-0.5, -2]), rtol=0.05)
+    assert not codes(fit)
+
+
+def test_too_few_sensors_for_the_field_are_reported(equation):
+    sensors = ring(0)[0].isel(x=[0, 3, 5, 6, 9, 11])
+    fit = memkern.fit(sensors, equation, settings={"length": 1}, **QUICK)
+    assert "initial_undetermined" in codes(fit)

@@ -15,7 +15,7 @@ from memkern.fitting.diagnosis import beaten_by_formula
 from memkern.fitting.fitted_files import note_files, readable_inputs
 from memkern.fitting.formula import add_formula
 from memkern.fitting.holdout import check_holdout, folds
-from memkern.fitting.latents import latent_arrays
+from memkern.fitting.latents import latent_arrays, undetermined_states
 from memkern.fitting.reading import read_data_file, sources_of
 from memkern.fitting.repeating import repeating_command
 from memkern.fitting.search import choose_family, find_kernel, plateau_of
@@ -127,6 +127,7 @@ def fit_data(
     arrays, summary = assessed or summarise(Assessment(solution, choice), family, files, provenance)
     more, recipe = latents if assessed and latents else latent_arrays(solution, None, seed)
     arrays = arrays.merge(more)
+    remarks += undetermined_states(solution, more)
     if not choice.family.has_plateau and any("plateau" in source.settings for source in sources):
         message = (
             f"{summary.kernel} has no separate plateau, so that setting only guided its start."

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from memkern.errors import Notice
 from memkern.fitting.arrays import STORED_DRAWS, lines_of
+from memkern.inference.marginal import slopes_of
 from memkern.inference.parameters import Axis
 from memkern.inference.solution import Solution
 from memkern.kernels.lags import mesh
@@ -16,10 +18,13 @@ from memkern.kernels.tabulated import tabulate
 from memkern.posterior.posterior import Posterior, central_ends
 from memkern.result import FitResult
 from memkern.solvers.latents import OtherKernel, UnknownState, Waves, WaveSpectrum
+from memkern.solvers.simulation import rms
 from memkern.solvers.stepping.grids import Interval
 
 _POINTS_A_HALF_WAVE = 3
 _FEWEST_CELLS = 32
+_BAND_DEVIATIONS = 3.92  # in the width of a normal 95% band
+_ROUGHLY_KNOWN = 0.1**0.5  # of a state's spread: a tenth of its variance is then in doubt
 
 
 def latent_arrays(
@@ -46,6 +51,30 @@ def latent_arrays(
             arrays.update(_of_state(latent, rows, measurement.observed.units))
             recipe.setdefault("states", {})[name] = _state_recipe(latent, best, measurement.start)
     return arrays, recipe
+
+
+def undetermined_states(solution: Solution, arrays: xr.Dataset) -> list[Notice]:
+    """The kernel is fitted with a state at its best estimate, and the band is linear about that.
+
+    Both need the state to be roughly known, unless the data hardly feel it.
+    """
+    notices = []
+    for name, (index, state, columns, best) in solution.latents.items():
+        measurement = solution.problem.measurements[index]
+        if not (isinstance(state, UnknownState) and (slopes := slopes_of(measurement))):
+            continue
+        waves = np.zeros(len(slopes.centre))
+        waves[columns] = best * (state.wavenumbers > 0)
+        felt = rms(slopes.factors * slopes.matrix.times(waves)) > rms(slopes.beliefs.errors)
+        doubt = rms((arrays[f"{name}_upper"] - arrays[f"{name}_lower"]).values) / _BAND_DEVIATIONS
+        if felt and doubt > _ROUGHLY_KNOWN * (spread := float(arrays[name].std())):
+            message = (
+                f"The data leave much of `{name}` open: its doubt is {doubt / spread:.0%} of its "
+                "spread. The kernel may then lie well outside its band. Measure at more places, or "
+                f"give that state with --set {name}=FILE."
+            )
+            notices.append(Notice("initial_undetermined", message))
+    return notices
 
 
 def _banded(rows: np.ndarray) -> dict[str, np.ndarray]:

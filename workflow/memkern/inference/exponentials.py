@@ -21,6 +21,7 @@ from memkern.solvers.latents import OtherKernel
 from memkern.solvers.model import GradientAndGram
 from memkern.solvers.simulation import Resolution, rms
 
+FAR_MISFIT = 0.15  # of the signal: more than the wrong shape of a kernel alone tends to leave
 _REACHES = (0.03, 0.15, 1.0)  # decay lengths of the scan, as shares of the span
 _AMPLITUDES = (0.3, 1, 3, 10, 30, 100, 1000)  # as multiples of the one that linear theory suggests
 _RUNAWAY = 1e6  # of the signal; rounding then reaches a hundred-thousandth of a felt effect
@@ -72,9 +73,21 @@ def _effects(
 
 
 def _scan(anchor: Anchor, constants: np.ndarray) -> list[np.ndarray]:
-    """Exponentials worth refining. Their amplitude is felt out, since units are unknown."""
+    """Exponentials worth refining."""
     if starts := anchor.simulation.starts(anchor.model.unflatten(anchor.observed)):
         return starts
+    guesses = [guess for row in _candidates(anchor, constants) for guess in row]
+    misfits = [_misfit(anchor, guess) for guess in guesses]
+    return [guesses[index] for index in np.argsort(misfits)[:2] if np.isfinite(misfits[index])]
+
+
+def weak_exponential(anchor: Anchor, numbers: Sequence[Parameter]) -> np.ndarray:
+    """A point that the data have not chosen, whose kernel does less than they call for."""
+    return _point(anchor, _candidates(anchor, np.array([each.start for each in numbers]))[1][0])
+
+
+def _candidates(anchor: Anchor, constants: np.ndarray) -> list[list[np.ndarray]]:
+    """For each reach, from weak to strong. Amplitudes are felt out, since units are unknown."""
     free = np.r_[np.zeros(anchor.nodes), constants]
     anchor.calibrate(free, 0.02 * anchor.signal, _SCAN_SECONDS)
     gap = min(anchor.misfit, 3 * anchor.signal)
@@ -99,13 +112,10 @@ def _scan(anchor: Anchor, constants: np.ndarray) -> list[np.ndarray]:
     else:  # Only the memory keeps this solution finite.
         anchor.model = anchor.model.at(anchor.simulation.draft.finer_in_time().finer_in_time())
         amplitudes = np.tile(np.logspace(-6, 6, 25) / anchor.simulation.times.max() ** 2, (3, 1))
-    guesses = [
-        np.r_[np.log(max(amplitude, 1e-300)), unit[1:]]
+    return [
+        [np.r_[np.log(max(amplitude, 1e-300)), unit[1:]] for amplitude in row]
         for unit, row in zip(units, amplitudes, strict=True)
-        for amplitude in row
     ]
-    misfits = [_misfit(anchor, guess) for guess in guesses]
-    return [guesses[index] for index in np.argsort(misfits)[:2] if np.isfinite(misfits[index])]
 
 
 @dataclass(frozen=True)
@@ -177,7 +187,7 @@ def _best_of_its_sign(anchor: Anchor, constants: np.ndarray) -> tuple[float, np.
     for start in _scan(anchor, constants):
         if not fits or fits[0][0] > 0.05 * anchor.signal:
             fits.append(_refine(anchor, start))
-    poor = min((misfit for misfit, _ in fits), default=np.inf) > 0.15 * anchor.signal
+    poor = min((misfit for misfit, _ in fits), default=np.inf) > FAR_MISFIT * anchor.signal
     if poor and "t" in anchor.simulation.axes:
         guess = _from_early_times(anchor, constants)
         if guess is not None:

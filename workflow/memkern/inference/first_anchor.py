@@ -6,18 +6,20 @@ latents move with it. Neither is reported: they only place the anchor.
 
 import copy
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from memkern.errors import MemkernError, Notice
 from memkern.inference.anchor import Anchor, AnchoredModel
-from memkern.inference.exponentials import exponentials
+from memkern.inference.exponentials import FAR_MISFIT, exponentials, weak_exponential
 from memkern.inference.latent_priors import JointPrior
 from memkern.inference.measurement import Measurement
 from memkern.inference.parameters import Parameter
 from memkern.inference.problem import Problem
 from memkern.inference.relinearising import has_surrogate, with_surrogates
+from memkern.inference.weights import white_scatter
 from memkern.solvers.latents import UnknownState
 from memkern.solvers.model import Values
 from memkern.solvers.simulated import SimulatedModel
@@ -63,7 +65,7 @@ def _anchored(measurement: Measurement, model: SimulatedModel) -> Measurement:
         model=AnchoredModel(anchor),
         pilot=Values(kernel, numbers),
         scale=float(np.abs(kernel).max()),
-        notices=(*measurement.notices, *_solver_notices(anchor)),
+        notices=(*measurement.notices, *_solver_notices(anchor), *_lost(anchor, measurement)),
         blind_to_constant=_is_blind_to_constant(anchor, kernel),
     )
 
@@ -87,6 +89,18 @@ def _solver_notices(anchor: Anchor) -> tuple[Notice, ...]:
         "A shorter --window allows finer steps."
     )
     return (Notice("solver_error", message),)
+
+
+def _lost(anchor: Anchor, measurement: Measurement) -> tuple[Notice, ...]:
+    guessed = [name for name, each in measurement.bindings.items() if each.other_starts]
+    noise = white_scatter(anchor.model.unflatten(anchor.observed))
+    if not guessed or anchor.misfit < max(_POOR_LOOK * noise, FAR_MISFIT * anchor.signal):
+        return ()
+    message = (
+        f"No start that was tried for {', '.join(guessed)} led near the data. Give a rough value "
+        f"in the class, as in `{guessed[0]} = 1000`, and name it in `fitted`."
+    )
+    return (Notice("start_not_found", message),)
 
 
 def _prior_root(anchor: Anchor, centre: np.ndarray) -> np.ndarray:
@@ -120,12 +134,22 @@ def _ridge(anchor: Anchor, centre: np.ndarray, root: np.ndarray) -> np.ndarray:
 def _place(anchor: Anchor, numbers: Sequence[Parameter]) -> np.ndarray:
     """Put `anchor` at a kernel that fits its data about as well as any. Returns the exponential.
 
-    One that was found from a poor look at the initial state is sought again from the better one.
+    A poor look at the initial state misleads the scan. If that is a dead end, kernel and state
+    are fitted together from a weak kernel. Then the scan is repeated from the better state.
     """
-    fresh = copy.copy(anchor)
+    fresh, weak, latents = copy.copy(anchor), copy.copy(anchor), anchor.simulation.latents
     exponential, misfit = _place_once(anchor, numbers)
-    estimated = any(isinstance(each, UnknownState) for each in anchor.simulation.latents)
-    if estimated and misfit > _POOR_LOOK * max(anchor.misfit, _EXPONENTIAL_ERROR * anchor.signal):
+    states = [isinstance(each, UnknownState) for each in latents]
+    if not any(states):
+        return exponential
+    noise = white_scatter(anchor.model.unflatten(anchor.observed))
+    if all(states) and anchor.misfit > _POOR_LOOK * max(noise, _EXPONENTIAL_ERROR * anchor.signal):
+        with suppress(MemkernError):
+            other = _place_once(weak, numbers, weak_exponential)[0]
+            if weak.misfit < anchor.misfit:
+                vars(anchor).update(vars(weak))
+                exponential = other
+    if misfit > _POOR_LOOK * max(anchor.misfit, _EXPONENTIAL_ERROR * anchor.signal):
         fresh.model = fresh.model.holding(anchor.model.held)
         again = _place_once(fresh, numbers)[0]
         if fresh.misfit < _AS_CLOSE * anchor.misfit:
@@ -134,10 +158,14 @@ def _place(anchor: Anchor, numbers: Sequence[Parameter]) -> np.ndarray:
     return exponential
 
 
-def _place_once(anchor: Anchor, numbers: Sequence[Parameter]) -> tuple[np.ndarray, float]:
+def _place_once(
+    anchor: Anchor,
+    numbers: Sequence[Parameter],
+    start: Callable[[Anchor, Sequence[Parameter]], np.ndarray] = exponentials,
+) -> tuple[np.ndarray, float]:
     """The exponential, and its own misfit."""
     with np.errstate(over="ignore", invalid="ignore"):
-        centre = exponentials(anchor, numbers)
+        centre = start(anchor, numbers)
     drafted = anchor.model.resolution
     full = replace(drafted, rough=False) if drafted.rough else anchor.simulation.coarsest
     area = np.abs(centre[: anchor.nodes]) @ anchor.simulation.masses

@@ -55,7 +55,10 @@ def beginning(
     start = choose_start(whole.times, settings, settings.get("fitted_start", default))
     for key, unknown in snapshots:
         if start != whole.times[0]:
-            raise InputError(f"Nothing gives the state at {start:g}. Add the variable `{key}`.")
+            raise InputError(
+                f"Nothing gives the state at {start:g}. Add the variable `{key}`, or use "
+                f"--set {key}=FILE."
+            )
         states[key] = whole.first_snapshot(unknown)
         message = (
             f"The file has no variable `{key}`, so the first snapshot of {unknown} is the initial "

@@ -8,6 +8,7 @@ import inspect
 import keyword
 import re
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
@@ -186,6 +187,7 @@ class _Reader:
             if name.startswith("_") or name in options or isinstance(value, property):
                 continue
             if isinstance(value, Real) and (self.has_rhs or name not in FOUR_TERMS):
+                self.check_spelling(name, {*options, *self.conditions})
                 settings[name] = float(value)
             elif self.role(name) and (
                 value is None or (isinstance(value, str) and value == FITTED)
@@ -204,6 +206,12 @@ class _Reader:
                     " Begin the name of anything else with an underscore.",
                 )
         return methods, settings, wanted
+
+    def check_spelling(self, setting: str, known: set[str]) -> None:
+        """A misspelt option would pass for a setting that nothing reads."""
+        near = get_close_matches(setting, known, 1, 0.8)
+        if self.has_rhs and near and setting not in known and f".{setting}" not in self.source:
+            raise self.refuse(setting, f"no method reads `{setting}`. Did you mean `{near[0]}`?")
 
     def offered(self, method: str) -> list[str]:
         role = self.role(method)

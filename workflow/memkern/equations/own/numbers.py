@@ -118,7 +118,7 @@ def _condition(
     if seen:
         return Parameter(key, float(record.values[0]), spread, unit)
     size = float(np.abs(record.values).mean())
-    others = (1.0, 0.0, size / 10, -size, float(record.values[0]))
+    others = (1.0, 10 * size, 0.0, size / 10, -size, float(record.values[0]))
     return Parameter(key, size, max(spread, size), other_starts=others)
 
 

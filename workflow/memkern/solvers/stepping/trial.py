@@ -78,7 +78,9 @@ def _probe(
     if _fault(arguments[0], shape):
         raise TypeError(f"{name}(f) takes real numbers in the shape of u, or one number")
     note(name)
-    return _PROBE * np.asarray(arguments[0]) + np.zeros(shape)
+    # Bent, or K(f) − f·K(1) would be 0 and hide any fault in f.
+    integrand = np.asarray(arguments[0], float)
+    return _PROBE * integrand * (2 - 1 / (1 + np.abs(integrand))) + np.zeros(shape)
 
 
 def _may_be_infinite(definition: Definition, method: str) -> bool:
