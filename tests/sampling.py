@@ -17,7 +17,9 @@ def equation_of(outputs="u", inputs="", space="", periodic=False, observes=False
         settings={"start": None, **dict.fromkeys(inputs)},
         space=space,
         periodic=periodic,
-        traits=Traits(unknowns=outputs, outputs=outputs, inputs=inputs, observes=observes),
+        traits=Traits(
+            unknowns=outputs, outputs=outputs, inputs=inputs, observes=observes, daily=True
+        ),
     )
 
 

@@ -164,3 +164,12 @@ COUNTS = np.round(np.convolve(PULSE, np.exp(-CHANNELS / 10))[:120]) + 5
 def test_warning_codes_that_no_other_test_names(codes, equation, data, options):
     fit = memkern.fit(data, equation, **{"kernel": "prony", "terms": 1} | options, formula=False)
     assert set(codes.split()) <= {warning["code"] for warning in fit.summary["warnings"]}
+
+
+def test_daily_stamps_count_in_seconds(tmp_path):
+    data = pd.DataFrame({"time": pd.date_range("2024-01-13", periods=12)})
+    data["modulus"] = np.exp(-np.arange(12) / 3)
+    data.to_csv(tmp_path / "daily.csv", index=False, date_format="%Y-%m-%dT%H:%M:%S")
+    for source in (data, tmp_path / "daily.csv"):
+        summary = memkern.fit(source, "relaxation", terms=1, formula=False).summary
+        assert (summary["units"]["lag"], summary["lag_range"]["t"][1]) == ("s", 11 * 86400)

@@ -53,6 +53,7 @@ class Traits:
     outputs: tuple[str, ...] = ("u",)  # what data may hold, at least one: the unknowns, as observed
     inputs: tuple[str, ...] = ()  # measured in time. Each is also a setting, for a file of its own
     observes: bool = False  # whether the outputs are functions of the state, such as its mean
+    daily: bool = False  # whether stamps that are all at midnight count in days, as dates alone do
     signed: bool = False  # whether lags in space have a sign
     kernel: str = "K"  # the name of the first
     other_kernels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # with their lags

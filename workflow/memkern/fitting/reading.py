@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -151,6 +151,8 @@ def read_data_file(
     window_ends(source.window)  # a bad one is refused before the work
     if has_own_names(equation):
         found = (read_fields if equation.space else read_own_table)(source.data, equation, asked)
+        if equation.traits.daily and _is_daily(found):
+            units.setdefault("time", "day")
         shared, fitted = SharedUnits(units, names_of(equation)), _fitted_zero(earlier)
     else:  # a built-in equation's prediction is a new test, with a time 0 of its own
         found = read_roles(source.data, equation, settings, asked)
@@ -204,6 +206,15 @@ def _reusable(files: Mapping[str, Any], source: Source) -> dict[str, str]:
         if isinstance(name, str | Path)
         and not any(str(role).startswith(key) for role in (*changes, *source.columns))
     }
+
+
+def _is_daily(found: Reading) -> bool:
+    """Workbooks and pandas hold a date as its midnight."""
+    if not (found.zero and found.zero.dated and found.zero.moment.time() == datetime.min.time()):
+        return False
+    role = time_roles(found.data)[0]
+    remainders = np.nan_to_num(found.data[role].values) % timedelta(days=1).total_seconds()
+    return unit_of(found.data, role) == "s" and not remainders.any()
 
 
 def _fitted_zero(earlier: EarlierFit | None) -> Zero | None:

@@ -73,6 +73,7 @@ def as_equation(definition: Definition, solver: type[Marching] = Marching) -> Eq
             outputs=unknowns,
             inputs=inputs,
             observes="observe" in definition.methods,
+            daily="rhs" in definition.methods,
             signed=definition.signed,
             kernel=next(iter(definition.kernels)),
             other_kernels=dict([*definition.kernels.items()][1:]),

@@ -29,16 +29,12 @@ def moment_of(value: object, place: str, order: str | None = None) -> datetime:
 
 
 def since_earliest(moments: np.ndarray) -> Elapsed:
-    """Of NumPy's datetimes: days if all are at midnight, and else seconds."""
-    known = moments[~np.isnat(moments)]
-    if not len(known):
+    """Of NumPy's datetimes."""
+    if np.isnat(moments).all():
         return Elapsed(np.full(len(moments), np.nan), "s")
-    is_daily = bool((known == known.astype("datetime64[D]")).all())
-    moments = moments.astype("datetime64[D]") if is_daily else moments
     earliest = np.nanmin(moments)
     zero = Zero(earliest.astype("datetime64[us]").item())
-    values = (moments - earliest) / np.timedelta64(1, "D" if is_daily else "s")
-    return Elapsed(values, "day" if is_daily else "s", f", from {zero}", zero=zero)
+    return Elapsed((moments - earliest) / np.timedelta64(1, "s"), "s", f", from {zero}", zero=zero)
 
 
 def stated_zero(attributes: Mapping[str, Any]) -> Zero | None:

@@ -29,7 +29,6 @@ _DATE_FORMATS = {
 }
 _UNMISTAKABLE = ("%Y-%m-%d", "%d-%b-%Y", "%d-%b-%y", "%b-%d-%Y", "%Y-%m")
 _STOPWATCH = re.compile(r"elapsed|step|interval|action|duration|dauer|relativ|since", re.IGNORECASE)
-_MIDNIGHT = re.compile(r"(?:0+(?::0+)+(?:[.,]0+)?(?![\d:.,])|12(?::0+)+ ?a)", re.IGNORECASE)
 _HOUR, _DAY = 3600.0, 86400.0
 _ANY_DAY = datetime(2000, 1, 1).toordinal()
 
@@ -95,8 +94,7 @@ def elapsed(
         if first_day:
             zero = Zero(datetime.fromordinal(first_day) + timedelta(seconds=earliest), is_dated)
     values = np.round(values - earliest, 9)
-    # A workbook gives a date as its midnight.
-    if is_dated and all(_MIDNIGHT.match(found.string, found.start("first")) for found in timed):
+    if not timed:
         return Elapsed(values / _DAY, "day", remark, zero=zero)
     return Elapsed(values, "s", remark, doubt, zero)
 
