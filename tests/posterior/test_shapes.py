@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.special import gammainc
 
 import known_kernels as known
 import memkern
@@ -248,3 +249,18 @@ def test_a_run_with_a_wrong_time_step_is_not_passed_off_as_noise():
 def test_a_solution_that_runs_away_without_its_memory_still_shows_its_kernel():
     case = fixed_problem("gamma-delay", 10005)
     assert score(case, memkern.fit(case.data, **case.options))["coverage"] > 0.9
+
+
+def test_a_hump_of_waiting_times_is_weighed_as_a_delay_and_named(tmp_path):
+    """The step response of K = t³·exp(−t)/6, and of a kernel that starts high."""
+    (tmp_path / "step.py").write_text("class Step:\n order = 0\n def rhs(self, K): return K(1)")
+    equation, times = f"{tmp_path / 'step.py'}:Step", np.linspace(0, 12, 40)
+    data = {"time": times, "u": noisy(gammainc(4, times), 0.01)}
+    found = memkern.fit(data, equation, "free")
+    error, held = judged(found, lambda t: t**3 * np.exp(-t) / 6)
+    assert error < 0.05
+    assert held > 0.85
+    assert found.result["upper"].values[0] < 0.01  # of a peak of 0.22
+    assert found.summary["formula_details"]["law"] == "gamma"
+    fading = fit({"time": times, "u": noisy(gammainc(1, times), 0.01)}, equation, "free")
+    assert fading.kernel([0.1])[0] == pytest.approx(np.exp(-0.1), rel=0.1)
