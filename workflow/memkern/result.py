@@ -227,6 +227,7 @@ class FitResult:
         summary = replace(
             self.summary,
             kernel="free",
+            kernels=(name,),
             formula=None,
             formula_details=None,
             plateau=0.0,

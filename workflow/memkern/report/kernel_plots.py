@@ -28,7 +28,9 @@ def kernel_plots(result: xr.Dataset, summary: Summary) -> Iterator[Plot]:
         dimension: style.label(f"lag {variable}", result[dimension].attrs.get("units"))
         for dimension, variable in zip(dimensions, variables, strict=True)
     }
-    title = style.label(f"K({', '.join(variables)})", summary.units.kernel)
+    title = style.label(
+        f"{(summary.kernels or 'K')[0]}({', '.join(variables)})", summary.units.kernel
+    )
     band = " with its pointwise 95% band" if np.isfinite(result["upper"]).any() else ""
     if len(dimensions) == 1:
         yield _curve(curves, labels, title), f"The kernel{band}."
@@ -159,7 +161,7 @@ def _departures(curves: xr.Dataset, labels: dict[Any, str], unit: str) -> Plot:
         {name: (curves[name] - kernel) * (100 / kernel if relative else 1) for name in names}
     )
     _draw(axes, curves)
-    axes.set_ylabel(style.label("difference from K", "%" if relative else unit))
+    axes.set_ylabel(style.label("difference from the kernel", "%" if relative else unit))
     if reach := np.quantile(np.abs(np.r_[_firm(curves, names[1:]), 0.0]), 0.98):
         reach = min(1.5 * reach, 150) if relative else 1.5 * reach
         axes.set_ylim(-reach, reach)
