@@ -165,6 +165,13 @@ def test_a_distance_has_its_formula_in_r_and_its_integral_over_the_disc(fit, tmp
     )
 
 
+@pytest.mark.parametrize("truth", [lambda r: np.exp(-(r**2)), lambda r: np.exp(-2 * r)])
+def test_mc_kan_of_a_distance_holds_a_bell_and_a_cusp(fit, truth):
+    found = fit([Axis("r", 0.1, 2.5)], 101, truth, "mc-kan", formula=False)
+    assert judged(found, truth)[0] < 0.01
+    assert not found.summary["warnings"]
+
+
 @pytest.mark.parametrize("family", ["prony", "free"])
 def test_an_invisible_constant_is_left_out_of_everything(fit, family):
     found = fit([Axis("x", 0.1, 2.0)], 81, lambda x: 5 + np.exp(-x), family, blind=True)

@@ -75,6 +75,8 @@ class FoldedKernel(ParametricKernel):
 
     def slopes(self, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, by_inner = self.inner.slopes(self.fold(lags, self.placing))
+        if not self.fold.size:
+            return values, by_inner
         steps = _NUDGE * np.eye(self.fold.size)
         moved = [self.fold(lags, self.placing + step) for step in (*steps, *-steps)]
         up, down = self.inner(np.concatenate(moved)).reshape(2, len(steps), len(lags))

@@ -1,6 +1,7 @@
 """`mc-kan`: positive, decreasing and convex. In one lag, its shape repeats at several scales.
 
-In signed lags it is so in the distance from a fitted centre, or in the square of that.
+In signed lags it is so in the distance from a fitted centre. In that distance, and in the lag `r`,
+it may be so in the square instead.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,8 +15,9 @@ from memkern.errors import InputError
 from memkern.inference.problem import Problem
 from memkern.inference.relinearising import has_surrogate
 from memkern.inference.solution import Solution
+from memkern.inference.solve import solve
 from memkern.kernels.base import Kernel
-from memkern.kernels.bump import best_bump, in_distance, is_folded, parts_of
+from memkern.kernels.bump import best_bump, bumps, in_distance, is_folded, parts_of
 from memkern.kernels.family import Choice
 from memkern.kernels.field_mc_kan import FieldMCKAN
 from memkern.kernels.fold import FoldedKernel
@@ -31,6 +33,7 @@ from memkern.posterior.hypotheses import Prior
 
 _EXACT = 0.01  # of the least loss: what the bands put down to the solver anyway
 _STRAIGHT = 20.0  # the shape is then exponential to rounding
+_CLEARLY = 15.0  # in χ²: three more free constants gain this by chance in 0.2% of fits
 _FREE_MOVE = 10.0
 _MOST_SLOPES = 1_000_000
 _REACHES = 10.0  # of a bump; it is under 1e-4 past these, where a network may be constant
@@ -62,9 +65,11 @@ class MonotoneConvex(NetworkFamily):
                 "mc-kan's options, give only hidden and degree."
             )
         if usual and is_folded(problem.axes):
-            return _fit_folded(problem, choice)
+            choice.progress("mc-kan, finding its centre")
+            return _fit_folded(best_bump(problem), choice)
         if usual and len(problem.axes) == 1:
-            return _fit_multiscale(prony_pilot(problem, choice, options.get("terms")), choice)
+            found = _fit_multiscale(prony_pilot(problem, choice, options.get("terms")), choice)
+            return _or_bell(found, choice) if problem.axes[0].name == "r" else found
         return _fit_plain(problem, choice)
 
     def prior(self, solution: Solution, choice: Choice) -> Prior:
@@ -111,10 +116,8 @@ def _fit_plain(problem: Problem, choice: Choice) -> Solution:
     return Start.of(problem, choice).best_span(fit)
 
 
-def _fit_folded(problem: Problem, choice: Choice) -> Solution:
-    """In the fold of the best bump. Even diamonds are the paper's network's own shape."""
-    choice.progress("mc-kan, finding its centre")
-    pilot = best_bump(problem)
+def _fit_folded(pilot: Solution, choice: Choice) -> Solution:
+    """In the fold of this bump. Even diamonds are the paper's network's own shape."""
     problem, (kernel, bump) = pilot.problem, parts_of(pilot)
     if kernel.fold.norm == 1 and not kernel.fold.signed:
         return _fit_plain(problem, choice)
@@ -128,6 +131,18 @@ def _fit_folded(problem: Problem, choice: Choice) -> Solution:
     network = Network(FieldMCKAN(span, 2 * size, choice.seed, **choice.options))
     inner = imitation(network, lags, np.abs(pilot.samples), 0.1 * size)
     return descend(problem, kernel.having(inner), pilot.numbers)
+
+
+def _or_bell(convex: Solution, choice: Choice) -> Solution:
+    """Of a distance: the fit in its square instead. The side of the better plain bump is simpler,
+    so the other must fit clearly better."""
+    plain = bumps(convex.problem)
+    place = [parts_of(each)[0].fold.power for each in plain].index(2)
+    bell = _fit_folded(
+        solve(convex.problem, plain[place].kernel, numbers=plain[place].numbers), choice
+    )
+    simpler, other = (convex, bell) if place else (bell, convex)
+    return other if other.loss < np.exp(-_CLEARLY / other.problem.count) * simpler.loss else simpler
 
 
 def _in_order(series: Solution) -> list[Mode]:
@@ -151,7 +166,10 @@ def _fit_multiscale(pilot: Solution, choice: Choice, singular: bool = True) -> S
     if not exact and best.loss > trials["regular"] * pilot.loss:
         best = fitted("regular", _STRAIGHT)
     residuals = best.residuals
-    scales, margin = sum(mode.kind != "constant" for mode in modes), np.exp(-15 / problem.count)
+    scales, margin = (
+        sum(mode.kind != "constant" for mode in modes),
+        np.exp(-_CLEARLY / problem.count),
+    )
     if 2 <= scales <= 12:
         trials |= {"cusp": min(0.8, margin)} | ({"singular": min(0.5, margin)} if singular else {})
     if scales <= 2 and residuals[1:] @ residuals[:-1] > 0.25 * best.loss:
