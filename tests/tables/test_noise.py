@@ -8,6 +8,7 @@ import pytest
 import known_kernels as known
 import memkern
 from memkern.fitting import holdout
+from memkern.fitting.noisy_loading import _deviations
 from memkern.report.terminal import describe_fit
 
 TIMES = np.linspace(0, 10, 201)
@@ -52,6 +53,15 @@ def test_the_band_holds_the_doubt_about_a_noisy_input():
     )
     assert is_smoothed(found)
     assert covered(found, known.two_modes) > 0.9
+
+
+@pytest.mark.parametrize("rows", [1.5, 2.2, 4.0])
+def test_a_smooth_pulse_of_few_rows_is_not_taken_for_noise(rows):
+    pulse = np.exp(-((np.arange(400) / rows - 5) ** 2) / 2)
+    kept = np.zeros(len(pulse), dtype=bool)
+    assert _deviations(pulse, kept) is None
+    jittered = pulse * np.random.default_rng(0).normal(1, 0.02, len(pulse))
+    assert _deviations(jittered, kept) is not None
 
 
 def test_jitter_that_the_sample_follows_is_kept():

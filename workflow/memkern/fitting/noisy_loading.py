@@ -93,6 +93,10 @@ def _deviations(loading: np.ndarray, bridged: np.ndarray) -> np.ndarray | None:
         # Rounding has the variance step² / 12. Noise that flips the digit adds to it.
         flips = np.mean(np.diff(loading).clip(-step, step) ** 2) / 2
         return np.full(len(loading), np.sqrt(step**2 / 12 + flips)) if step else None
+    # A pulse's tails may fall so fast that their differences grow like noise. Their logarithm is
+    # smooth all the same.
+    if np.median(np.abs(np.diff(np.log(np.abs(noisy)), 4))) < SOLVER_ERROR:
+        return None
     sizes = np.abs(ndimage.median_filter(loading, 5, mode="nearest"))
     # With the step that the law takes, these are fourth differences, of 35 times a step's variance.
     bends = np.diff(noisy, 3) / 35**0.5
