@@ -33,7 +33,7 @@ class PySRRegressor:
         assert os.path.samestat(os.fstat(0), os.stat(os.devnull))
         self.interrupted_ = niterations == 13
 
-    def fit(self, points, values, variable_names):
+    def fit(self, points, values, variable_names, weights=None):
         tempfile.mkdtemp()
         self.equations_ = dict(complexity=[1], loss=[0.1], score=[0.0], equation=variable_names[:1])
 """

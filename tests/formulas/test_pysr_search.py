@@ -35,7 +35,9 @@ class PySRRegressor:
             assert not options.keys() & {{"procs", "multithreading", "julia_kwargs"}}
         self.seed, self.iterations = random_state, niterations
 
-    def fit(self, points, values, variable_names):
+    def fit(self, points, values, variable_names, weights=None):
+        if weights is not None:
+            values = values * weights / weights.mean()
         if self.iterations == 13:
             raise RuntimeError("Julia fell over")
         if self.iterations == 99:
@@ -110,6 +112,12 @@ def test_one_worker_takes_batch_after_batch(tmp_path, environment):
         searcher.search([request("a")])
         assert searcher.search([request("b")]) == alone
     assert [call for call in calls(python) if call != "julia"] == ["start", "fit", "fit"]
+
+
+def test_weights_reach_a_pysr_without_compiled_code(tmp_path):
+    weighted = replace(request("a"), weights=[3.0, 1.0])
+    (front,) = search([weighted], python=stand_in(tmp_path), cache=tmp_path / "cache")
+    assert float(front.candidates[0].equation) == 0.875
 
 
 def test_only_changed_or_damaged_fits_are_repeated(tmp_path):

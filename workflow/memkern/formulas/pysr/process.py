@@ -13,12 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from memkern.errors import MemkernError
-from memkern.formulas.expression import FUNCTIONS
 from memkern.io.atomic import write_text
 
 WORKER = Path(__file__).with_name("pysr_worker.py")
 BINARY_OPERATORS = ("+", "-", "*", "/", "^")
-UNARY_OPERATORS = tuple(name for name in FUNCTIONS if name not in ("abs", "mittag_leffler"))
+UNARY_OPERATORS = ("exp", "log", "sqrt", "sin", "cos", "tanh", "cosh", "square")
 # In an environment from PyPI, this folder takes what Julia would put in ~/.julia.
 JULIA_DEPOT = "julia-depot"
 # Current PySR ignores the first, and without the next two takes every core.
@@ -127,6 +126,7 @@ def rehearse(
                 "output": str(output),
             }
         )
+    jobs[1] |= {"weights": [1 / (1 + row) for row in range(16)], "plain_powers": True}
     with started_worker(python, folder, julia) as worker:
         worker.run(jobs)
         log = worker.finish(last_lines)

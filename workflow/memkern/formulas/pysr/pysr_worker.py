@@ -46,10 +46,18 @@ def serial_options(version: str) -> dict[str, Any]:
     return {"procs": 0, "multithreading": False}
 
 
-def fit(job: dict[str, Any], **options: Any) -> str:
+def fit(job: dict[str, Any], weigh: Any = None, **options: Any) -> str:
+    """`weigh` hands the weights to an objective that does not take them from PySR."""
     import numpy as np
     import pysr
 
+    data = {"variable_names": job["variables"]}
+    if weigh:
+        weigh(job.get("weights", []))
+    elif "weights" in job:
+        data["weights"] = np.array(job["weights"])
+    if job.get("plain_powers"):
+        options["constraints"] = {"^": (-1, 1)}
     model = pysr.PySRRegressor(
         niterations=job["iterations"],
         maxsize=job["max_size"],
@@ -65,7 +73,7 @@ def fit(job: dict[str, Any], **options: Any) -> str:
         **serial_options(pysr.__version__),
         **options,
     )
-    model.fit(np.array(job["points"]), np.array(job["values"]), variable_names=job["variables"])
+    model.fit(np.array(job["points"]), np.array(job["values"]), **data)
     if getattr(model, "interrupted_", False):
         # PySR 2 answers Ctrl-C with the front so far, which must not be cached as a whole search.
         raise KeyboardInterrupt
@@ -101,7 +109,8 @@ def fit_inside_julia(jobs: str) -> None:
     # For each fit, PyJulia would start a second Julia to ask for its version, and would compile
     # a function for each variable that PySR sets.
     JuliaInfo.load = functools.cache(JuliaInfo.load)
-    assign = Julia(init_julia=False).eval("MemkernPySR.assign")
+    julia = Julia(init_julia=False)
+    assign, weigh = julia.eval("MemkernPySR.assign"), julia.eval("MemkernPySR.weigh")
 
     def set_variable(module: Any, name: str, value: Any) -> None:
         if name.startswith("_"):
@@ -112,7 +121,7 @@ def fit_inside_julia(jobs: str) -> None:
     JuliaMainModule.__setattr__ = set_variable
     # PySR rewrites its front hundreds of times in a fit, which on a disk takes a tenth of the time.
     memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
-    fit_all(jobs, full_objective="MemkernPySR.squared_error", tempdir=memory)
+    fit_all(jobs, weigh=weigh, full_objective="MemkernPySR.squared_error", tempdir=memory)
 
 
 def main() -> None:

@@ -30,6 +30,7 @@ from memkern.io.paths import program, shown
 class SearchRequest:
     """One fit of `values` (n,) at `points`: (n,) for a formula in t, or (n, 2) for x and y.
 
+    `variables` names other columns. With `plain_powers`, an exponent is one number or variable.
     The seed comes from `identity` alone, so the result does not depend on the rest of a batch.
     """
 
@@ -40,6 +41,9 @@ class SearchRequest:
     iterations: int
     identity: str
     max_size: int = 20
+    weights: ArrayLike | None = None
+    variables: Sequence[str] = ()
+    plain_powers: bool = False
 
 
 def search(requests: Sequence[SearchRequest], *, python: Path, cache: Path) -> list[Front]:
@@ -109,16 +113,20 @@ def _describe(request: SearchRequest) -> dict[str, Any]:
     for given, known in ((request.binary, BINARY_OPERATORS), (request.unary, UNARY_OPERATORS)):
         if unknown := [name for name in given if name not in known]:
             raise InputError(f"Unknown PySR operator {unknown[0]!r}. Use {', '.join(known)}.")
-    return {
+    job = {
         "points": points.tolist(),
         "values": values.tolist(),
-        "variables": variable_names(points.shape[1]),
+        "variables": list(request.variables) or variable_names(points.shape[1]),
         "binary": list(request.binary),
         "unary": list(request.unary),
         "iterations": request.iterations,
         "max_size": request.max_size,
         "seed": int(hashlib.sha256(request.identity.encode()).hexdigest()[:7], 16),
+        "plain_powers": request.plain_powers,
     }
+    if request.weights is not None:
+        job["weights"] = np.asarray(request.weights, dtype=float).tolist()
+    return job
 
 
 def find_python(python: Path) -> Path:

@@ -24,8 +24,12 @@ mutable struct Memory
 end
 
 const MEMORY = Memory(zeros(0, 0), [], [], false, Dict(), [])
+const WEIGHTS = Float32[]
 
-"""The mean squared error of `tree`, or Inf where PySR rejects it. For one thread, unweighted."""
+"""Weights for the fits to come. In the dataset they would change its type, and all compiled code."""
+weigh(weights) = (append!(empty!(WEIGHTS), weights); nothing)
+
+"""The mean squared error of `tree`, or Inf where PySR rejects it. For one thread."""
 function squared_error(tree::Node{Float32}, dataset::Dataset{Float32}, options::Options)::Float32
     memory, (; binops, unaops) = MEMORY, options.operators
     if (memory.points, memory.binary, memory.unary) !== (dataset.X, binops, unaops)
@@ -42,7 +46,11 @@ function squared_error(tree::Node{Float32}, dataset::Dataset{Float32}, options::
     root = branch!(memory, tree)
     root.defined && root.summable || return Inf32
     if root.loss === nothing
-        root.loss = LossFunctionsModule._loss(root.values, dataset.y, L2DistLoss())
+        root.loss = if isempty(WEIGHTS)
+            LossFunctionsModule._loss(root.values, dataset.y, L2DistLoss())
+        else
+            LossFunctionsModule._weighted_loss(root.values, dataset.y, WEIGHTS, L2DistLoss())
+        end
     end
     return root.loss::Float32
 end
