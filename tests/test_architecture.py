@@ -13,6 +13,8 @@ import pandas as pd
 import pytest
 from scipy.special import erf
 
+import memkern
+from memkern.formulas import laws, starts
 from project import ROOT
 
 PACKAGE = ROOT / "workflow" / "memkern"
@@ -68,6 +70,16 @@ for command in ("fit", "export"):
     assert again["u"].values == pytest.approx(response, abs=2e-3)
     for help_line in (r"  step +time, u", r"gaussian,", r"  normalised +K over"):
         assert re.search(help_line, printed)
+
+
+def test_a_law_takes_one_entry(monkeypatch):
+    law = eval(re.search(r"```text\n(Law\(.*\)),\n```", PAGE)[1], vars(laws))
+    monkeypatch.setattr(starts, "LAWS", (*laws.LAWS, law))
+    times = np.geomspace(0.01, 20, 80)
+    data = {"time": times, "modulus": 3 / np.cosh(times / 2) + 1}
+    details = memkern.fit(data, equation="relaxation", kernel="free").summary["formula_details"]
+    assert details["law"] == "sech with plateau"
+    assert details["constants"]["tau"]["value"] == pytest.approx(2, 1e-4)
 
 
 def test_fits_without_a_network_leave_torch_unimported(tmp_path):

@@ -74,6 +74,12 @@ def test_mittag_leffler_matches_its_closed_forms():
     assert np.isnan(mittag_leffler([1.5, 0.5], [-1, 1])).all()
 
 
+def test_mittag_leffler_of_two_orders_matches_its_closed_forms():
+    z = np.geomspace(1e-3, 1e3, 60)
+    np.testing.assert_allclose(mittag_leffler(1, 2, -z), -np.expm1(-z) / z, rtol=1e-9)
+    np.testing.assert_allclose(mittag_leffler(0.5, 0.5, -z), np.pi**-0.5 - z * erfcx(z), atol=1e-11)
+
+
 def test_polishing_frees_a_constant_that_was_used_twice():
     law = as_stretched(polish("0.47 ^ (t ^ 0.47)", LAGS, np.exp(-((LAGS / 1.5) ** 0.5))))
     assert (law.amplitude, law.tau0, law.beta) == pytest.approx((1, 1.5, 0.5), rel=1e-7)

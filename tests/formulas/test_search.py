@@ -4,38 +4,12 @@ import json
 
 import numpy as np
 import pytest
-import xarray as xr
 from scipy.signal import lfilter
 
-from memkern.equations.equation import Request
-from memkern.equations.registry import find_equation
-from memkern.fitting.search import search
 from memkern.formulas.expression import evaluate
 from memkern.formulas.formula import Constant, Formula
 from memkern.formulas.kernel import FormulaKernel
-from memkern.formulas.pysr import candidates
-from memkern.formulas.pysr.front import Candidate, Front
-from memkern.formulas.search import find_formula
-from memkern.inference.problem import Problem
-from memkern.kernels.family import Choice
-from memkern.kernels.registry import find_family
-
-DECADES = np.geomspace(0.01, 30, 120)
-EVEN = np.linspace(0.05, 6, 120)
-
-
-def verdict_for(times, values, kind="prony", plateau=None, weights=None, terms=None, **options):
-    equation = find_equation("relaxation")
-    data = xr.Dataset({"time": ("row", times), "modulus": ("row", values)})
-    problem = Problem.of([equation.measure(data, Request(equation.settings))], weights, plateau)
-    choice = Choice(find_family(kind), options={"terms": terms} if terms else {})
-    return find_formula(search(problem, choice), **options)
-
-
-def noisy(text, times, seed=0):
-    return evaluate(text, times) * (
-        1 + 0.01 * np.random.default_rng(seed).standard_normal(len(times))
-    )
+from moduli import DECADES, EVEN, noisy, verdict_for
 
 
 @pytest.mark.parametrize(
@@ -134,21 +108,6 @@ def test_no_formula_is_claimed_for_a_law_that_is_not_known():
 def test_a_formula_that_only_shares_the_networks_misfit_is_not_claimed():
     # This kernel starts flat, which no sum of positive exponentials can follow.
     assert verdict_for(DECADES, noisy("10 / (1 + log(1 + 3 * t) ** 2)", DECADES)).text is None
-
-
-def test_a_front_supplies_that_law_in_the_units_of_the_data(monkeypatch):
-    def stand_in(requests, python, cache):
-        (request,) = requests
-        assert (request.points.max(), request.values.max()) == pytest.approx((5, 1))
-        texts = ("0.5", "log(t - 1.0)", "1.1 / (1.0 + log(1.0 + t * 5.0) ^ 0.9)")
-        return [Front(tuple(Candidate(1, 1.0, 0.0, text) for text in texts))]
-
-    monkeypatch.setattr(candidates, "search", stand_in)
-    monkeypatch.setattr(candidates, "build_environment", lambda: None)
-    values = 1e6 * evaluate(UNKNOWN, DECADES)
-    verdict = verdict_for(1e-3 * DECADES, values, pysr=True)
-    assert verdict.summary()["law"] == "found by PySR"
-    np.testing.assert_allclose(evaluate(verdict.text, 1e-3 * DECADES), values, rtol=1e-3)
 
 
 def test_a_known_law_keeps_its_name_when_pysr_finds_it_too():

@@ -1,63 +1,33 @@
 """Signed lags, distances, three lags and invisible constants, where the data are a blurred K."""
 
 import json
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.integrate import quad
 
-import memkern
+from blurred import blurred_fit
 from known_kernels import error
-from memkern.equations.registry import find_equation
 from memkern.errors import InputError
 from memkern.exports.writing import write_export
-from memkern.fitting import fit as fitting
 from memkern.fitting.draws import Draws
 from memkern.formulas.expression import evaluate
 from memkern.formulas.typeset import latex
-from memkern.inference.measurement import Measurement, Observations
 from memkern.inference.parameters import Axis
 from memkern.kernels.bump import Bump
 from memkern.kernels.fold import Fold, FoldedKernel
-from memkern.kernels.lags import mesh
 from memkern.posterior import splines
 from memkern.posterior.tridiagonal import Tridiagonal
 from memkern.report.kernel_plots import kernel_plots
-from memkern.solvers.model import AffineModel
 
 SIGNED = Axis("x", 0.25, 4.0, signed=True)
-TABLE = {"time": np.linspace(1, 2, 20), "modulus": np.linspace(2, 1, 20)}
-
-
-def blurred(axes, count, truth, blind):
-    lags = mesh([np.linspace(-axis.largest * axis.signed, axis.largest, count) for axis in axes])
-    points = lags.reshape(len(lags), -1)
-    blur = np.exp(-np.square((points[:, None] - points) / 0.15).sum(axis=2))
-    blur = blur / blur.sum(axis=1, keepdims=True) - blind / len(lags)
-    generator = np.random.default_rng(0)
-    blur = blur[generator.permutation(len(blur))]
-    values = blur @ truth(*points.T) + 0.005 * generator.normal(size=len(blur))
-    observed = Observations(values, {"time": np.arange(len(values), dtype=float)})
-    model = AffineModel(lags, np.zeros(len(lags)), np.zeros(len(lags)), blur)
-    return Measurement(model, observed, tuple(axes), blind_to_constant=blind)
 
 
 @pytest.fixture
 def fit(monkeypatch):
-    """A whole fit, of an equation whose measurement is `blurred` whatever its table holds."""
-
-    def run(axes, count, truth, kernel=None, blind=False, **options):
-        measurement = blurred(axes, count, truth, blind)
-        usual = {"kernel": "mc-kan", "any_shape": True, "build": lambda *_: measurement}
-        equation = replace(find_equation("relaxation"), **usual)
-        monkeypatch.setattr(fitting, "find_equation", lambda name: equation)
-        found = memkern.fit(TABLE, "relaxation", kernel, **options)
-        assert not any(each["code"].endswith("failed") for each in found.summary["warnings"])
-        return found
-
-    return run
+    return partial(blurred_fit, monkeypatch)
 
 
 def judged(found, truth):

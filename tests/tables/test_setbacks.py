@@ -56,7 +56,7 @@ def test_the_most_terms_give_their_series_as_the_formula(tmp_path):
         ("fitting.fit.assess", "band_failed"),
         ("fitting.formula.find_formula", "formula_failed"),
         ("formulas.verdict.latex", "formula_failed"),
-        ("formulas.pysr.candidates.pysr_formulas", "pysr_failed"),
+        ("formulas.pysr.candidates.searcher", "pysr_failed"),
         ("fitting.fit.check_holdout", "holdout_failed"),
         ("report.fit_page.render", "page_failed"),
     ],

@@ -16,7 +16,7 @@ from memkern.examples.catalogue import GALLERY_NAMES, NAMES
 from memkern.exports.registry import FORMATS
 from memkern.io.memory import as_command
 from memkern.kernels.registry import AUTO, FAMILIES
-from memkern.limits import MOST_GIVEN_TERMS
+from memkern.limits import MOST_GIVEN_TERMS, PYSR_ROUNDS
 
 _EXAMPLES = """examples:
   memkern fit test.csv --equation relaxation --out fit
@@ -142,6 +142,19 @@ def _add_fit_options(fit: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=int, default=0, help="of a network's first weights, and of PySR")
     add("--pysr", action="store_true", help="also search formulas with PySR (minutes)")
+    add(
+        "--pysr-rounds",
+        type=int,
+        metavar="N",
+        help=f"the most rounds of that search, of about 20 s each; by default {PYSR_ROUNDS}",
+    )
+    add(
+        "--law",
+        action="append",
+        dest="laws",
+        metavar="TEXT",
+        help="a form to rank with the known laws, as in 'sech: a/cosh(t/tau), a=1, tau=0.5'",
+    )
 
 
 def build_parser() -> argparse.ArgumentParser:

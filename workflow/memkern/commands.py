@@ -96,7 +96,7 @@ def fit(options: Namespace) -> int:
         from memkern.fitting.fit import Interrupted, fit_data
 
     names = ("equation", "kernel", "terms", "window", "weights", "seed", "pysr", "holdout")
-    chosen = {name: getattr(options, name) for name in names}
+    chosen = {name: getattr(options, name) for name in (*names, "pysr_rounds", "laws")}
     chosen["kernel_options"] = shape
     progress, interrupted = _Progress(), False
     try:

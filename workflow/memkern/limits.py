@@ -1,4 +1,4 @@
-"""The limit on terms, apart from the fitting so that a command can refuse without importing it."""
+"""Limits, apart from the fitting so that a command can refuse without importing it."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from memkern.errors import InputError
 # Three for each decade of the widest master curves, which span about 30. The config's schema
 # repeats it.
 MOST_GIVEN_TERMS = 100
+PYSR_ROUNDS = 6  # twice each of K, log K and 1/K, in under three minutes
 
 
 def check_terms(terms: Any) -> None:

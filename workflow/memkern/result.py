@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _OPTIONAL = {"optional": True}  # a key that is left out, where others would be null
+FOUND = "found by PySR"  # the `law` of a form that has no name
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,12 @@ class FitUnits(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class RivalFormula(Record):
-    """A law that the data cannot exclude. `behind` is its BIC less that of the chosen one."""
+    """A law beside the chosen one. `behind` is its BIC less that of the chosen one, if any."""
 
     formula: str
     latex: str
     law: str
+    known_as: str | None = field(default=None, metadata=_OPTIONAL)
     constants: Mapping[str, Estimate]
     residual_over_network: float | None
     behind: float | None
@@ -80,16 +82,22 @@ class RivalFormula(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class FormulaDetails(Record):
-    """The chosen formula, or the `reason` why there is none."""
+    """The chosen formula, or the `reason` why there is none. docs/formulas.md gives the rest."""
 
     formula: str | None = None
     latex: str | None = field(default=None, metadata=_OPTIONAL)
     law: str | None = None
+    known_as: str | None = field(default=None, metadata=_OPTIONAL)
     constants: Mapping[str, Estimate] = field(default_factory=dict)
     residual_over_network: float | None = field(default=None, metadata=_OPTIONAL)
     rivals: tuple[RivalFormula, ...] = ()
     independent_observations: float | None = field(default=None, metadata=_OPTIONAL)
     reason: str | None = field(default=None, metadata=_OPTIONAL)
+    verdict: str | None = field(default=None, metadata=_OPTIONAL)
+    within: float | None = field(default=None, metadata=_OPTIONAL)
+    approximation: RivalFormula | None = field(default=None, metadata=_OPTIONAL)
+    offered: tuple[RivalFormula, ...] | None = field(default=None, metadata=_OPTIONAL)
+    terms: Mapping[str, Estimate] | None = field(default=None, metadata=_OPTIONAL)
 
 
 @dataclass(frozen=True)

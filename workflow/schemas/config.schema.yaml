@@ -53,7 +53,21 @@ properties:
       first_seed: { $ref: "#/$defs/seed" }
       problems_per_job: { $ref: "#/$defs/count", maximum: 1000 }
       paper: { type: boolean }
-    default: { problems: 240, first_seed: 10000, problems_per_job: 8, paper: true }
+      formulas:
+        type: object
+        additionalProperties: false
+        properties:
+          known: { $ref: "#/$defs/trials" }
+          coupled: { $ref: "#/$defs/trials" }
+          gamma_delay: { $ref: "#/$defs/trials" }
+          outside: { $ref: "#/$defs/trials" }
+          pysr: { $ref: "#/$defs/trials" }
+    default:
+      problems: 240
+      first_seed: 10000
+      problems_per_job: 8
+      paper: true
+      formulas: { known: 36, coupled: 2, gamma_delay: 2, outside: 16, pysr: 0 }
   gallery:
     type: object
     additionalProperties: false
@@ -79,6 +93,7 @@ $defs:
   positive: { type: number, exclusiveMinimum: 0 }
   not_negative: { type: number, minimum: 0 }
   count: { type: integer, minimum: 1 }
+  trials: { type: integer, minimum: 0, maximum: 100000 }
   several: { type: integer, minimum: 2 }
   snapshots: { $ref: "#/$defs/several", maximum: 1000001 } # the times of the most steps
   epochs: { type: integer, minimum: 0, maximum: 10000000 }
@@ -403,3 +418,5 @@ $defs:
       window: { $ref: "#/$defs/window" }
       weights: { enum: [absolute, relative, poisson, sd] }
       pysr: { type: boolean }
+      pysr_rounds: { $ref: "#/$defs/count" }
+      laws: { type: array, items: { type: [string, object] } }

@@ -13,7 +13,7 @@ from memkern.errors import Notice, Status
 from memkern.fitting.assessment import Assessment, assess
 from memkern.fitting.diagnosis import beaten_by_formula
 from memkern.fitting.fitted_files import note_files, readable_inputs
-from memkern.fitting.formula import add_formula
+from memkern.fitting.formula import add_formula, wishes_of
 from memkern.fitting.holdout import check_holdout, folds
 from memkern.fitting.latents import latent_arrays, undetermined_states
 from memkern.fitting.reading import read_data_file, sources_of
@@ -56,6 +56,8 @@ def fit_data(
     seed: int = 0,
     formula: bool = True,
     pysr: bool = False,
+    pysr_rounds: int | None = None,
+    laws: Any = (),
     holdout: float | str | None = None,
     progress: Progress | None = None,
 ) -> Fit:
@@ -75,6 +77,7 @@ def fit_data(
     terms, seed, shape = plain([terms, seed, kernel_options or {}])  # NumPy's integers count too
     options = shape | ({} if terms is None else {"terms": terms})
     family, auto = choose_family(found, kernel, options)
+    wishes = wishes_of(laws, pysr, plain(pysr_rounds), seed)
     report("reading")
     files = [read_data_file(source, found, units) for source in sources]
     noted = note_files(names)
@@ -87,10 +90,13 @@ def fit_data(
     if holdout is not None:
         folds(problem, holdout)  # a bad value is refused before the work
     remarks = []
-    if pysr and (len(problem.axes) > 1 or not formula):
-        why = "it searches kernels of one lag only" if formula else "no formula was asked for"
-        remarks.append(Notice("pysr_ignored", f"PySR was not run: {why}."))
-        pysr = False
+    for law in wishes.offered:
+        law.check([axis.name for axis in problem.axes])
+    if wishes.rounds and not formula:
+        remarks.append(Notice("pysr_ignored", "PySR was not run: no formula was asked for."))
+    if wishes.offered and not formula:
+        remarks.append(Notice("setting_ignored", "No law was tried: no formula was asked for."))
+    pysr = bool(wishes.rounds and formula)
     if pysr:
         from memkern.formulas.pysr.candidates import own_python
 
@@ -102,6 +108,10 @@ def fit_data(
         "holdout": holdout,
     }
     flags |= {"seed": seed or None, "kernel_options": shape or None}
+    flags |= {
+        "pysr_rounds": pysr_rounds if pysr else None,
+        "laws": [*map(str, wishes.offered)] or None,
+    }
     kernels = (found.traits.kernel, *found.traits.other_kernels)
     provenance = {
         "equation": str(equation),
@@ -137,7 +147,8 @@ def fit_data(
         if formula and succeeded and not (summary.formula_details or setbacks.interrupted):
             with setbacks.surviving("pysr_failed" if with_pysr else "formula_failed"):
                 report("searching for a formula" + " with PySR, which takes minutes" * with_pysr)
-                details, notices = add_formula(solution, choice, arrays, with_pysr)
+                asked = wishes if with_pysr else replace(wishes, rounds=0)
+                details, notices = add_formula(solution, choice, arrays, asked)
                 summary = replace(summary, formula=details.formula, formula_details=details)
                 remarks += [*notices, *beaten_by_formula(summary, solution)]
     if holdout is not None and succeeded and not setbacks.interrupted:

@@ -42,8 +42,9 @@ def repeating_command(
         words.append("--window=" + ":".join(map(str, ends)))
     for name, value in options.pop("kernel_options", {}).items():
         words += ["--kernel-option", f"{name}={value!r}"]
+    words += [f"--law={law}" for law in options.pop("laws", ())]
     for key, value in options.items():
-        words += [f"--{key}", str(value)]
+        words += [f"--{key.replace('_', '-')}", str(value)]
     return shlex.join([*words, *["--pysr"] * pysr, "--out", "refit"])
 
 

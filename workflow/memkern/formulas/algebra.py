@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import sympy
 
-from memkern.formulas.expression import FUNCTIONS, evaluate, interpret, syntax_tree
+from memkern.formulas.expression import FUNCTIONS, LAG_NAMES, evaluate, interpret, syntax_tree
 
-LAGS = {name: sympy.Symbol(name, positive=True) for name in "txyr"}
+LAGS = {name: sympy.Symbol(name, positive=True) for name in LAG_NAMES}
 _FUNCTIONS = {name: getattr(sympy, name, None) or sympy.Function(name) for name in FUNCTIONS}
-_FUNCTIONS["abs"] = sympy.Abs
+_FUNCTIONS |= {"abs": sympy.Abs, "max": sympy.Max}
 _OPERATORS = {sympy.Add: "+", sympy.Mul: "*", sympy.Pow: "^"}
 
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memkern.formulas.laws import curve_lags
 from memkern.formulas.refit import Refit
+from memkern.formulas.starts import curve_lags
 from memkern.formulas.verdict import Criterion, Trial, inverse
 from memkern.inference.covariance import NoiseCovariance, estimate_noise
 from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
 
-FREE_SHAPES = 24
+_WAVES = {1: 24, 2: 6, 3: 4}  # along each lag, by the number of lags
 
 
 @dataclass(frozen=True)
@@ -27,18 +27,25 @@ class Baseline:
     def loss(self) -> float:
         return float(self.residuals @ self.residuals)
 
+    def criterion(self, problem: Problem) -> Criterion:
+        noise = self.noise
+        return Criterion(
+            self.loss, noise.parameters, problem.signal, problem.count, noise.inflation
+        )
+
     def trial(self, fit: Refit, problem: Problem, criterion: Criterion) -> Trial:
         """With the sandwich covariance, for a formula that is close enough to need one."""
-        size = len(fit.formula.constants)
-        covariance = np.full((size, size), np.nan)
-        if fit.loss > criterion.tolerated(size):
-            return Trial(fit.formula, fit.loss, covariance)
+        size, covariance = len(fit.formula.constants), fit.bare.covariance
+        if fit.loss > criterion.tolerated(fit.formula.size):
+            return fit.bare
         jacobian = fit.jacobian(problem)
         if np.isfinite(jacobian).all():
             unscaled = inverse(jacobian.T @ jacobian)
             excess = max(fit.loss / max(self.loss, 1e-12 * criterion.floor), 1)
             covariance = excess * self.noise.projected(jacobian @ unscaled[:, :size])
-            covariance += criterion.share(0) * unscaled[:size, :size]
+            # The few nodes of several lags err smoothly, and may move a constant with all of that.
+            error = criterion.floor / 2**2 if len(problem.axes) > 1 else criterion.share(0)
+            covariance += error * unscaled[:size, :size]
         return Trial(fit.formula, fit.loss, covariance, self._sharp_misfit(fit, criterion))
 
     def _sharp_misfit(self, fit: Refit, criterion: Criterion) -> float:
@@ -57,17 +64,44 @@ def free_shape(solution: Solution) -> Baseline | None:
     and a formula that merely shares them is not the law.
     """
     problem = solution.problem
-    (axis,) = problem.axes
-    lags = curve_lags(axis.smallest, axis.largest)
-    places = np.interp(problem.lags, lags, np.linspace(0, 1, len(lags)))
-    waves = np.cos(np.pi * np.outer(places, np.arange(min(FREE_SHAPES, problem.count // 8))))
     samples, tangents = solution.kernel.slopes(problem.lags)
-    shapes = np.hstack([tangents, waves * solution.kernel.envelope(problem.lags)[:, None]])
+    shapes = np.hstack([tangents, _smooth_shapes(solution)])
     residuals, jacobian = problem.linearise(samples, solution.numbers, shapes)
     if not np.isfinite(jacobian).all():
         return None
-    left, singular, _ = np.linalg.svd(jacobian, full_matrices=False)
-    seen = singular > np.sqrt(np.mean(residuals**2))
-    basis = left[:, seen]
-    free = Baseline.of(residuals - basis @ (residuals @ basis), basis * singular[seen], problem)
+    basis, singular = _seen(jacobian, residuals)
+    free = Baseline.of(residuals - basis @ (residuals @ basis), basis * singular, problem)
     return free if len(free.noise.correlation) == 1 else None
+
+
+def departure(fit: Refit, solution: Solution) -> tuple[float, int]:
+    """What smooth changes of the formula would gain in loss, and how many of them the data see."""
+    problem, formula = solution.problem, fit.formula
+    samples, tangents = formula.slopes(problem.lags)
+    shapes = np.nan_to_num(np.hstack([tangents, _smooth_shapes(solution)]), posinf=0, neginf=0)
+    basis = _seen(problem.linearise(samples, fit.numbers, shapes)[1], fit.residuals)[0]
+    count = basis.shape[1] - len(formula.constants) - len(fit.numbers)
+    return float(np.sum((fit.residuals @ basis) ** 2)), max(count, 1)
+
+
+def _smooth_shapes(solution: Solution) -> np.ndarray:
+    """(n, S): products of slow waves along each lag, of the kernel's local size."""
+    problem = solution.problem
+    columns = problem.lags.reshape(len(problem.lags), -1).T
+    waves = min(_WAVES[len(columns)], max(int((problem.count / 8) ** (1 / len(columns))), 2))
+    shapes = solution.kernel.envelope(problem.lags)[:, None]
+    for axis, lags in zip(problem.axes, columns, strict=True):
+        line = curve_lags(axis.smallest, axis.largest)
+        line = np.linspace(-axis.largest, axis.largest, 2) if axis.signed else line
+        places = np.interp(lags, line, np.linspace(0, 1, len(line)))
+        along = np.cos(np.pi * np.outer(places, np.arange(waves)))
+        shapes = (shapes[:, :, None] * along[:, None]).reshape(len(lags), -1)
+    return shapes
+
+
+def _seen(jacobian: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The directions in which a unit step moves the residuals beyond their size, and how far."""
+    squares, mixes = np.linalg.eigh(jacobian.T @ jacobian)
+    seen = squares > max(np.mean(residuals**2), 1e-13 * squares[-1])
+    singular = np.sqrt(squares[seen])
+    return jacobian @ (mixes[:, seen] / singular), singular

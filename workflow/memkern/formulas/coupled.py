@@ -12,7 +12,7 @@ from itertools import combinations, product
 import numpy as np
 
 from memkern.errors import Status
-from memkern.formulas.formula import Formula
+from memkern.formulas.formula import Formula, typical_lag
 from memkern.formulas.kernel import few_constants
 from memkern.formulas.powers import PowerSum, Term
 from memkern.formulas.verdict import Criterion, Trial, Verdict, decide, inverse
@@ -35,9 +35,13 @@ class CoupledSearch:
     through_solver: Callable[[Formula], tuple[Formula, Expansion]]
     criterion: Criterion
     axes: tuple[str, ...] = ("x", "y")
+    most_terms: int = MOST_TERMS
 
     def run(self, network: Expansion, fit_amplitude: bool = True) -> Verdict:
-        """`network` expands the loss around the fitted network."""
+        return decide(self.trials(network, fit_amplitude), self.criterion)
+
+    def trials(self, network: Expansion, fit_amplitude: bool = True) -> list[Trial]:
+        """The leading structures. `network` expands the loss around the fitted network."""
         known = list(self._seeds(network, fit_amplitude))
         confirmed: dict[Structure, Trial] = {}
         tried: list[Structure] = []
@@ -54,14 +58,22 @@ class CoupledSearch:
                 confirmed[leader.structure] = trial
             if (score := self.criterion.score(trial)) < best:
                 known, centre, best = [leader], expansion, score
-        return decide(list(confirmed.values()), self.criterion)
+        return list(confirmed.values())
 
     def _formula(self, powers: PowerSum) -> Formula:
         return powers.formula(self.axes, self.nodes)
 
+    def _charged(self, powers: PowerSum, share: float) -> Formula:
+        """A second term of one kind must also gain more than the solver may err by."""
+        repeats = len(powers.structure) - len({*powers.structure})
+        return replace(self._formula(powers), penalty=repeats * self.criterion.floor / share)
+
     def _shape(self, powers: tuple[float | None, float | None]) -> np.ndarray:
         """A term's values on the nodes, for a coefficient of 1."""
-        return -1e6 * np.log(self._formula(PowerSum((Term(1e-6, powers),), None))(self.nodes))
+        pairs = zip(self.nodes.T, powers, strict=True)
+        return np.prod(
+            [(lags / typical_lag(lags)) ** (power or 0) for lags, power in pairs], axis=0
+        )
 
     def _seeds(self, network: Expansion, fit_amplitude: bool) -> Iterator[PowerSum]:
         """Far from the network the loss has false minima, so these follow its curve instead."""
@@ -86,7 +98,7 @@ class CoupledSearch:
         while starts:
             for start in starts:
                 fitted, loss = self._fit(start, centre)
-                score = loss / share + self.criterion.cost(self._formula(fitted))
+                score = loss / share + self.criterion.cost(self._charged(fitted, share))
                 if score < found.get(fitted.structure, (np.inf,))[0]:
                     found[fitted.structure] = score, fitted
             ranked = sorted(found.values(), key=lambda entry: entry[0])
@@ -111,7 +123,7 @@ class CoupledSearch:
 
     def _grown(self, powers: PowerSum, centre: Expansion) -> Iterator[PowerSum]:
         """For each kind of term, the powers that promise most once the rest has adjusted."""
-        if len(powers.terms) == MOST_TERMS:
+        if len(powers.terms) >= self.most_terms:
             return
         values, slopes = self._formula(powers).slopes(self.nodes)
         gradient = centre.at(values)[1]
@@ -137,10 +149,10 @@ class CoupledSearch:
         formula = self._formula(powers)
 
         def loss(steps: np.ndarray) -> float:
-            return centre.at(formula.moved(steps)(self.nodes))[0]
+            return centre.at(formula.curves(self.nodes, steps[None])[0])[0]
 
         def quadratic(steps: np.ndarray) -> GradientAndGram:
-            return centre.along(*formula.moved(steps).slopes(self.nodes))
+            return centre.along(*formula.slopes(self.nodes, steps))
 
         def negligible(value: float) -> float:
             return 0.02 * self.criterion.share(max(value, centre.loss))
@@ -164,7 +176,8 @@ class CoupledSearch:
         return fitted, expansion
 
     def _trial(self, powers: PowerSum, expansion: Expansion) -> Trial:
-        formula = self._formula(powers)
+        share = self.criterion.share(expansion.loss)
+        formula = self._charged(powers, share)
         slopes = formula.slopes(self.nodes)[1]
         unscaled = inverse(slopes.T @ expansion.gram @ slopes)
-        return Trial(formula, expansion.loss, self.criterion.share(expansion.loss) * unscaled)
+        return Trial(formula, expansion.loss, share * unscaled)

@@ -7,6 +7,7 @@ import numpy as np
 from memkern.formulas.formula import Formula
 from memkern.inference.levenberg import LevenbergMarquardt, Marquardt, PredictedGain
 from memkern.inference.parameters import ParametricKernel
+from memkern.solvers.model import GradientAndGram
 
 LONGEST_STEP = 2.0
 
@@ -39,3 +40,20 @@ def few_constants(
         Marquardt(),
         lambda point, step: point + np.clip(step, -LONGEST_STEP, LONGEST_STEP),
     )
+
+
+def fit_curve(
+    formula: Formula, lags: np.ndarray, curve: np.ndarray, weights: np.ndarray, max_steps: int
+) -> tuple[Formula, float]:
+    """The formula fitted to a curve, and the sum of its squared weighted errors."""
+
+    def loss(steps: np.ndarray) -> float:
+        return float(np.sum(((formula.curves(lags, steps[None])[0] - curve) * weights) ** 2))
+
+    def quadratic(steps: np.ndarray) -> GradientAndGram:
+        values, slopes = formula.slopes(lags, steps)
+        return GradientAndGram.of((values - curve) * weights, slopes * weights[:, None])
+
+    optimiser = few_constants(lambda value: 0.01 * value, max_steps=max_steps)
+    steps, losses, _ = optimiser.descend(loss, quadratic, np.zeros(len(formula.constants)))
+    return formula.moved(steps), losses[-1]

@@ -10,6 +10,8 @@ from memkern.formulas.formula import Constant, Formula, scaled_lag
 LARGEST_POWER = 5.0
 # A lower power is a step at lag 0, with which a product would pass for a simpler term.
 SMALLEST_POWER = 0.05
+# Under 0.15, a power has made half of its rise within a hundredth of the range.
+_POWERS = (0.15, 0.99 * LARGEST_POWER)
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class PowerSum:
             for name, base, power in zip(axes, bases, term.powers, strict=True):
                 if power is not None:
                     label = f"{'beta' if len(term.lags) == 1 else 'gamma'}_{name}{number}"
-                    constants[label] = Constant(power, limit=LARGEST_POWER)
+                    constants[label] = Constant(power, limit=LARGEST_POWER, span=_POWERS)
                     factors.append(f"{base} ** {label}")
             products.append(" * ".join(factors))
         factor = "" if self.amplitude is None else "amplitude * "

@@ -12,15 +12,19 @@ _NODES = _COUNT * (0.5017 * _ANGLES * _COTANGENT - 0.6122 + 0.2645j * _ANGLES)
 _SLOPES = 0.5017 * (_COTANGENT - 0.6407 * _ANGLES * (1 + _COTANGENT**2)) + 0.2645j
 
 
-def mittag_leffler(order: ArrayLike, argument: ArrayLike) -> np.ndarray:
-    """E_a(z) for 0 < a ≤ 1 and z ≤ 0, to about 1e-13; NaN elsewhere.
+def mittag_leffler(order: ArrayLike, *rest: ArrayLike) -> np.ndarray:
+    """E_a(z) of (a, z), or E_a,b(z) of (a, b, z), to about 1e-13.
 
-    It is the inverse Laplace transform of s^(a−1) / (s^a − z) at time 1.
+    It is NaN unless 0 < a ≤ 1, 0 < b ≤ 2 and z ≤ 0. It is the inverse Laplace transform of
+    s^(a−b) / (s^a − z) at time 1.
     """
-    a, z = np.asarray(order, dtype=float), np.asarray(argument, dtype=float)
-    total = np.zeros(np.broadcast(a, z).shape)
+    a, b, z = (np.asarray(each, dtype=float) for each in (order, *[1.0, *rest][-2:]))
+    total = np.zeros(np.broadcast(a, b, z).shape)
     with np.errstate(all="ignore"):
-        for node, slope in zip(_NODES, _SLOPES, strict=True):
-            power = node**a
-            total += (2 * np.exp(node) * slope * power / node / (power - z)).imag
-    return np.where((a > 0) & (a <= 1) & (z <= 0), total, np.nan)
+        logs = np.log(_NODES).reshape(-1, *[1] * total.ndim)
+        powers = np.exp(a * logs)
+        weights = 2 * _SLOPES.reshape(logs.shape) * np.exp(np.exp(logs) + (a - b) * logs)
+        for weight, power in zip(weights, powers, strict=True):
+            gap = power.real - z  # in real numbers, which takes a third of the time
+            total += (weight.imag * gap - weight.real * power.imag) / (gap * gap + power.imag**2)
+    return np.where((a > 0) & (a <= 1) & (b > 0) & (b <= 2) & (z <= 0), total, np.nan)

@@ -38,6 +38,9 @@ def latex(text: str, digits: int = 4) -> str:
 
 
 _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)
+_SYMBOLS = {"atan": r"\arctan", "gamma": r"\Gamma"} | {
+    name: rf"\mathrm{{{name}}}" for name in ("erf", "erfc", "Heaviside")
+}
 
 
 def _typeset(node: ast.expr) -> tuple[str, int]:
@@ -70,12 +73,13 @@ def _typeset(node: ast.expr) -> tuple[str, int]:
             return f"{first}/{part(right, _POWER)}", _SIGNED if first[0] == "-" else _PRODUCT
         case ast.BinOp(left=left, right=right):
             return f"{part(left, _ATOM)}^{{{part(right)}}}", _POWER
-        case ast.Call(func=ast.Name(id="mittag_leffler"), args=[order, argument]):
-            return rf"E_{{{part(order)}}}\left({part(argument)}\right)", _POWER
+        case ast.Call(func=ast.Name(id="mittag_leffler"), args=[*orders, argument]):
+            return rf"E_{{{', '.join(map(part, orders))}}}\left({part(argument)}\right)", _POWER
         case ast.Call(func=ast.Name(id="abs"), args=[argument]):
             return rf"\left|{part(argument)}\right|", _ATOM
         case ast.Call(func=ast.Name(id="sqrt"), args=[argument]):
             return rf"\sqrt{{{part(argument)}}}", _POWER
-        case ast.Call(func=ast.Name(id=name), args=[argument]):
-            return rf"\{name}\left({part(argument)}\right)", _POWER
+        case ast.Call(func=ast.Name(id=name), args=arguments):
+            symbol = _SYMBOLS.get(name, rf"\{name}")
+            return rf"{symbol}\left({', '.join(map(part, arguments))}\right)", _POWER
     return ast.unparse(node).replace("pi", r"\pi"), _ATOM

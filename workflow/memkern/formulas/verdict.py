@@ -1,7 +1,10 @@
 """Rank formulas that were refitted to the observations, and say how far to trust the winner."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from functools import cached_property
+from math import log
 from typing import Any
 
 import numpy as np
@@ -12,8 +15,17 @@ from memkern.formulas.formula import SLOPE_STEP, Formula
 from memkern.formulas.typeset import latex
 
 # Misfits under this share of the signal are the solver's and the file's, not the kernel's.
-RESOLUTION = 1e-4
+# A formula that fits far more closely shows them to be smaller, down to the precision of slopes.
+_RESOLUTIONS = (1e-6, 1e-4)
+# What one more constant divides a wrong law's squared misfit by, in one lag. This is Halphen's
+# constant: the best rational approximation of exp(−t) gains it in error with every two constants.
+GAIN_PER_CONSTANT = 9.29
+_ABSORBED = GAIN_PER_CONSTANT**3  # so far can three idle constants hide the solver's error
 FEWEST_INDEPENDENT = 10
+# Picking one operator of about eight costs 2·log(8) in the criterion. Without this, some form
+# among the thousands that are tried would beat the true law by luck. One of the eight is "another
+# function than a power or exp", which is then picked in its turn.
+OPERATOR_PENALTY = 4.0
 
 
 @dataclass(frozen=True)
@@ -38,14 +50,20 @@ class Criterion:
     signal: float
     count: int
     inflation: float = 1.0  # observations for each independent one
+    leeway: float = 0.02  # the share of the loss that a formula may always add
+    closest: float = np.inf  # the least loss of any formula
 
     @property
     def independent(self) -> float:
         return max(self.count / self.inflation, min(FEWEST_INDEPENDENT, self.count))
 
-    @property
+    @cached_property
     def floor(self) -> float:
-        return RESOLUTION**2 * self.signal
+        """The loss that may be the solver's own."""
+        return float(np.clip(_ABSORBED * self.closest, *self.signal * np.square(_RESOLUTIONS)))
+
+    def resolving(self, loss: float) -> "Criterion":
+        return replace(self, closest=loss) if loss < self.closest else self
 
     @property
     def window(self) -> float:
@@ -57,15 +75,19 @@ class Criterion:
         return (max(loss, 0) + self.floor) / self.independent
 
     def cost(self, formula: Formula) -> float:
-        return len(formula.constants) * np.log(self.independent) + formula.penalty
+        return formula.size * np.log(self.independent) + formula.penalty
 
     def score(self, trial: Trial) -> float:
         """Schwarz's Bayesian criterion, for the independent observations. Lower is better."""
-        loss = trial.loss + trial.sharp_misfit + self.floor
-        return self.independent * np.log(loss) + self.cost(trial.formula)
+        return self.deviance(trial.loss + trial.sharp_misfit) + self.cost(trial.formula)
+
+    def deviance(self, loss: float) -> float:
+        """Losses that differ from the least by no more than the solver may err count as equal."""
+        least = self.closest + self.floor if np.isfinite(self.closest) else 0.0
+        return self.independent * log(max(loss, least) + self.floor)
 
     def accepts(self, trial: Trial) -> bool:
-        return trial.loss + trial.sharp_misfit <= self.tolerated(len(trial.formula.constants))
+        return trial.loss + trial.sharp_misfit <= self.tolerated(trial.formula.size)
 
     def tolerated(self, constants: int) -> float:
         """The largest loss that is about as good as the network's.
@@ -76,17 +98,32 @@ class Criterion:
         freedom = self.network_freedom
         left = max(self.independent - freedom, self.independent / 2)
         by_chance = chdtri(max(freedom - constants, 2), 1e-3) / left
-        return self.network_loss * (1 + np.clip(by_chance, 0.02, 3)) + self.floor
+        return self.network_loss * (1 + np.clip(by_chance, self.leeway, 3)) + self.floor
+
+
+class Standing(StrEnum):
+    SINGLED_OUT = "singled_out"
+    ONE_OF_SEVERAL = "one_of_several"
+    APPROXIMATION = "approximation"
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`winner` is None when no formula fits about as well as the network; `reason` says why."""
+    """`winner` is None when no formula fits about as well as the network.
+
+    `reason` says why, or why a winner is only an approximation. `within` is the distance from the
+    kernel of the winner, or else of the `approximation`.
+    """
 
     criterion: Criterion
     winner: Trial | None = None
     rivals: tuple[Trial, ...] = ()
     reason: str = ""
+    standing: Standing | None = None
+    within: float | None = None
+    approximation: Trial | None = None
+    offered: tuple[Trial, ...] = ()
+    fits_as_well: bool = False  # as a kernel of free shape, by a sharper test than the winner's
 
     @property
     def text(self) -> str | None:
@@ -104,28 +141,32 @@ class Verdict:
 
     def summary(self) -> dict[str, Any]:
         """For JSON. Intervals hold 95%, given the law; a bound that does not exist is None."""
-        if self.winner is None:
-            return {
-                "formula": None,
-                "law": None,
-                "constants": {},
-                "rivals": [],
-                "reason": self.reason,
-            }
-        best = self.criterion.score(self.winner)
-        return self._describe(self.winner) | {
-            "rivals": [
-                self._describe(rival) | {"behind": float(self.criterion.score(rival) - best)}
-                for rival in self.rivals
-            ],
-            "independent_observations": float(self.criterion.independent),
+        described: dict[str, Any] = {"formula": None, "law": None, "constants": {}}
+        if self.winner:
+            described = self._describe(self.winner)
+        described["rivals"] = [*map(self._ranked, self.rivals)]
+        extras = {
+            "independent_observations": self.winner and float(self.criterion.independent),
+            "reason": self.reason,
+            "verdict": self.standing,
+            "within": self.within,
+            "approximation": self.approximation and self._ranked(self.approximation),
+            "offered": [*map(self._ranked, self.offered)],
         }
+        return described | {key: value for key, value in extras.items() if value}
+
+    def _ranked(self, trial: Trial) -> dict[str, Any]:
+        score = self.criterion.score
+        behind = float(score(trial) - score(self.winner)) if self.winner else None
+        return self._describe(trial) | {"behind": behind}
 
     def _describe(self, trial: Trial) -> dict[str, Any]:
+        formula = trial.formula
         return {
-            "formula": trial.formula.text,
-            "latex": latex(trial.formula.text),
-            "law": trial.formula.law,
+            "formula": formula.text,
+            "latex": latex(formula.text),
+            "law": formula.law,
+            **({"known_as": formula.known_as} if formula.known_as else {}),
             "constants": intervals(trial, self.criterion.independent),
             "residual_over_network": _residual_ratio(trial, self.criterion),
         }
@@ -136,8 +177,11 @@ def decide(trials: Sequence[Trial], criterion: Criterion) -> Verdict:
     adequate = sorted(filter(criterion.accepts, finite), key=criterion.score)
     if adequate:
         limit = criterion.score(adequate[0]) + criterion.window
-        rivals = tuple(one for one in adequate[1:] if criterion.score(one) <= limit)
-        return Verdict(criterion, adequate[0], rivals)
+        near = [one for one in adequate if criterion.score(one) <= limit]
+        cost = criterion.cost(near[0].formula)
+        at_home = (o for o in near if not o.formula.borrowed and criterion.cost(o.formula) <= cost)
+        winner = next(at_home, near[0])
+        return Verdict(criterion, winner, tuple(one for one in near if one is not winner))
     reason = "No formula fits about as well as a flexible curve, so none is given."
     if finite:
         closest = min(finite, key=lambda trial: trial.loss)
@@ -161,6 +205,8 @@ def intervals(trial: Trial, independent: float) -> dict[str, dict[str, float | N
     described = {}
     with np.errstate(all="ignore"):
         for index, (name, value) in enumerate(formula.quantities().items()):
+            if (index < size and formula.constants[name].hidden) or not np.isfinite(value):
+                continue
             if index < size:
                 half = reach * np.sqrt(trial.covariance[index, index])
                 ends = [formula.constants[name].moved(step) for step in (-half, half)]

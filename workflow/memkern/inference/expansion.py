@@ -35,6 +35,15 @@ class Expansion:
         loss, gradient = self.at(values)
         return GradientAndGram(loss, gradient @ tangents, tangents.T @ (self.gram @ tangents))
 
+    def freed_of(self, shapes: np.ndarray) -> "Expansion":
+        """For a kernel to which any mix of these shapes (n, S) is added, as suits it best."""
+        seen, pull = self.gram @ shapes, self.gradient @ shapes
+        inverse = np.linalg.pinv(shapes.T @ seen, hermitian=True)
+        loss, follow = self.loss - float(pull @ inverse @ pull), seen @ inverse
+        return Expansion(
+            self.values, loss, self.gradient - follow @ pull, self.gram - follow @ seen.T
+        )
+
 
 @dataclass(frozen=True)
 class NodeBasis:

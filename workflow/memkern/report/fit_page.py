@@ -9,6 +9,7 @@ import xarray as xr
 
 from memkern.errors import Status
 from memkern.report.fit_plots import fit_plots
+from memkern.report.formula_words import by_term, law_name, place_of, verdict_sentence
 from memkern.report.kernel_plots import Plot, kernel_plots
 from memkern.report.mathml import typeset
 from memkern.report.page import Html, document, join, picture, section, table, tag
@@ -159,22 +160,50 @@ def _terms(result: xr.Dataset, summary: Summary) -> Html | None:
 
 
 def _formula(summary: Summary) -> Html:
-    details = summary.formula_details or FormulaDetails()
-    if not summary.formula:
-        return tag("p", details.reason or "No formula was found for this kernel.")
-    left = f"K({', '.join(summary.lag_range)})"
-    rivals = [
-        (tag("p", _capitalised(each.law)), typeset(each.formula, left)) for each in details.rivals
-    ]
-    return join(
-        tag("p", _capitalised(details.law)),
-        typeset(summary.formula, left),
-        _estimates(details.constants),
-        tag("p", _units(summary), "The intervals assume that this law is right.", class_="aside"),
-        tag("pre", summary.formula),
-        tag("h3", "Rivals that the data cannot exclude"),
-        rivals or tag("p", "None of the other formulas that were tried fits as well."),
+    details, left = (
+        summary.formula_details or FormulaDetails(),
+        f"K({', '.join(summary.lag_range)})",
     )
+    shown, sentence = (
+        details if summary.formula else details.approximation,
+        verdict_sentence(details),
+    )
+    parts: list[Any] = []
+    if not summary.formula:
+        parts.append(tag("p", details.reason or "No formula was found for this kernel."))
+    if shown:
+        text, tone = summary.formula or str(shown.formula), details.verdict == "singled_out"
+        assumed = "The intervals assume that this law is right." * bool(summary.formula)
+        parts += [
+            tag("p", _capitalised(law_name(shown))),
+            typeset(text, left),
+            tag("p", sentence, class_="good" if tone else "warning") if sentence else None,
+            _estimates(details.constants),
+            tag("p", _units(summary), assumed, class_="aside"),
+            tag("pre", text),
+        ]
+    if summary.formula:
+        rivals = [
+            (tag("p", _capitalised(law_name(each))), typeset(each.formula, left))
+            for each in details.rivals
+        ]
+        none = (
+            "None of the other formulas that were tried fits as well, unless it contains this one."
+        )
+        parts += [tag("h3", "Rivals that the data cannot exclude"), rivals or tag("p", none)]
+    for each in details.offered or ():
+        if each.law != details.law:
+            parts += [
+                tag("h3", f"Your law: {each.law}"),
+                tag("p", f"It {place_of(each, details)}."),
+                typeset(each.formula, left),
+                _estimates(each.constants),
+            ]
+    if details.terms:
+        rows = {name: each for term in by_term(details.terms) for name, each in term.items()}
+        aside = "The intervals assume that the number of terms is right."
+        parts += [tag("h3", "Fitted terms"), _estimates(rows), tag("p", aside, class_="aside")]
+    return join(*parts)
 
 
 def _units(summary: Summary) -> str:

@@ -33,6 +33,10 @@ def _part(node: ast.expr, needed: int = _SUM) -> list[Html]:
     return tokens if binding >= needed else _bracketed(tokens)
 
 
+def _listed(nodes: list[ast.expr]) -> list[Html]:
+    return [token for node in nodes for token in (tag("mo", ","), *_part(node))][1:]
+
+
 def _tokens(node: ast.expr) -> tuple[list[Html], int]:
     """MathML elements in a row, and how tightly they bind."""
     match node:
@@ -64,11 +68,11 @@ def _tokens(node: ast.expr) -> tuple[list[Html], int]:
         case ast.BinOp(left=left, op=ast.Pow(), right=right):
             *base, last = _part(left, _ATOM)
             return [*base, tag("msup", last, tag("mrow", _part(right)))], _POWER
-        case ast.Call(func=ast.Name(id="mittag_leffler"), args=[order, argument]):
-            name = tag("msub", tag("mi", "E"), tag("mrow", _part(order)))
+        case ast.Call(func=ast.Name(id="mittag_leffler"), args=[*orders, argument]):
+            name = tag("msub", tag("mi", "E"), tag("mrow", _listed(orders)))
             return [name, *_bracketed(_part(argument))], _POWER
         case ast.Call(func=ast.Name(id="abs"), args=[argument]):
             return [_tight("|"), *_part(argument), _tight("|")], _ATOM
-        case ast.Call(func=ast.Name(id=function), args=[argument]):
-            return [tag("mi", function), *_bracketed(_part(argument))], _POWER
+        case ast.Call(func=ast.Name(id=function), args=arguments):
+            return [tag("mi", function), *_bracketed(_listed(arguments))], _POWER
     return [tag("mi", ast.unparse(node))], _ATOM

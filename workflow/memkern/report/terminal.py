@@ -1,10 +1,10 @@
 """A fit in a few lines of text. The formula, the residual and the warnings come last."""
 
-import re
 import textwrap
 from collections.abc import Iterator
 
-from memkern.result import Estimate, FormulaDetails, Summary
+from memkern.report.formula_words import by_term, law_name, place_of, shortened, verdict_sentence
+from memkern.result import FOUND, Estimate, FormulaDetails, Summary
 
 
 def plain_name(key: str) -> str:
@@ -23,15 +23,29 @@ def _percent(share: float | None) -> str:
 
 
 def _formula(summary: Summary) -> Iterator[str]:
-    details = summary.formula_details or FormulaDetails()
-    if not summary.formula:
+    details, left = (
+        summary.formula_details or FormulaDetails(),
+        f"K({', '.join(summary.lag_range)})",
+    )
+    if summary.formula:
+        yield f"Formula ({law_name(details)}): {left} = {shortened(summary.formula)}"
+        yield from (_estimate(*pair) for pair in details.constants.items())
+    else:
         yield f"Formula: none. {details.reason or ''}".rstrip()
-        return
-    short = re.sub(r"\d*\.\d+(e[-+]?\d+)?", lambda m: f"{float(m[0]):.5g}", summary.formula)
-    yield f"Formula ({details.law}): K({', '.join(summary.lag_range)}) = {short}"
-    yield from (_estimate(*pair) for pair in details.constants.items())
+    if near := details.approximation:
+        yield f"Approximation ({law_name(near)}): {left} = {shortened(near.formula)}"
+    if sentence := verdict_sentence(details):
+        yield f"  {sentence}"
     if details.rivals:
-        yield "  not excluded: " + "; ".join(rival.law for rival in details.rivals)
+        names = (shortened(e.formula) if e.law == FOUND else e.law for e in details.rivals)
+        yield "  not excluded: " + "; ".join(names)
+    for each in details.offered or ():
+        if each.law != details.law:
+            yield f"Your law {each.law!r} {place_of(each, details)}: {shortened(each.formula)}"
+    if details.terms:
+        yield "Fitted terms, with intervals that assume their number is right:"
+        for term in by_term(details.terms):
+            yield "  " + ", ".join(_estimate(*pair).strip() for pair in term.items())
 
 
 def kernel_name(summary: Summary) -> str:

@@ -31,7 +31,7 @@ def add_studies(plan: Plan, config: Mapping[str, Any]) -> list[str]:
 def _add_study(plan: Plan, name: str, study: Mapping[str, Any], python: str | None) -> list[str]:
     options = {key: study[key] for key in study.keys() - {"kernels", "seeds"}}
     modules, files = [module_of(study["equation"])], _files(study)
-    if study.get("pysr"):
+    if study.get("pysr") or "pysr_rounds" in study:
         modules.append("memkern.formulas.pysr.pysr_worker")
         options["pysr_python"] = python
         files += [] if python else layout.PYSR_FILES

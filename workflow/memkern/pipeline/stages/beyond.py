@@ -12,7 +12,7 @@ import xarray as xr
 from memkern.errors import Status
 from memkern.formulas.on_expansion import formula_in_space
 from memkern.formulas.pysr.front import Front
-from memkern.formulas.search import find_formula
+from memkern.formulas.search import Wishes, find_formula
 from memkern.inference.solution import Solution
 from memkern.io.artifacts import read_artifact, settings_of
 from memkern.kernels.registry import FAMILIES, find_family
@@ -55,7 +55,7 @@ def _verdict(trained: Run, observed: xr.Dataset, shared: list[Path]) -> dict[str
     if len(problem.axes) == 1:
         texts = [text for path in shared for text in _front_of(trained, path)]
         solution = Solution(problem, kernel, problem.start, Status.CONVERGED, [])
-        return find_formula(solution, texts=texts).summary()
+        return find_formula(solution, Wishes(texts=texts)).summary()
     # The formula knows as much of K(0, 0) as the network was told.
     fit_amplitude = "amplitude" in settings["network"] or settings["method"] not in FAMILIES
     problem = with_pilot(problem, shared[0], kernel(problem.lags))

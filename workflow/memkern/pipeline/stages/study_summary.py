@@ -6,7 +6,7 @@ import xarray as xr
 from memkern.io.artifacts import open_artifact
 from memkern.io.atomic import write_text
 from memkern.pipeline.task import Task
-from memkern.result import FitResult
+from memkern.result import FitResult, FormulaDetails
 
 
 def run(task: Task) -> xr.Dataset:
@@ -24,6 +24,7 @@ def run(task: Task) -> xr.Dataset:
                 # With a left side, so that a spreadsheet keeps a leading minus sign as text.
                 "formula": f"K = {summary.formula}" if summary.formula else "",
                 "warnings": " ".join(warning.code for warning in summary.warnings),
+                "verdict": (summary.formula_details or FormulaDetails()).verdict or "",
             }
         )
     table = pd.DataFrame(rows).astype({"relative_residual": float})

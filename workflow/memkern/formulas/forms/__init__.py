@@ -1,0 +1,1 @@
+"""Forms outside the table of laws: as trees, their edits, and the search among them."""
