@@ -225,6 +225,12 @@ calibration:
   first_seed: 10000
   problems_per_job: 8
   paper: true # the three experiments above too, as `memkern fit` sees them
+  formulas: # trials of the formula search. Where there are two noises, seeds take them in turn.
+    known: 36 # at 1% noise and clean; 68 take each law once at each
+    coupled: 2 # the paper's form in two lags with random constants, clean
+    gamma_delay: 2 # one problem, with several draws of its noise
+    outside: 16 # forms that are no known law, at 1% noise and clean; 36 take each
+    pysr: 0 # the same forms with PySR, at 0.1% and clean; 36 take each, at up to 3 minutes a trial
 
 # The `gallery` target: a tour of what memkern can do. Methods that share nothing with its solvers
 # simulate each problem, which is then fitted as `memkern fit` would. `memkern example NAME` writes

@@ -11,54 +11,16 @@ docs/calibration.md defines the columns.
 """
 
 import argparse
-import os
-import pickle
-import subprocess
-import sys
-import time
-from contextlib import contextmanager
 from pathlib import Path
-from types import SimpleNamespace
 
 import pandas as pd
+from other_checkout import checkout, fitter
 
-import memkern
-
-
-def fit_here(data, options):
-    """The fit or its exception, and its processor seconds."""
-    start = time.process_time()
-    try:
-        fit = memkern.fit(data, **options)
-        outcome = SimpleNamespace(summary=fit.summary, result=fit.result)
-    except Exception as error:
-        outcome = RuntimeError(f"{type(error).__name__}: {error}")
-    return outcome, time.process_time() - start
-
-
-def serve():
-    """Fit what arrives on the standard input. This runs under the other checkout."""
-    answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    while sys.stdin.buffer.peek(1):
-        pickle.dump(fit_here(*pickle.load(sys.stdin.buffer)), answers)
-        answers.flush()
-
-
-@contextmanager
-def fitter(checkout):
-    if checkout is None:
-        yield fit_here
-        return
-    variables = os.environ | {"PYTHONPATH": str(checkout.resolve() / "workflow")}
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, __file__, "serve"], env=variables, **pipes) as other:
-
-        def fit_there(data, options):
-            pickle.dump((data, options), other.stdin)
-            other.stdin.flush()
-            return pickle.load(other.stdout)
-
-        yield fit_there
+from memkern.calibration.fixed import FIXED, fixed_problem
+from memkern.calibration.problems import SETUPS, labels_of, problem
+from memkern.calibration.scoring import score
+from memkern.calibration.shapes import SHAPES
+from memkern.calibration.summary import summarise
 
 
 def line(row):
@@ -87,13 +49,6 @@ def compared(now, earlier):
 
 
 def main():
-    # The other checkout need not have these.
-    from memkern.calibration.fixed import FIXED, fixed_problem
-    from memkern.calibration.problems import SETUPS, labels_of, problem
-    from memkern.calibration.scoring import score
-    from memkern.calibration.shapes import SHAPES
-    from memkern.calibration.summary import summarise
-
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", metavar="FIRST:LAST")
     parser.add_argument("--equation", nargs="+", choices=[*SETUPS, *FIXED])
@@ -103,11 +58,9 @@ def main():
     parser.add_argument("--paper", action="store_true", help="add the paper's experiments")
     parser.add_argument("--by", default="equation", help="the label that groups the summary")
     parser.add_argument("--csv", type=Path, help="where to write the single problems")
-    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    parser.add_argument("--against", type=checkout, metavar="CHECKOUT")
     parser.add_argument("--compare", type=pd.read_csv, metavar="FILE")
     options = parser.parse_args()
-    if options.against and not (options.against / "workflow" / "memkern").is_dir():
-        parser.error(f"{options.against} is no checkout of memkern")
     seeds = range(*map(int, options.seeds.split(":")))
     wanted = {key: getattr(options, key) for key in ("equation", "shape", "noise_kind")}
     wanted["fault"] = ["none"] * options.right
@@ -125,7 +78,7 @@ def main():
     rows = []
     with fitter(options.against) as fit:
         for each in problems():
-            outcome, seconds = fit(each.data, each.options)
+            outcome, seconds, _ = fit(each.data, each.options)
             rows.append(score(each, outcome) | {"seconds": seconds})
             print(line(rows[-1]), flush=True)
             if options.csv:
@@ -138,4 +91,4 @@ def main():
 
 
 if __name__ == "__main__":
-    serve() if sys.argv[1:] == ["serve"] else main()
+    main()

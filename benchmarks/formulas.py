@@ -1,167 +1,93 @@
-"""How often `memkern.fit` names the true law, at 1% noise, across the equations.
+"""The calibration's formula trials for a range of seeds, one line each, and then their summary.
 
-python benchmarks/formulas.py [--draws 3] [--noise 0.01] [--only TEXT] [--pysr]
+    python benchmarks/formulas.py GROUP --seeds A:B [--only TEXT] [--jobs N] [--csv FILE]
 
-The data come from closed forms or a fine trapezoidal loop, never from memkern's solvers.
+B is left out. Seeds under 1000 are for development. Where a group has two levels of noise, even
+seeds are noisy and odd ones clean. The lines show no formula, since that would give away the
+held-out forms; the CSV does.
 """
 
 import argparse
-import time
-from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from math import isnan
+from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from scipy.signal import fftconvolve
-from scipy.special import gamma
 
-import memkern
-from memkern.formulas.expression import evaluate
-
-DECADES = np.geomspace(1e-2, 1e2, 200)
-VOLTERRA = {"decay": 1.0, "strength": 1.0}
+from memkern.calibration.formulas.scoring import run_trial
+from memkern.calibration.formulas.summary import by_group
+from memkern.calibration.formulas.trials import GROUPS, trial_labels
 
 
-@dataclass(frozen=True)
-class Case:
-    """`law` is None for a kernel outside the known laws. `exact` is a closed form of the data."""
-
-    equation: str
-    law: str | None
-    kernel: str
-    exact: Callable[[np.ndarray], np.ndarray] | None = None
-    kind: str | None = None
+def seed_range(text):
+    first, last = map(int, text.split(":"))
+    if not 0 <= first < last:
+        raise ValueError(text)
+    return range(first, last)
 
 
-CASES = [
-    Case("relaxation", "exponential with plateau", "900*exp(-t/2) + 100"),
-    Case("relaxation", "stretched exponential", "2e6*exp(-(t/8)**0.6)"),
-    Case("relaxation", "power law with plateau", "40*t**-0.35 + 15"),
-    Case("relaxation", "shifted power law", "5*(1 + t/0.3)**-0.8"),
-    Case("relaxation", "three exponentials", "5*exp(-t/0.1) + 2*exp(-t/2) + exp(-t/60)"),
-    Case("creep", "power law", "3*t**-0.3", lambda t: t**0.3 / (3 * gamma(0.7) * gamma(1.3))),
-    Case(
-        "creep",
-        "Mittag-Leffler",
-        "50*mittag_leffler(0.6, -(t/2)**0.6)",
-        lambda t: (1 + (t / 2) ** 0.6 / gamma(1.6)) / 50,
-    ),
-    Case(
-        "sweep",
-        "two exponentials",
-        "1e4*exp(-t/0.1) + 2e3*exp(-t/5)",
-        lambda s: s * (1e4 / (s + 10) + 2e3 / (s + 0.2)),
-    ),
-    Case(
-        "sweep",
-        "power law with cut-off",
-        "8*(t/4)**-0.5*exp(-t/4)",
-        lambda s: s * 16 * gamma(0.5) / np.sqrt(s + 0.25),
-    ),
-    Case("volterra", "exponential", "1.5*exp(-t/0.8)"),
-    Case("volterra", "stretched exponential", "2*exp(-(t/0.5)**0.6)"),
-    Case("gle", "damped oscillation", "12*exp(-t/0.8)*cos(3*t)"),
-    Case("gle", "exponential", "9*exp(-t/0.5)"),
-    Case("response", "two exponentials", "3*exp(-t/0.3) + exp(-t/1.5)"),
-    Case("relaxation", None, "exp(-t/30)*(2 + tanh(3 - t))", kind="oscillatory"),
-    Case("relaxation", None, "10/(1 + log(1 + 3*t)**2)"),
-    Case("relaxation", None, "10/(1 + log(1 + 30*t))"),
-    Case("response", None, "(1 + 9*t*t)**-0.5"),
-    Case("response", None, "exp(-t)*(1 + 0.6*cos(4*t*t/(1 + t)))", kind="oscillatory"),
-]
+def described(group, seed):
+    labels = trial_labels(group, seed)
+    noise = f"{labels.noise:.1%}" if labels.noise else "clean"
+    return f"{labels.truth:34} {labels.equation:10} {noise:5}"
 
 
-def free_decay(kernel: np.ndarray, step: float, decay: float, strength: float) -> np.ndarray:
-    u, slope = np.ones(len(kernel)), -decay
-    own = strength * step * kernel[0] / 2 - decay
-    for n in range(1, len(u)):
-        past = strength * step * (kernel[n - 1 : 0 : -1] @ u[1:n] + kernel[n] / 2)
-        u[n] = (u[n - 1] + step * (slope + past) / 2) / (1 - step * own / 2)
-        slope = past + own * u[n]
-    return u
+def line(row):
+    outcome = "wins" if row["truth_wins"] else "rival" if row["truth_is_rival"] else "-"
+    notes = ["WRONG CLAIM"] * row["wrong_singled_out"] + [f"FAILED {row['status']}"] * row["failed"]
+    held, error = (
+        "-" if isnan(row[key]) else format(row[key], style)
+        for key, style in (("constants_held", ".0%"), ("error", ".2%"))
+    )
+    return (
+        f"{row['seed']:5} {described(row['group'], row['seed'])} {outcome:5} "
+        f"{row['winner'] or 'no formula':34} {row['verdict']:14} held {held:>4} error {error:>6} "
+        f"search {row['search_seconds']:4.1f} of {row['seconds']:4.1f} s "
+        f"[{row['warnings']}] {' '.join(notes)}"
+    )
 
 
-def measure(case: Case, noise: float, generator: np.random.Generator) -> pd.DataFrame:
-    """Moduli and compliances get relative noise; the rest, a share of their largest value."""
-
-    def noisy(values: np.ndarray, relative: bool = True) -> np.ndarray:
-        size = values if relative else np.abs(values).max()
-        return values + noise * size * generator.standard_normal(len(values))
-
-    if case.equation == "relaxation":
-        return pd.DataFrame({"time": DECADES, "modulus": noisy(evaluate(case.kernel, DECADES))})
-    if case.equation == "creep":
-        return pd.DataFrame({"time": DECADES, "compliance": noisy(case.exact(DECADES))})
-    if case.equation == "sweep":
-        moduli = case.exact(1j * DECADES[::3])
-        parts = {"storage": noisy(moduli.real), "loss": noisy(moduli.imag)}
-        return pd.DataFrame({"frequency": DECADES[::3], **parts})
-    fine, step = np.linspace(0, 5, 10001, retstep=True)
-    kernel, rows = evaluate(case.kernel, fine), slice(None, None, 20)
-    if case.equation == "response":
-        pulse = np.exp(-(((fine - 0.4) / 0.08) ** 2))
-        output = step * (fftconvolve(kernel, pulse)[: len(fine)] - kernel[0] * pulse / 2)
-        columns = {"output": noisy(output[rows], False), "input": pulse[rows]}
-    elif case.equation == "volterra":
-        columns = {"u": noisy(free_decay(kernel, step, **VOLTERRA)[rows], False)}
-    else:
-        columns = {"correlation": noisy(free_decay(kernel, step, 0, -1)[rows], False)}
-    return pd.DataFrame({"time": fine[rows], **columns})
+def finished(group, seeds, jobs):
+    if jobs == 1:
+        yield from (run_trial(group, seed) for seed in seeds)
+        return
+    pool = ProcessPoolExecutor(jobs)
+    try:
+        for future in as_completed([pool.submit(run_trial, group, seed) for seed in seeds]):
+            yield future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
-def outcome(case: Case, summary: dict) -> str:
-    details = summary["formula_details"]
-    if details["law"] is None:
-        return "none"
-    if case.law is None:
-        warned = any(warning["code"] == "misfit" for warning in summary["warnings"])
-        return "other law, with a misfit warning" if warned else "other law"
-    if details["law"] == case.law:
-        return "wins"
-    return "rival" if case.law in [rival["law"] for rival in details["rivals"]] else "missed"
-
-
-def main() -> None:
+def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=3)
-    parser.add_argument("--noise", type=float, default=0.01)
-    parser.add_argument("--only", default="", help="cases whose equation or kernel holds this text")
-    parser.add_argument("--pysr", action="store_true", help="2 more minutes for each fit")
+    parser.add_argument("group", choices=GROUPS)
+    parser.add_argument("--seeds", type=seed_range, required=True, metavar="A:B")
+    parser.add_argument(
+        "--only",
+        default="",
+        metavar="TEXT",
+        help="in 'LAW EQUATION NOISE', as in 'tent ring clean'",
+    )
+    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="trials at a time")
+    parser.add_argument("--csv", type=Path, help="where to write the single trials")
     options = parser.parse_args()
-    settings = {"volterra": VOLTERRA, "sweep": {"frequency_unit": "rad/s"}}
-    totals = {"Known laws": Counter(), "Other kernels": Counter()}
-    print("| equation | kernel | outcomes | worst error of the formula | CPU s a fit |")
-    print("|---|---|---|---|---|")
-    for index, case in enumerate(CASES):
-        if options.only not in f"{case.equation} {case.kernel}":
-            continue
-        outcomes, errors, start = Counter(), [], time.process_time()
-        for draw in range(options.draws):
-            fit = memkern.fit(
-                measure(case, options.noise, np.random.default_rng([index, draw])),
-                equation=case.equation,
-                kernel=case.kind,
-                settings=settings.get(case.equation, {}),
-                pysr=options.pysr,
-            )
-            outcomes[outcome(case, fit.summary)] += 1
-            if text := fit.summary["formula"]:
-                lags = np.linspace(0.01, 5, 500) if case.equation != "relaxation" else DECADES
-                truth = evaluate(case.kernel, lags)
-                errors.append(np.linalg.norm(evaluate(text, lags) - truth) / np.linalg.norm(truth))
-        seconds = (time.process_time() - start) / options.draws
-        worst = f"{max(errors):.1%}" if errors else ""
-        print(
-            f"| {case.equation} | `{case.kernel}` | {_list(outcomes)} | {worst} | {seconds:.1f} |"
-        )
-        totals["Known laws" if case.law else "Other kernels"] += outcomes
-    for name, counts in totals.items():
-        print(f"{name}: {_list(counts)}")
-
-
-def _list(counts: Counter) -> str:
-    return ", ".join(f"{name} {count}" for name, count in counts.most_common())
+    if options.jobs < 1:
+        parser.error(f"--jobs must be at least 1, not {options.jobs}")
+    seeds = [
+        seed
+        for seed in options.seeds
+        if options.only in " ".join(described(options.group, seed).split())
+    ]
+    if not seeds:
+        parser.error(f"no trial of those seeds has {options.only!r} in its law, equation or noise")
+    rows = []
+    for row in finished(options.group, seeds, options.jobs):
+        rows.append(row)
+        print(line(row), flush=True)
+        if options.csv:
+            pd.DataFrame(rows).sort_values("seed").to_csv(options.csv, index=False)
+    print(by_group(pd.DataFrame(rows)).round(4).to_string(index=False, na_rep="-"))
 
 
 if __name__ == "__main__":

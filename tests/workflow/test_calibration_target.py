@@ -3,7 +3,9 @@
 import pytest
 
 from memkern.calibration.fixed import FIXED
+from memkern.calibration.formulas.trials import GROUPS
 from memkern.errors import InputError
+from memkern.pipeline import layout
 from memkern.pipeline.fingerprint import imported_modules
 from memkern.pipeline.plan.calibration import calibration_files
 from memkern.pipeline.plan.config import checked, merged, read_config
@@ -52,3 +54,44 @@ def test_a_users_own_table_keeps_the_name():
     assert plan.jobs["results/tables/calibration.nc"].stage == "error_table"
     with pytest.raises(InputError, match="Rename the sweep"):
         calibration_files(plan)
+
+
+def formula_batches(plan):
+    return [job for job in plan.jobs.values() if job.stage == "calibration_formula_fits"]
+
+
+def test_a_config_without_formula_trials_plans_the_shipped_ones_and_no_pysr():
+    jobs = formula_batches(plan_of(calibration={"formulas": None}))
+    assert jobs == formula_batches(plan_of(calibration={"formulas": {"known": None}}))
+    assert jobs == formula_batches(plan_of())
+    assert tuple(SHIPPED["calibration"]["formulas"]) == GROUPS
+    assert {job.settings["group"] for job in jobs} == {*GROUPS} - {"pysr"}
+    assert min(seed for job in jobs for seed in job.settings["seeds"]) == 10000
+    assert not any(job.files for job in jobs)
+
+
+def test_each_pysr_trial_is_a_job_that_waits_for_the_environment():
+    counts = dict.fromkeys(GROUPS, 0) | {"pysr": 2}
+    jobs = formula_batches(plan_of(calibration={"formulas": counts}))
+    assert [job.settings["seeds"] for job in jobs] == [[10000], [10001]]
+    assert all(str(layout.PYSR_SPEC) in job.files for job in jobs)
+
+
+def test_counts_of_zero_leave_out_the_formula_tables():
+    plan = plan_of(calibration={"formulas": dict.fromkeys(GROUPS, 0)})
+    assert not any("formula" in path for path in calibration_files(plan))
+
+
+@pytest.mark.parametrize("wrong", [{"known": -1}, {"unknown": 5}])
+def test_a_mistake_in_the_formula_trials_is_refused_by_its_key(wrong):
+    with pytest.raises(InputError, match=f"calibration.formulas.{next(iter(wrong))}"):
+        plan_of(calibration={"formulas": wrong})
+
+
+def test_a_users_table_named_as_a_formula_table_costs_only_the_trials():
+    sweep = SHIPPED["experiments"]["rod"]["sweeps"]["rod_errors"]
+    sweeps = {"calibration_formulas": sweep, "rod_errors": None}
+    plan = plan_of(experiments={"rod": {"sweeps": sweeps}})
+    assert batches(plan)
+    assert not formula_batches(plan)
+    assert any("Rename the sweep" in notice for notice in plan.notices)

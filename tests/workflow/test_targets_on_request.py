@@ -14,6 +14,7 @@ pytestmark = pytest.mark.xdist_group("on request")
 def results(tmp_path_factory):
     init_folder(folder := tmp_path_factory.mktemp("study"))
     small = {"first_seed": 2, "problems": 2, "problems_per_job": 2, "paper": False}
+    small["formulas"] = {"known": 2, "coupled": 0, "gamma_delay": 0, "outside": 0}
     edit_config(folder, "calibration", small)
     (folder / "equations" / "prey.py").write_text("class Prey: order = 7")
     problems = {name: shipped_gallery()["problems"][name] for name in ("crowding", "prey")}
@@ -30,6 +31,19 @@ def test_the_calibration_gives_its_tables_and_its_figure(results):
     assert table.loc["all", "coverage"] == pytest.approx(single["coverage"].mean())
     assert table.loc["all", "error"] < 0.05
     assert (results / "figures" / "calibration.png").stat().st_size > 10_000
+
+
+def test_the_calibration_gives_the_tables_of_its_formula_trials(results):
+    single = pd.read_csv(results / "tables" / "calibration_formula_trials.csv")
+    table = pd.read_csv(results / "tables" / "calibration_formulas.csv")
+    assert single["seed"].tolist() == [2, 3]
+    assert single["winner"].tolist() == single["truth"].tolist()
+    assert (single["search_seconds"] > 0).all()
+    assert table["group"].tolist() == ["known", "known", "all"]
+    assert table["wins"].tolist() == [1, 1, 1]
+    for suffix in ("md", "tex"):
+        text = (results / "tables" / f"calibration_formulas.{suffix}").read_text("utf-8")
+        assert single["truth"][0] in text
 
 
 def test_the_gallery_gives_its_table_and_its_figure_and_shows_a_fit_that_failed(results):

@@ -1,7 +1,8 @@
 rule calibration_fits:
-    """A few random problems: simulated, fitted with the defaults, and scored."""
+    """A few random problems or formula trials: simulated, fitted with the defaults, and scored."""
     input:
         planned_inputs(layout.CALIBRATION_SCORES),
+        environment=pysr_environment(layout.CALIBRATION_SCORES),
     output:
         artifact=layout.CALIBRATION_SCORES,
     log:
@@ -43,6 +44,6 @@ rule calibration_figure:
 if "calibration" not in SETTINGS["experiments"]:
 
     rule calibration:
-        """How often the band holds the truth, and what the warnings catch, on random problems."""
+        """On random problems: how often band and formula hold, and what the warnings catch."""
         input:
             calibration_results,

@@ -1,5 +1,6 @@
 """A clean record for each equation whose data are a field."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +45,9 @@ def _smooth_state(design: Design, shape: tuple[int, ...], waves: float) -> np.nd
     return references.smooth_noise(shape, waves, int(design.generator.integers(2**31)))
 
 
-def ring(design: Design) -> SimulatedRecord:
+def ring(
+    design: Design, integrate: Callable[..., np.ndarray] = references.integrate
+) -> SimulatedRecord:
     """The kernel reaches a fifth to a third of the way round, or further in a short ring."""
     generator, points = design.generator, 256
     length = design.kernel.reach * generator.uniform(
@@ -53,7 +56,7 @@ def ring(design: Design) -> SimulatedRecord:
     grid, k = length * np.arange(points) / points, 2 * np.pi * fft.rfftfreq(points, length / points)
     waves = 3 if design.flaw == "coarse" else generator.uniform(6, 10)
     initial = generator.uniform(0.2, 0.5) + 0.6 * _smooth_state(design, (points,), waves)
-    lags, weights = references.cosine_weights(length, k)
+    lags, weights = references.cosine_weights(min(length, 2 * design.kernel.support), k)
     gains, diffusion = weights @ design.kernel(lags), log_uniform(generator, 2e-5, 2e-4) * length**2
 
     def slope(_: float, u: np.ndarray) -> np.ndarray:
@@ -61,16 +64,16 @@ def ring(design: Design) -> SimulatedRecord:
 
     times = np.linspace(0, generator.uniform(1.5, 3), generator.integers(8, 17))
     stride = 16 if design.flaw == "coarse" else 4
-    u = references.integrate(slope, initial, times)[:, ::stride]
+    u = integrate(slope, initial, times)[:, ::stride]
     data = xr.Dataset(
         {"u": (("t", "x"), u), "initial": ("x_grid", initial)},
         {"t": times, "x": grid[::stride], "x_grid": grid},
     )
-    lag_range = _finest_detail(length, waves), length / 2
+    lag_range = finest_detail(length, waves), length / 2
     return SimulatedRecord(f"{_RING}:Ring", data, ("u",), lag_range, {"diffusion": diffusion})
 
 
-def _finest_detail(length: float, waves: float) -> float:
+def finest_detail(length: float, waves: float) -> float:
     """1/k, for the wave at which the initial state's spectrum has fallen to a tenth."""
     return length / (2 * np.pi * waves * np.sqrt(np.log(10)))
 
@@ -111,5 +114,5 @@ def allen_cahn(design: Design) -> SimulatedRecord:
     times = np.linspace(0, generator.uniform(1, 2), generator.integers(5, 10))
     u = references.allen_cahn_field(in_plane, initial, (length, length), times=times, **settings)
     data = plane_data(u, initial, length, times, 8 if design.flaw == "coarse" else 16)
-    lag_range = narrower * _finest_detail(length, waves), length / 2
+    lag_range = narrower * finest_detail(length, waves), length / 2
     return SimulatedRecord("allen-cahn", data, ("u",), lag_range, settings, in_plane=in_plane)

@@ -172,6 +172,13 @@ def problem(seed: int) -> CalibrationProblem:
     return CalibrationProblem.of(labels, record, measured, kernel)
 
 
+def is_stable(record: SimulatedRecord) -> bool:
+    if "u" not in record.measured:
+        return True
+    size = np.abs(record.data["u"].values)
+    return bool(size.max() < 10 * size[: len(size) // 2].max())
+
+
 def _stable_record(generator: Generator, labels: Labels) -> tuple[TrueKernel, SimulatedRecord]:
     """Draws again where the solution runs away, as it may under a delayed or negative kernel."""
     setup = SETUPS[labels.equation]
@@ -188,8 +195,5 @@ def _stable_record(generator: Generator, labels: Labels) -> tuple[TrueKernel, Si
                 )
             except ValueError:  # of a spline through values that are not finite
                 continue
-        if "u" not in record.measured:
-            return kernel, record
-        size = np.abs(record.data["u"].values)
-        if size.max() < 10 * size[: len(size) // 2].max():
+        if is_stable(record):
             return kernel, record

@@ -15,12 +15,17 @@ _gauss_rule = cache(special.roots_legendre)
 
 @dataclass(frozen=True, eq=False)
 class TrueKernel:
-    """K = plateau + fading(lag). `modes` are a and r where fading = Re Σ a·exp(−r·lag)."""
+    """K = plateau + fading(lag). `modes` are a and r where fading = Re Σ a·exp(−r·lag).
+
+    Without modes, `modulus` may give s times the Laplace transform of the fading part.
+    """
 
     fading: Callable[[np.ndarray], np.ndarray]
     plateau: float = 0.0
     modes: tuple[np.ndarray, np.ndarray] | None = None
     unit: float = 1.0  # of the lag
+    modulus: Callable[[np.ndarray], np.ndarray] | None = None
+    support: float = np.inf  # K is zero beyond this lag
 
     @classmethod
     def of_modes(cls, amplitudes: np.ndarray, rates: np.ndarray) -> "TrueKernel":
@@ -35,11 +40,14 @@ class TrueKernel:
     def scaled(self, height: float, stretch: float) -> "TrueKernel":
         """height·K(lag/stretch)."""
         modes = self.modes and (height * self.modes[0], self.modes[1] / stretch)
+        modulus = self.modulus
         return TrueKernel(
             lambda lags: height * self.fading(lags / stretch),
             height * self.plateau,
             modes,
             stretch * self.unit,
+            (lambda s: height * modulus(s * stretch)) if modulus else None,
+            stretch * self.support,
         )
 
     def integral(self, last: float) -> float:

@@ -24,17 +24,22 @@ def marched(slope: Slope, kernel: TrueKernel, start: np.ndarray, end: float) -> 
     return CubicSpline(np.linspace(0, end, len(coarse)), (4 * fine[::2] - coarse) / 3)
 
 
-def _trapezoid(
-    slope: Slope, kernel: TrueKernel, start: np.ndarray, end: float, steps: int
-) -> np.ndarray:
-    """K is integrated against a u that is straight in each step."""
-    step = end / steps
+def _cell_weights(kernel: TrueKernel, step: float, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """K's weights on the older and the newer end of each step, for values straight between them."""
     nodes, weights = np.polynomial.legendre.leggauss(6)
     shares = (1 + nodes) / 2
     cells = kernel(step * (np.arange(steps)[:, None] + shares)) * weights * step / 2
     older, whole = cells @ shares, cells.sum(axis=1)
     whole[0] = kernel.integral(step) + kernel.plateau * step  # which may hold a cusp
-    newer = whole - older
+    return older, whole - older
+
+
+def _trapezoid(
+    slope: Slope, kernel: TrueKernel, start: np.ndarray, end: float, steps: int
+) -> np.ndarray:
+    """K is integrated against a u that is straight in each step."""
+    step = end / steps
+    older, newer = _cell_weights(kernel, step, steps)
     between = (older[:-1] + newer[1:])[::-1].copy()
     u, rate = np.tile(start, (steps + 1, 1)).astype(float), slope(start, 0 * start)
     for n in range(1, steps + 1):
@@ -49,19 +54,36 @@ def _trapezoid(
 
 def complex_modulus(kernel: TrueKernel, s: np.ndarray) -> np.ndarray:
     """s·K̂(s), which at s = iω is storage + i·loss."""
+    if kernel.modulus:
+        return kernel.plateau + kernel.modulus(s)
     amplitudes, rates = modes_of(kernel)
     return kernel.plateau + (s[..., None] / (s[..., None] + rates)) @ amplitudes
 
 
+def modulus_on_ray(fading: Callable[[np.ndarray], np.ndarray], s: np.ndarray) -> np.ndarray:
+    """s·K̂(s) of a completely monotone K that takes complex lags, for s off the negative axis.
+
+    The integral runs along the ray on which lag and s·lag have opposite angles, so both keep a
+    positive real part. The trapezoid rule in the lag's logarithm converges exponentially.
+    """
+    step = 0.06
+    products = np.exp(np.arange(-36, 6, step) + 0.5j * np.angle(s)[..., None])
+    return step * np.sum(fading(products / s[..., None]) * products * np.exp(-products), axis=-1)
+
+
 def compliance(kernel: TrueKernel, times: np.ndarray) -> np.ndarray:
-    """The inverse of 1/(s²·K̂) on Talbot's contour, as fixed by Abate and Valkó (2004)."""
+    """The inverse of 1/(s²·K̂)."""
+    return talbot_inverse(lambda s: 1 / (s * complex_modulus(kernel, s)), times)
+
+
+def talbot_inverse(transform: Callable[[np.ndarray], np.ndarray], times: np.ndarray) -> np.ndarray:
+    """The inverse Laplace transform, on Talbot's contour as fixed by Abate and Valkó (2004)."""
     count = 24
     angle = np.pi * np.arange(1, count) / count
     cotangent = 1 / np.tan(angle)
     path = 0.4 * count * np.r_[1, angle * (cotangent + 1j)]
     weights = np.r_[0.5, 1 + 1j * (angle * (1 + cotangent**2) - cotangent)] * np.exp(path)
-    s = path / times[:, None]
-    return 0.4 / times * ((1 / (s * complex_modulus(kernel, s))) @ weights).real
+    return 0.4 / times * (transform(path / times[:, None]) @ weights).real
 
 
 def stress(kernel: TrueKernel, times: np.ndarray, strain: np.ndarray) -> np.ndarray:
@@ -75,7 +97,16 @@ def stress(kernel: TrueKernel, times: np.ndarray, strain: np.ndarray) -> np.ndar
 
 
 def convolution(kernel: TrueKernel, times: np.ndarray, drive: np.ndarray) -> np.ndarray:
-    """K∗drive, as the stress under the kernel ∫₀ᵗK, by parts."""
+    """K∗drive, for a drive that starts at zero and is straight between rows.
+
+    For modes it is the stress under the kernel ∫₀ᵗK, by parts. Other kernels need even `times`.
+    """
+    if kernel.modes is None:
+        parts = 16  # of each row, since the quadrature's error at a cusp grows with the step
+        fine = np.linspace(0, times[-1], parts * (len(times) - 1) + 1)
+        older, newer = _cell_weights(kernel, fine[1], len(fine))
+        weights = newer + np.r_[0, older[:-1]]
+        return signal.fftconvolve(weights, np.interp(fine, times, drive))[: len(fine) : parts]
     amplitudes, rates = modes_of(kernel)
     areas = amplitudes / rates
     return areas.sum() * drive - stress(TrueKernel.of_modes(areas, rates), times, drive)

@@ -1,5 +1,6 @@
 """The calibration's tables, to be read."""
 
+from collections.abc import Mapping
 from math import isfinite
 
 import pandas as pd
@@ -15,11 +16,13 @@ _FORMATS = {
 _OF_A_PROBLEM = ["seed", "equation", "shape", "noise_kind", "noise", "fault", "family"]
 
 
-def _captioned(caption: str, table: pd.DataFrame) -> CaptionedTable:
+def captioned(
+    caption: str, table: pd.DataFrame, formats: Mapping[str, str] = _FORMATS
+) -> CaptionedTable:
     def text(column: str, value: float) -> str:
-        if column not in _FORMATS:
+        if column not in formats:
             return " ".join(str(value).replace("|", "/").split())
-        return format(value, _FORMATS[column]) if isfinite(value) else "–"
+        return format(value, formats[column]) if isfinite(value) else "–"
 
     return CaptionedTable(
         caption,
@@ -32,7 +35,7 @@ def _captioned(caption: str, table: pd.DataFrame) -> CaptionedTable:
 
 def grouped(scores: pd.DataFrame, label: str) -> CaptionedTable:
     caption = f"The 95% band and the warnings, by {label.replace('_', ' ')}."
-    return _captioned(caption, summarise(scores, label))
+    return captioned(caption, summarise(scores, label))
 
 
 def mishaps(scores: pd.DataFrame) -> CaptionedTable:
@@ -48,4 +51,4 @@ def mishaps(scores: pd.DataFrame) -> CaptionedTable:
         mishap=mishap
     )
     shown = shown[mishap != ""]
-    return _captioned(f"Something went wrong in {len(shown)} of {len(scores)} problems.", shown)
+    return captioned(f"Something went wrong in {len(shown)} of {len(scores)} problems.", shown)

@@ -1,6 +1,6 @@
-"""The jobs of the `calibration` target: batches of random problems, two tables and a figure."""
+"""The jobs of the `calibration` target: batches of problems and trials, tables and a figure."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
@@ -13,6 +13,7 @@ from memkern.pipeline.plan.schema import defaults
 
 _PAPER = ("paper-volterra", "paper-rod", "paper-allen-cahn")
 _TABLES = {"calibration": "calibration_table", "calibration_problems": "calibration_problems"}
+_FORMULA_TABLES = ("calibration_formulas", "calibration_formula_trials")
 _OWN_EQUATIONS = ("memkern.calibration.ring", "memkern.examples.equations.delay")
 
 
@@ -24,10 +25,7 @@ def add_calibration(plan: Plan, config: Mapping[str, Any]) -> None:
     wanted = defaults()["calibration"] | config["calibration"]
     first = wanted["first_seed"]
     batches: dict[str, dict[str, Any]] = {}
-    seeds = range(first, first + wanted["problems"])
-    # Batches begin at fixed seeds, so that adding problems reruns at most one of them.
-    for _, group in groupby(seeds, lambda seed: seed // wanted["problems_per_job"]):
-        batch = list(group)
+    for batch in _batches(first, wanted["problems"], wanted["problems_per_job"]):
         batches[f"seeds{batch[0]}-{batch[-1]}"] = {"seeds": batch}
     for name in _PAPER if wanted["paper"] else ():
         batches[f"{name}_seed{first}"] = {"paper": name, "seeds": [first]}
@@ -45,6 +43,50 @@ def add_calibration(plan: Plan, config: Mapping[str, Any]) -> None:
     figure = layout.CALIBRATION_FIGURE.format(root=layout.FULL)
     pictures = layout.pictures(layout.FULL, "calibration")
     plan.ask("calibration", plan.add(Job("calibration_figure", figure, {}, [problems], pictures)))
+    _add_formula_trials(plan, wanted, code, config.get("pysr", {}).get("python"))
+
+
+def _batches(first: int, count: int, size: int) -> Iterator[list[int]]:
+    """They begin at fixed seeds, so that adding seeds reruns at most one of them."""
+    for _, seeds in groupby(range(first, first + count), lambda seed: seed // size):
+        yield list(seeds)
+
+
+def _add_formula_trials(
+    plan: Plan, wanted: Mapping[str, Any], code: list[str], python: str | None
+) -> None:
+    counts = defaults()["calibration"]["formulas"] | wanted["formulas"]
+    summary, trials = (
+        layout.TABLE.format(root=layout.FULL, table=name) for name in _FORMULA_TABLES
+    )
+    if not any(counts.values()):
+        return
+    if {summary, trials} & plan.jobs.keys():
+        plan.notices.append(
+            f"The calibration's formula trials are left out: a sweep is named "
+            f"{' or '.join(_FORMULA_TABLES)}, as their tables are. Rename the sweep."
+        )
+        return
+    scores = []
+    for group, count in counts.items():
+        pysr = group == "pysr"
+        settings = {"group": group} | ({"pysr_python": python} if pysr else {})
+        modules = [*code, "memkern.formulas.pysr.pysr_worker"] if pysr else code
+        files = layout.PYSR_FILES if pysr and not python else ()
+        for seeds in _batches(
+            wanted["first_seed"], count, 1 if pysr else wanted["problems_per_job"]
+        ):
+            name = f"formulas_{group}_seeds{seeds[0]}-{seeds[-1]}"
+            artifact = layout.CALIBRATION_SCORES.format(root=layout.FULL, batch=name)
+            batch = settings | {"seeds": seeds}
+            job = Job("calibration_formula_fits", artifact, batch, modules=modules, files=files)
+            scores.append(plan.add(job))
+    for stage, table, inputs in (
+        ("calibration_formula_trials", trials, scores),
+        ("calibration_formula_table", summary, [trials]),
+    ):
+        texts = layout.siblings(table, *layout.TABLE_FORMATS)
+        plan.ask("calibration", plan.add(Job(stage, table, {}, inputs, texts)))
 
 
 def calibration_files(plan: Plan) -> list[str]:

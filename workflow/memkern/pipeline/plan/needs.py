@@ -7,7 +7,7 @@ from memkern.pipeline import layout
 from memkern.pipeline.plan.jobs import Job, Plan
 
 BASE_MEGABYTES = {"recover": 2500, "observe": 500, "figures": 2000, "study_fit": 2500}
-for _same_fit in ("train_equation", "calibration_fits", "gallery_fit"):
+for _same_fit in ("train_equation", "calibration_fits", "calibration_formula_fits", "gallery_fit"):
     BASE_MEGABYTES[_same_fit] = BASE_MEGABYTES["study_fit"]
 TORCH_MEGABYTES = 1000
 # Host memory, not measured by us. In github.com/pytorch/pytorch/issues/12873, CUDA's context and
@@ -21,6 +21,7 @@ BASE_MINUTES["gallery_fit"] = BASE_MINUTES["study_fit"]
 # Processor seconds for one node and time step of a solve with its gradient, with room to spare.
 SECONDS_PER_NODE_STEP = {"volterra": 2e-5, "rod": 2e-5, "allen-cahn": 6e-8}
 SECONDS_PER_PROBLEM = 60  # of the calibration: over ten times the mean
+SECONDS_PER_PYSR_TRIAL = 900  # five times what a search may take
 LBFGS_SOLVES_PER_EPOCH = 25
 USUAL_STARTS = 5  # of PySR, until the selection for one curve is settled
 
@@ -38,6 +39,9 @@ def minutes(job: Job, attempt: int) -> int:
         seconds = _search_seconds(job)
     elif job.stage == "calibration_fits":
         seconds = SECONDS_PER_PROBLEM * len(settings["seeds"])
+    elif job.stage == "calibration_formula_fits":
+        each = SECONDS_PER_PYSR_TRIAL if settings["group"] == "pysr" else SECONDS_PER_PROBLEM
+        seconds = each * len(settings["seeds"])
     elif _node_steps(job):
         optimiser = settings.get("optimiser", {})
         solves = optimiser.get("adam_epochs", 300)

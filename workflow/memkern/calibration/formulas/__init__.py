@@ -1,0 +1,1 @@
+"""Seeded trials of the formula search: does it name the true law, and claim no wrong one?"""
