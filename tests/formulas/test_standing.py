@@ -15,7 +15,8 @@ from memkern.formulas.expression import evaluate
 from memkern.formulas.flaws import flaws_of
 from memkern.formulas.formula import Constant, Formula
 from memkern.formulas.offered import offered_laws
-from memkern.formulas.starts import POWERS
+from memkern.formulas.starts import POWERS, Profile, known_laws
+from memkern.formulas.verdict import Criterion, Trial, decide
 from memkern.inference.parameters import Axis
 from moduli import DECADES, EVEN, noisy, verdict_for
 
@@ -64,14 +65,19 @@ def test_a_wrong_law_is_not_singled_out_at_any_noise(noise):
     assert details["verdict"] != "singled_out"
 
 
-@pytest.mark.parametrize(("noise", "law"), [(0.01, "Gaussian"), (0.3, "exponential")])
-def test_a_law_of_space_wins_in_time_only_where_the_data_insist(noise, law):
-    times = np.linspace(0.02, 3, 100)
-    values = np.exp(-(times**2)) + noise * np.random.default_rng(0).standard_normal(len(times))
-    details = verdict_for(times, values, "free", weights="absolute").summary()
-    behind = {rival["law"]: rival["behind"] for rival in details["rivals"]}
-    assert details["law"] == law
-    assert law == "Gaussian" or behind["Gaussian"] < 0
+@pytest.mark.parametrize(
+    ("in_time", "loss", "law"),
+    [(True, 105, "exponential"), (True, 115, "Gaussian"), (False, 105, "Gaussian")],
+)
+def test_a_law_of_space_wins_in_time_only_where_the_data_insist(in_time, loss, law):
+    """Of 100 observations, so the exponential is 5 or 14 behind."""
+    lags = np.linspace(0.02, 3, 100)
+    profile = Profile(lags, np.exp(-lags), 0 * lags, lags, in_time)
+    laws = {starts[0].law: starts[0] for starts in known_laws(profile, with_plateau=False)}
+    trials = [Trial(laws["Gaussian"], 100, np.eye(2)), Trial(laws["exponential"], loss, np.eye(2))]
+    verdict = decide(trials, Criterion(network_loss=110, network_freedom=5, signal=1e4, count=100))
+    assert verdict.winner.formula.law == law
+    assert len(verdict.rivals) == (loss == 105)
 
 
 def test_bounds_and_unresolved_terms_are_flaws():

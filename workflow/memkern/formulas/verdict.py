@@ -75,7 +75,9 @@ class Criterion:
         return (max(loss, 0) + self.floor) / self.independent
 
     def cost(self, formula: Formula) -> float:
-        return formula.size * np.log(self.independent) + formula.penalty
+        """A hidden constant pays only what it gains by chance, which is 1."""
+        hidden = len(formula.constants) - formula.size
+        return formula.size * np.log(self.independent) + hidden + formula.penalty
 
     def score(self, trial: Trial) -> float:
         """Schwarz's Bayesian criterion, for the independent observations. Lower is better."""
@@ -178,9 +180,9 @@ def decide(trials: Sequence[Trial], criterion: Criterion) -> Verdict:
     if adequate:
         limit = criterion.score(adequate[0]) + criterion.window
         near = [one for one in adequate if criterion.score(one) <= limit]
-        cost = criterion.cost(near[0].formula)
-        at_home = (o for o in near if not o.formula.borrowed and criterion.cost(o.formula) <= cost)
-        winner = next(at_home, near[0])
+        at_home = [one for one in near if not one.formula.borrowed]
+        yields = any(criterion.cost(o.formula) <= criterion.cost(near[0].formula) for o in at_home)
+        winner = at_home[0] if yields else near[0]
         return Verdict(criterion, winner, tuple(one for one in near if one is not winner))
     reason = "No formula fits about as well as a flexible curve, so none is given."
     if finite:
