@@ -16,7 +16,7 @@ from memkern.formulas.flaws import flaws_of
 from memkern.formulas.formula import Constant, Formula
 from memkern.formulas.offered import offered_laws
 from memkern.formulas.starts import POWERS, Profile, known_laws
-from memkern.formulas.verdict import Criterion, Trial, decide
+from memkern.formulas.verdict import Criterion, Trial, decide, intervals
 from memkern.inference.parameters import Axis
 from moduli import DECADES, EVEN, noisy, verdict_for
 
@@ -48,6 +48,27 @@ def test_each_verdict_is_told_everywhere(tmp_path, capsys, times, text, verdict,
     assert words in terminal
     assert words in page
     assert verdict == "approximation" or bool(details["rivals"]) == (verdict == "one_of_several")
+
+
+def test_a_formula_that_shares_the_curves_misfit_is_an_approximation():
+    data = {"time": DECADES, "modulus": noisy("exp(-t / 30) * (2 + tanh(3 - t))", DECADES)}
+    summary = memkern.fit(data, equation="relaxation", kernel="prony").summary
+    assert "misfit" in [each["code"] for each in summary["warnings"]]
+    assert summary["formula_details"]["verdict"] == "approximation"
+
+
+def test_intervals_of_loose_terms_are_open_and_shares_stay_under_one():
+    formula = Formula(
+        "two",
+        "amplitude1 * exp(-t) + amplitude2 * exp(-t / tau)",
+        {"amplitude1": Constant(3.0), "amplitude2": Constant(1.0), "tau": Constant(5.0)},
+        {"share1": "amplitude1 / (amplitude1 + amplitude2)"},
+    )
+    found = intervals(Trial(formula, 1.0, np.diag([0.5, 0.5, 1e3])), independent=1e9)
+    odds = 3 * np.exp([-1.96, 1.96])  # the logarithm of the amplitudes' ratio has variance 1
+    ends = [found["share1"][end] for end in ("lower", "upper")]
+    assert ends == pytest.approx(odds / (1 + odds), 1e-4)
+    assert found["tau"] == {"value": 5.0, "lower": 0.0, "upper": None}
 
 
 def test_an_approximation_is_within_what_it_says():

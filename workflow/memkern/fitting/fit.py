@@ -148,7 +148,8 @@ def fit_data(
             with setbacks.surviving("pysr_failed" if with_pysr else "formula_failed"):
                 report("searching for a formula" + " with PySR, which takes minutes" * with_pysr)
                 asked = wishes if with_pysr else replace(wishes, rounds=0)
-                details, notices = add_formula(solution, choice, arrays, asked)
+                misfits = any(each.code == "misfit" for each in summary.warnings)
+                details, notices = add_formula(solution, choice, arrays, asked, misfits)
                 summary = replace(summary, formula=details.formula, formula_details=details)
                 remarks += [*notices, *beaten_by_formula(summary, solution)]
     if holdout is not None and succeeded and not setbacks.interrupted:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from memkern.errors import InputError, Notice
+from memkern.fitting.assessment import CLEARLY_BETTER
 from memkern.fitting.terms import described_terms, fitted_terms
 from memkern.formulas.band import Band
 from memkern.formulas.offered import offered_laws
@@ -34,7 +35,7 @@ def wishes_of(laws: Any, pysr: bool, rounds: Any, seed: int) -> Wishes:
 
 
 def add_formula(
-    solution: Solution, choice: Choice, result: xr.Dataset, wishes: Wishes
+    solution: Solution, choice: Choice, result: xr.Dataset, wishes: Wishes, misfits: bool
 ) -> tuple[FormulaDetails, tuple[Notice, ...]]:
     """The formula and its warnings. Its curve is added to `result`."""
     problem, kernel, terms = solution.problem, result["kernel"], None
@@ -46,21 +47,31 @@ def add_formula(
         band = _band(solution, result, lags)
         wishes = replace(wishes, normalised=_is_normalised(choice))
         verdict = find_formula(solution, wishes, band)
-        asked = "terms" in choice.options
-        if asked or verdict.standing is not Standing.SINGLED_OUT:
-            terms = fitted_terms(solution)
-        if terms and asked:
-            verdict = _within_terms(verdict, terms, band)
+        terms = fitted_terms(solution)
+        if terms and "terms" in choice.options:
+            verdict, terms = _within_terms(verdict, terms, band), None
+        if misfits and verdict.winner and not _mends_misfit(verdict, solution):
+            why = "it misfits the data, as the curve does"
+            verdict = replace(verdict, standing=Standing.APPROXIMATION, reason=why)
     if problem.blind_to_constant:
         verdict = _levelled(verdict, problem)
     described = verdict.summary()
-    if terms and terms.winner and not (asked or _same_terms(verdict.winner, terms.winner)):
+    settled = verdict.standing is Standing.SINGLED_OUT
+    if terms and terms.winner and not (settled or _same_terms(verdict.winner, terms.winner)):
         described["terms"] = described_terms(terms, problem)
     if verdict.winner:
         formula = verdict.winner.formula
         curve = replace(formula, template=formula.shown or formula.template)(lags)
         result["formula"] = kernel.copy(data=np.reshape(curve, kernel.shape))
     return FormulaDetails.from_json(described), verdict.notices
+
+
+def _mends_misfit(verdict: Verdict, solution: Solution) -> bool:
+    """The criterion would take a pattern that the winner leaves for correlated noise."""
+    assert verdict.winner
+    criterion, loss = verdict.criterion, verdict.winner.loss
+    gain = (1 - loss / solution.loss) * criterion.independent
+    return loss < criterion.floor or (criterion.inflation == 1 and gain > CLEARLY_BETTER)
 
 
 def _is_normalised(choice: Choice) -> bool:

@@ -35,6 +35,15 @@ def substitute(text: str, replacements: Mapping[str, float | str]) -> str:
             value = replacements.get(node.id, node.id)
             return syntax_tree(value if isinstance(value, str) else repr(float(value)))
 
+        def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+            """A difference of orders, such as alpha − beta, becomes one number."""
+            match self.generic_visit(node):
+                case ast.BinOp(
+                    ast.Constant(int() | float() as left), ast.Sub(), ast.Constant(float() as right)
+                ):
+                    return syntax_tree(repr(left - right))
+            return node
+
     return (
         ast.unparse(Replacing().visit(syntax_tree(text))).replace("+ -", "- ").replace("- -", "+ ")
     )

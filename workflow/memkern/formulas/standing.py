@@ -58,7 +58,7 @@ def with_standing(
         return replace(verdict, standing=Standing.SINGLED_OUT, rivals=())
     if verdict.rivals:
         return replace(verdict, standing=Standing.ONE_OF_SEVERAL)
-    why = "the data could not tell it from similar forms that were not tried"
+    why = "it fits, but the data could not tell it from similar forms that were not tried"
     return replace(verdict, standing=Standing.APPROXIMATION, reason=why)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import chdtri, stdtrit
 
 from memkern.errors import Notice
-from memkern.formulas.formula import SLOPE_STEP, Formula
+from memkern.formulas.formula import SLOPE_STEP, Constant, Formula
 from memkern.formulas.typeset import latex
 
 # Misfits under this share of the signal are the solver's and the file's, not the kernel's.
@@ -22,6 +22,7 @@ _RESOLUTIONS = (1e-6, 1e-4)
 GAIN_PER_CONSTANT = 9.29
 _ABSORBED = GAIN_PER_CONSTANT**3  # so far can three idle constants hide the solver's error
 FEWEST_INDEPENDENT = 10
+_OPEN = log(1e6)  # an interval that spans this factor each way has no ends worth a number
 # Picking one operator of about eight costs 2·log(8) in the criterion. Without this, some form
 # among the thousands that are tried would beat the true law by luck. One of the eight is "another
 # function than a power or exp", which is then picked in its turn.
@@ -210,12 +211,16 @@ def intervals(trial: Trial, independent: float) -> dict[str, dict[str, float | N
             if (index < size and formula.constants[name].hidden) or not np.isfinite(value):
                 continue
             if index < size:
-                half = reach * np.sqrt(trial.covariance[index, index])
-                ends = [formula.constants[name].moved(step) for step in (-half, half)]
-            else:  # derived quantities keep their sign too
+                constant, variance = formula.constants[name], trial.covariance[index, index]
+            else:  # a derived quantity keeps its sign too, and a share stays under 1
+                is_share = name.startswith("share") and 0 < value < 1
+                constant = Constant(value, limit=1.0 if is_share else None)
                 slopes = np.log(np.broadcast_to(nudged[name], size) / value) / SLOPE_STEP
-                half = reach * np.sqrt(slopes @ trial.covariance @ slopes)
-                ends = list(value * np.exp([-half, half]))
+                slopes /= 1 - value * is_share
+                variance = slopes @ trial.covariance @ slopes
+            half = reach * np.sqrt(variance)
+            half = np.inf if half > _OPEN and constant.size is None else half
+            ends = [constant.moved(step) for step in (-half, half)]
             numbers = zip(("value", "lower", "upper"), (value, *sorted(ends)), strict=True)
             described[name] = {key: float(n) if np.isfinite(n) else None for key, n in numbers}
     return described

@@ -23,9 +23,11 @@ def verdict_sentence(details: FormulaDetails) -> str:
         return "This is one of several formulas that fit."
     if details.verdict != "approximation":
         return ""
-    within = f", within {_percent_up(details.within)} of the kernel" if details.within else ""
+    within = (
+        f", within {_percent_up(details.within)} of the fitted kernel" if details.within else ""
+    )
     why = f": {details.reason}" if details.formula and details.reason else ""
-    return f"This is only a compact approximation{within}{why}."
+    return f"Take this only as a compact approximation{within}{why}."
 
 
 def _percent_up(share: float) -> str:

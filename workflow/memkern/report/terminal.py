@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from memkern.report.formula_words import by_term, law_name, place_of, shortened, verdict_sentence
 from memkern.result import FOUND, Estimate, FormulaDetails, Summary
 
+_FEW_TERMS = 4  # a longer series would push a formula off the screen, and is left to the page
+
 
 def plain_name(key: str) -> str:
     return "K(0)" if key == "at_zero" else key
@@ -15,7 +17,10 @@ def _estimate(name: str, each: Estimate) -> str:
     lower, upper = each.lower, each.upper
     value = "not finite" if each.value is None else f"{each.value:.5g}"
     text = f"  {plain_name(name)} = {value} {each.unit or ''}".rstrip()
-    return text if lower is None or upper is None else f"{text} (95%: {lower:.5g} to {upper:.5g})"
+    if lower is None and upper is None:
+        return text
+    low, high = ("unbounded" if end is None else f"{end:.5g}" for end in (lower, upper))
+    return f"{text} (95%: {low} to {high})"
 
 
 def _percent(share: float | None) -> str:
@@ -42,9 +47,10 @@ def _formula(summary: Summary) -> Iterator[str]:
     for each in details.offered or ():
         if each.law != details.law:
             yield f"Your law {each.law!r} {place_of(each, details)}: {shortened(each.formula)}"
-    if details.terms:
+    terms = by_term(details.terms or {})
+    if terms and (len(terms) <= _FEW_TERMS or not summary.formula):
         yield "Fitted terms, with intervals that assume their number is right:"
-        for term in by_term(details.terms):
+        for term in terms:
             yield "  " + ", ".join(_estimate(*pair).strip() for pair in term.items())
 
 
