@@ -6,6 +6,7 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import curve_fit
 from scipy.signal import fftconvolve
 
 import memkern
@@ -159,6 +160,14 @@ def test_an_offered_law_wins_from_a_poor_start_and_others_show_their_place(tmp_p
     assert "<b>sech" not in page
     repeated = [word[6:] for word in shlex.split(summary["command"]) if word.startswith("--law=")]
     assert offered_laws(repeated) == offered_laws(laws)
+
+
+def test_an_offered_law_that_loses_is_still_given_at_its_best_fit():
+    values = noisy("10 * exp(-(t / 0.3) ** 0.6) + 0.5", DECADES, noise=0.003)
+    offered = offered_laws("a / cosh(t / tau), a=1, tau=1")
+    (found,) = verdict_for(DECADES, values, weights="relative", offered=offered).offered
+    best = curve_fit(lambda t, a, tau: np.log(a / np.cosh(t / tau)), DECADES, np.log(values))[0]
+    assert [*found.formula.quantities().values()] == pytest.approx(best, rel=0.02)
 
 
 def test_an_offered_law_keeps_a_held_plateau_and_its_name():

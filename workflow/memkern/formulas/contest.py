@@ -48,7 +48,8 @@ class Contest:
             starts = [kept for one in starts if (kept := self._held.applied_to(one))]
             if starts and (key := f"{starts[0].law} {starts[0].text}") not in self._entered:
                 self._entered.add(key)
-                found = refit(starts, self.solution.numbers, self.problem, self.criterion)
+                numbers, offered = self.solution.numbers, starts[0].offered
+                found = refit(starts, numbers, self.problem, self.criterion, reported=offered)
                 self._refits.append(self._charged(found, starts[0].penalty))
         closest = min(self._refits, key=lambda one: one.loss, default=None)
         if closest and closest.loss < self._best.loss:
@@ -131,8 +132,7 @@ class Contest:
         if not finite:
             return verdict
         fit = min(finite, key=lambda one: few.score(one.bare))
-        patient = replace(self.criterion, network_loss=fit.loss)  # so that it is not given up
-        fit = refit([fit.formula], fit.numbers, self.problem, patient)
+        fit = refit([fit.formula], fit.numbers, self.problem, self.criterion, reported=True)
         within = band.distance(fit.formula)
         if not within < 1 / 2:  # it would be nearer to no kernel at all than to being right
             return verdict

@@ -52,13 +52,20 @@ class Refit:
 
 
 def refit(
-    starts: Iterable[Formula], numbers: np.ndarray, problem: Problem, criterion: Criterion
+    starts: Iterable[Formula],
+    numbers: np.ndarray,
+    problem: Problem,
+    criterion: Criterion,
+    reported: bool = False,
 ) -> Refit:
-    """Fit the best of several starts of one law, with the equation's own unknowns `numbers`."""
+    """Fit the best of several starts of one law, with the equation's own unknowns `numbers`.
+
+    A law that is `reported` however it fares is fitted to the end.
+    """
     start = min((Refit.of(one, numbers, problem) for one in starts), key=lambda one: one.loss)
     if not np.isfinite(start.loss):
         return start
-    hopeless = 3 * criterion.tolerated(start.formula.size)
+    hopeless = np.inf if reported else 3 * criterion.tolerated(start.formula.size)
 
     def negligible(loss: float) -> float:
         """A law that is far off only has to show how far."""

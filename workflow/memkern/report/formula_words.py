@@ -40,11 +40,11 @@ def place_of(offered: RivalFormula, details: FormulaDetails) -> str:
     """How a user's law fared, where it is not the winner."""
     if offered.residual_over_network is None:
         return "is not finite at every lag that the solver needs"
-    residual = f"leaves {offered.residual_over_network:.3g} times the curve's residual"
+    residual = f"leaves {offered.residual_over_network:.3g} times a flexible curve's residual"
     if any(each.law == offered.law for each in details.rivals):
         return f"is not excluded, and {residual}"
     if offered.behind is not None and offered.behind > 0:
-        return f"is {offered.behind:.3g} behind in the criterion, and {residual}"
+        return f"is {offered.behind:,.1f} behind in the criterion, and {residual}"
     return residual
 
 
