@@ -105,6 +105,14 @@ def test_marquardts_damping_ignores_the_units_of_the_constants():
     assert scaled[:10] == pytest.approx(plain[:10])
 
 
+@pytest.mark.parametrize("gram", [-1e-30 * np.ones((3, 3)), np.diag([1e-320, 0, 0])])
+def test_constants_whose_effect_is_lost_in_rounding_stay_where_they_are(gram):
+    optimiser = LevenbergMarquardt(PredictedGain(lambda loss: 1e-9), 10, Marquardt())
+    flat = GradientAndGram(1.0, np.zeros(3), gram)
+    point, _, status = optimiser.descend(lambda _: 1.0, lambda _: flat, np.ones(3))
+    assert (point.tolist(), status) == ([1, 1, 1], Status.CONVERGED)
+
+
 def test_graded_nodes_represent_a_cusped_kernel():
     axis = np.linspace(0, 5, 129)
     values, basis = (

@@ -79,7 +79,9 @@ class Marquardt(Damping):
 
     def steps(self, local: GradientAndGram) -> Steps:
         diagonal = local.gram.diagonal()
-        scales = np.sqrt(np.maximum(diagonal, 1e-8 * diagonal.max()))
+        # Where no constant is felt, rounding can leave the whole diagonal negative or subnormal.
+        least = max(1e-8 * np.abs(diagonal).max(), np.finfo(float).tiny)
+        scales = np.sqrt(np.maximum(diagonal, least))
         curvatures, directions = np.linalg.eigh(local.gram / np.outer(scales, scales))
         curvatures, pulls = np.maximum(curvatures, 1e-12), directions.T @ (local.gradient / scales)
         return lambda damping: -directions @ (pulls / (curvatures + damping)) / scales
