@@ -87,6 +87,14 @@ def test_a_wrong_law_is_not_singled_out_at_any_noise(noise):
     assert details["verdict"] != "singled_out"
 
 
+@pytest.mark.parametrize("text", ["1 / (1 + sqrt(t))", "1 / (1 + 0.2 * log(1 + 100 * t))"])
+def test_a_short_record_does_not_single_out_the_nearest_law(text):
+    times = np.geomspace(0.1, 30, 25)
+    for seed in range(5):
+        verdict = verdict_for(times, noisy(text, times, seed, 0.002), weights="relative")
+        assert verdict.standing != "singled_out"
+
+
 @pytest.mark.parametrize(
     ("in_time", "loss", "law"),
     [(True, 105, "exponential"), (True, 115, "Gaussian"), (False, 105, "Gaussian")],
@@ -184,6 +192,8 @@ def test_an_offered_law_keeps_a_held_plateau_and_its_name():
     [
         ({"laws": "a * exp(-t / tau), a=1"}, "holds tau, which is neither a lag"),
         ({"laws": "a * exp(-x), a=1"}, "holds x"),
+        ({"laws": "a * e^(-t), a=1"}, r"as exp\(z\)"),
+        ({"laws": "a * exp(-t), a=1, a=2"}, "two starts for a"),
         ({"laws": "a * exp(-t), a=1, b=2"}, "start for b"),
         ({"laws": "a * exp(-t), a=one"}, "must be a number"),
         ({"laws": "exp(-t)"}, "no constants"),

@@ -147,6 +147,7 @@ def test_times_printed_to_few_digits_and_a_clock_of_whole_seconds(read):
         np.array([0.0, 1, 2, 4, 5, 7, 8, 10, 11, 12, 14]),
         np.round(np.geomspace(1, 100, 30)),
         np.round(np.arange(40) + np.random.default_rng(0).uniform(-0.2, 0.2, 40), 2),
+        np.geomspace(1e-11, 1e-7, 100),
     ],
     ids=[
         "replicates",
@@ -157,6 +158,7 @@ def test_times_printed_to_few_digits_and_a_clock_of_whole_seconds(read):
         "whole numbers",
         "logarithmic",
         "jitter",
+        "picoseconds in seconds",
     ],
 )
 def test_times_that_are_not_rounded_from_a_grid_stay(read, times):

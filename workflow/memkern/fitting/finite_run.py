@@ -7,9 +7,10 @@ left still has the spectrum that Bartlett's formula gives, and so tells it from 
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, optimize
 
 from memkern.errors import Status
+from memkern.formulas.baseline import free_shape
 from memkern.inference.covariance import estimate_noise
 from memkern.inference.problem import Problem
 from memkern.inference.run_noise import MISFITS, STRONG, RunNoise
@@ -40,7 +41,7 @@ def with_sampling_error(first: Solution, search: Search) -> Solution:
     plausible = noise.outweighs_misfit(1 if close else _BLUR) and _is_likeliest(noise)
     if noise.plain.of_autocorrelations and _may_have_swallowed_it(first, noise):
         noise = noise.only(["time_average", "ends"])
-    elif not plausible:
+    elif not plausible or (not noise.plain.of_autocorrelations and _only_falls(first)):
         return first
     whitened = noise.problem()
     found = search(whitened, None)
@@ -76,6 +77,27 @@ def _may_have_swallowed_it(first: Solution, noise: RunNoise) -> bool:
         return True
     left = sum(sum(own.values()) for own in noise.components.freedoms)
     return left < needed / 2 and noise.outweighs_misfit(_BLUR)
+
+
+def _only_falls(first: Solution) -> bool:
+    """Whether the data are a smooth, positive, falling curve in white noise.
+
+    Sampling error would make the tail wander. What a sum of exponentials misses of a curve that
+    falls faster has the spectrum of that error, but is signal.
+    """
+    problem = first.problem
+    free = free_shape(first) if problem.count >= _FINE_ROWS else None
+    if not free:
+        return False
+    loss = 0.0
+    for each, predicted in zip(problem.measurements, first.predictions(), strict=True):
+        values = each.observed.values
+        weights = np.broadcast_to(each.noise.weights(predicted), values.shape) ** 2
+        falling = optimize.isotonic_regression(values, weights=weights, increasing=False).x
+        loss += np.mean(weights * (values - falling.clip(0)) ** 2) * len(values)
+    rows = sum(len(each.observed.values) for each in problem.measurements)
+    spare = problem.count - free.noise.parameters
+    return loss / rows < free.loss / spare * (1 + 3 * (2 / spare) ** 0.5)  # three deviations
 
 
 def _keeps_signal(solution: Solution) -> bool:

@@ -13,7 +13,7 @@ from memkern.formulas.band import Band
 from memkern.formulas.offered import offered_laws
 from memkern.formulas.rewrite import substitute
 from memkern.formulas.search import Wishes, find_formula
-from memkern.formulas.verdict import Criterion, Standing, Trial, Verdict
+from memkern.formulas.verdict import Criterion, Standing, Trial, Verdict, with_reasons
 from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
 from memkern.kernels.family import Choice
@@ -51,8 +51,7 @@ def add_formula(
         if terms and "terms" in choice.options:
             verdict, terms = _within_terms(verdict, terms, band), None
         if misfits and verdict.winner and not _mends_misfit(verdict, solution):
-            why = "it misfits the data, as the curve does"
-            verdict = replace(verdict, standing=Standing.APPROXIMATION, reason=why)
+            verdict = with_reasons(verdict, "it misfits the data, as the curve does")
     if problem.blind_to_constant:
         verdict = _levelled(verdict, problem)
     described = verdict.summary()

@@ -14,6 +14,7 @@ from scipy.interpolate import make_interp_spline
 from scipy.sparse.linalg import aslinearoperator
 
 from memkern.errors import Status
+from memkern.formulas.baseline import free_loss
 from memkern.inference.measurement import Measurement
 from memkern.inference.noise_law import is_rough, likeliest_law
 from memkern.inference.smoothing import Nodal, Outline, strictly_rising
@@ -60,8 +61,13 @@ def with_loading_noise(solution: Solution, search: Search) -> Solution:
             return solution
         if round_ > 1 and before.loss - found.loss < found.loss / problem.count:
             break
-    worse = found.loss > solution.loss * (1 + _CLEARLY_WORSE / solution.problem.count)
-    return solution if worse else found
+    return solution if found is solution or _is_worse(found, solution) else found
+
+
+def _is_worse(smoothed: Solution, recorded: Solution) -> bool:
+    """Under the family or under a free kernel, since a family's misfit may hide the difference."""
+    bar = 1 + _CLEARLY_WORSE / recorded.problem.count
+    return smoothed.loss > bar * recorded.loss or free_loss(smoothed) > bar * free_loss(recorded)
 
 
 def _first_form(measurement: Measurement, values: Values) -> Outline | None:

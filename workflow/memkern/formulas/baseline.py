@@ -63,15 +63,27 @@ def free_shape(solution: Solution) -> Baseline | None:
     A pattern in the network's residuals is then no correlated noise: its constraints caused it,
     and a formula that merely shares them is not the law.
     """
+    residuals, jacobian = _freed(solution)
+    if jacobian is None:
+        return None
+    free = Baseline.of(residuals, jacobian, solution.problem)
+    return free if len(free.noise.correlation) == 1 else None
+
+
+def free_loss(solution: Solution) -> float:
+    """What a kernel of any smooth shape would leave, to first order."""
+    return float(np.sum(_freed(solution)[0] ** 2))
+
+
+def _freed(solution: Solution) -> tuple[np.ndarray, np.ndarray | None]:
     problem = solution.problem
     samples, tangents = solution.kernel.slopes(problem.lags)
     shapes = np.hstack([tangents, _smooth_shapes(solution)])
     residuals, jacobian = problem.linearise(samples, solution.numbers, shapes)
     if not np.isfinite(jacobian).all():
-        return None
+        return residuals, None
     basis, singular = _seen(jacobian, residuals)
-    free = Baseline.of(residuals - basis @ (residuals @ basis), basis * singular, problem)
-    return free if len(free.noise.correlation) == 1 else None
+    return residuals - basis @ (residuals @ basis), basis * singular
 
 
 def departure(fit: Refit, solution: Solution) -> tuple[float, int]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from memkern.formulas.band import Band
+from memkern.formulas.band import FARTHEST, Band
 from memkern.formulas.baseline import Baseline, free_shape
 from memkern.formulas.flaws import flaws_of
 from memkern.formulas.formula import Formula
@@ -97,7 +97,14 @@ class Contest:
             return self._approximated(verdict, band)
         fit = self._refits[place]
         verdict = with_standing(verdict, fit, [*trials.values()], self.solution, self._lags)
+        if verdict.standing is Standing.APPROXIMATION and self._strays(fit, band):
+            why = "The formula that fits best is far from the kernel's band, so none is given."
+            return self._approximated(Verdict(self.criterion, reason=why, offered=offered), band)
         return replace(verdict, within=band.distance(fit.formula))
+
+    def _strays(self, fit: Refit, band: Band) -> bool:
+        """A formula that fits better than the curve may be right where the band is not."""
+        return fit.loss > self.solution.loss and band.excludes(fit.formula)
 
     def _trial(self, fit: Refit) -> Trial:
         return self._best.trial(fit, self.problem, self.criterion)
@@ -128,13 +135,13 @@ class Contest:
     def _approximated(self, verdict: Verdict, band: Band) -> Verdict:
         """The best trade of size against misfit. A misfit has few independent parts."""
         few = replace(self.criterion, inflation=self.criterion.count / FEWEST_INDEPENDENT)
-        finite = [one for one in self._refits if np.isfinite(one.loss)]
+        finite = [o for o in self._refits if np.isfinite(o.loss) and not self._strays(o, band)]
         if not finite:
             return verdict
         fit = min(finite, key=lambda one: few.score(one.bare))
         fit = refit([fit.formula], fit.numbers, self.problem, self.criterion, reported=True)
         within = band.distance(fit.formula)
-        if not within < 1 / 2:  # it would be nearer to no kernel at all than to being right
+        if not within < FARTHEST:
             return verdict
         return replace(
             verdict, approximation=fit.bare, within=within, standing=Standing.APPROXIMATION

@@ -107,7 +107,8 @@ class CoupledSearch:
             for score, powers in ranked[:2]:
                 if score < visited.get(powers.structure, np.inf) - 1:
                     visited[powers.structure] = score
-                    starts = [*self._pruned(powers), *self._grown(powers, centre)]
+                    with np.errstate(all="ignore"):  # a negative term may overflow
+                        starts = [*self._pruned(powers), *self._grown(powers, centre)]
                     break
         return [one for score, one in ranked if score <= ranked[0][0] + self.criterion.window]
 

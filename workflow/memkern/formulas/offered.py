@@ -43,6 +43,10 @@ class OfferedLaw:
                 f"The law {self.name!r} has a constant {taken[0]}, but {', '.join(LAG_NAMES)} and "
                 "pi have a meaning already. Give it another name."
             )
+        if "e" in names - self.start.keys():
+            raise InputError(
+                f"The law {self.name!r} holds e, which has no start value. Write e^z as exp(z)."
+            )
         if unknown := sorted(names - {*self.start, *axes, "pi"} - FUNCTIONS.keys()):
             raise InputError(
                 f"The law {self.name!r} holds {unknown[0]}, which is neither a lag of this kernel "
@@ -83,6 +87,8 @@ def _read(entry: Any, name: str) -> OfferedLaw:
     if isinstance(entry, str):
         label, _, rest = entry.rpartition(":")
         text, *pairs = _START.split(rest)
+        if twice := [key for key in pairs[::2] if pairs[::2].count(key) > 1]:
+            raise InputError(f"The law {entry[:80]!r} has two starts for {twice[0]}. Keep one.")
         entry = {
             "name": label,
             "formula": text,

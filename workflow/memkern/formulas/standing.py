@@ -10,13 +10,22 @@ from memkern.formulas.baseline import departure
 from memkern.formulas.formula import Formula
 from memkern.formulas.kernel import fit_curve
 from memkern.formulas.refit import SAME_CURVE, Refit
-from memkern.formulas.verdict import GAIN_PER_CONSTANT, OPERATOR_PENALTY, Standing, Trial, Verdict
+from memkern.formulas.verdict import (
+    GAIN_PER_CONSTANT,
+    OPERATOR_PENALTY,
+    Standing,
+    Trial,
+    Verdict,
+    intervals,
+    with_reasons,
+)
 from memkern.inference.solution import Solution
 from memkern.result import FOUND
 
 # If the winner is just the nearest of several wrong laws, its misfit and the runner-up's are the
 # two least of alike draws. Where misfits have two or more directions, their ratio in squares is
-# then under 1/20 at most once in 20 times.
+# then under 1/20 at most once in 20 times. Along a single direction it takes 1/20², and noise may
+# hide a misfit of one variance there.
 LEAD = 20.0
 
 
@@ -30,11 +39,10 @@ def with_standing(
     variance = least / max(criterion.independent - shapes, criterion.independent / 2)
     by_chance = chdtri(shapes, 1e-3) * variance
     if gain > by_chance + criterion.floor:
-        why = "a kernel of free shape fits the data better"
-        return replace(verdict, standing=Standing.APPROXIMATION, reason=why)
+        return with_reasons(verdict, "a kernel of free shape fits the data better")
     verdict = replace(verdict, fits_as_well=gain < by_chance + solution.problem.least_loss)
     if winner.flaws:
-        return replace(verdict, standing=Standing.APPROXIMATION, reason=", and ".join(winner.flaws))
+        return with_reasons(verdict)
 
     def leads() -> bool:
         most = criterion.cost(winner) + criterion.window
@@ -45,7 +53,7 @@ def with_standing(
             and (one.formula.size <= winner.size or winner.law == FOUND)
             and criterion.cost(one.formula) < most
         ]
-        doubt = LEAD * max(gain, shapes * variance)
+        doubt = LEAD * max(gain, max(shapes, LEAD) * variance)
         for one in sorted(alike, key=lambda one: one.loss):
             fewer = max(_freedom(winner) - _freedom(one.formula), 0) / len(solution.problem.axes)
             if one.loss - least > doubt * GAIN_PER_CONSTANT**fewer:
@@ -54,12 +62,23 @@ def with_standing(
                 return False
         return criterion.signal > doubt * GAIN_PER_CONSTANT**winner.size
 
-    if leads() and all(_contains(one.formula, winner, lags) for one in verdict.rivals):
+    loose = _undetermined(verdict)
+    if not loose and leads() and all(_contains(o.formula, winner, lags) for o in verdict.rivals):
         return replace(verdict, standing=Standing.SINGLED_OUT, rivals=())
     if verdict.rivals:
         return replace(verdict, standing=Standing.ONE_OF_SEVERAL)
+    if loose:
+        return with_reasons(verdict, f"the data do not determine {' or '.join(loose)}")
     why = "it fits, but the data could not tell it from similar forms that were not tried"
-    return replace(verdict, standing=Standing.APPROXIMATION, reason=why)
+    return with_reasons(verdict, why)
+
+
+def _undetermined(verdict: Verdict) -> list[str]:
+    """The winner's constants whose intervals are open."""
+    assert verdict.winner
+    found = intervals(verdict.winner, verdict.criterion.independent)
+    names = [name for name in verdict.winner.formula.constants if name in found]
+    return [name for name in names if None in found[name].values()]
 
 
 def _freedom(formula: Formula) -> float:

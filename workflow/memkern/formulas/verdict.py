@@ -175,6 +175,13 @@ class Verdict:
         }
 
 
+def with_reasons(verdict: Verdict, *reasons: str) -> Verdict:
+    """With its winner as a mere approximation. A flaw often explains a misfit, so it is told too."""
+    assert verdict.winner
+    reason = ", and ".join(dict.fromkeys([*reasons, *verdict.winner.formula.flaws]))
+    return replace(verdict, standing=Standing.APPROXIMATION, reason=reason)
+
+
 def decide(trials: Sequence[Trial], criterion: Criterion) -> Verdict:
     finite = [trial for trial in trials if np.isfinite(trial.loss)]
     adequate = sorted(filter(criterion.accepts, finite), key=criterion.score)
@@ -189,7 +196,7 @@ def decide(trials: Sequence[Trial], criterion: Criterion) -> Verdict:
     if finite:
         closest = min(finite, key=lambda trial: trial.loss)
         reason += (
-            f" The closest ({closest.formula.law}) leaves about "
+            f" Even the closest ({closest.formula.law}) leaves about "
             f"{_residual_ratio(closest, criterion):.3g} times its residual."
         )
     return Verdict(criterion, reason=reason)

@@ -96,7 +96,8 @@ def _rounding(times: np.ndarray, printed_decimals: int) -> np.ndarray:
         return bool(np.abs(times / unit - np.round(times / unit)).max() < 1e-4)
 
     most = 11 - int(decades.max())  # beyond that, float64 hides whether a time is a multiple
-    places = next((n for n in range(printed_decimals, most) if is_multiple(10.0**-n)), None)
+    fewest = max(printed_decimals, -int(decades.max()))  # in a far larger unit, all times are 0
+    places = next((n for n in range(fewest, most) if is_multiple(10.0**-n)), None)
     digits = next((n for n in range(1, 11) if is_multiple(10.0 ** (decades - n + 1))), 0)
     unit = np.full(len(times), 0.0 if places is None else 10.0**-places)
     # A short list of round numbers has few digits too. Zeros that are printed are not rounding.
