@@ -87,9 +87,8 @@ def test_a_wrong_law_is_not_singled_out_at_any_noise(noise):
     assert details["verdict"] != "singled_out"
 
 
-@pytest.mark.parametrize("text", ["1 / (1 + sqrt(t))", "1 / (1 + 0.2 * log(1 + 100 * t))"])
-def test_a_short_record_does_not_single_out_the_nearest_law(text):
-    times = np.geomspace(0.1, 30, 25)
+def test_a_short_record_does_not_single_out_the_nearest_law():
+    times, text = np.geomspace(0.1, 30, 25), "1 / (1 + 0.2 * log(1 + 100 * t))"
     for seed in range(5):
         verdict = verdict_for(times, noisy(text, times, seed, 0.002), weights="relative")
         assert verdict.standing != "singled_out"

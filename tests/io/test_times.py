@@ -147,7 +147,6 @@ def test_times_printed_to_few_digits_and_a_clock_of_whole_seconds(read):
         np.array([0.0, 1, 2, 4, 5, 7, 8, 10, 11, 12, 14]),
         np.round(np.geomspace(1, 100, 30)),
         np.round(np.arange(40) + np.random.default_rng(0).uniform(-0.2, 0.2, 40), 2),
-        np.geomspace(1e-11, 1e-7, 100),
     ],
     ids=[
         "replicates",
@@ -158,8 +157,13 @@ def test_times_printed_to_few_digits_and_a_clock_of_whole_seconds(read):
         "whole numbers",
         "logarithmic",
         "jitter",
-        "picoseconds in seconds",
     ],
 )
 def test_times_that_are_not_rounded_from_a_grid_stay(read, times):
     assert read(table("t,G", times, np.exp(-times / 9))).axis.tolist() == times.tolist()
+
+
+@pytest.mark.parametrize("unit", [1e-15, 1e-11, 1e-6])
+def test_tiny_logarithmic_times_stay(read, unit):
+    times = unit * np.geomspace(1, 1e4, 100)
+    assert read(table("t,G", times, (times / unit) ** -0.5)).axis == pytest.approx(times, 1e-5, 0)

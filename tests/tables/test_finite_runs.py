@@ -103,6 +103,15 @@ def test_other_noise_is_not_taken_for_a_finite_run(noise):
     assert not is_recognised(found)
 
 
+@pytest.mark.parametrize("power", [1.3, 2])
+def test_a_modulus_that_falls_faster_than_exponentials_is_no_finite_run(power):
+    times = np.linspace(0.02, 8, 300)
+    values = np.exp(-((times / 2) ** power)) + 0.003 * np.random.default_rng(0).normal(size=300)
+    found = memkern.fit({"time": times, "modulus": values}, "relaxation", formula=False)
+    assert not is_recognised(found)
+    assert "misfit" in codes(found)
+
+
 def test_a_wrong_family_is_not_taken_for_noise():
     found = memkern.fit(vacf(CAGE, 0.01, 150, 200, seed=0), "gle", "prony", formula=False)
     assert "misfit" in codes(found)

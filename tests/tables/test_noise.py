@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import signal, stats
 
 import known_kernels as known
 import memkern
@@ -71,6 +72,18 @@ def test_jitter_that_the_sample_follows_is_kept():
     found = fit({"time": TIMES, "stress": stress + 0.005 * noise(5), "strain": strain})
     assert not is_smoothed(found)
     assert found.summary["relative_residual"] < 0.01
+
+
+def test_rain_is_neither_noise_nor_outliers_when_the_first_family_misfits():
+    times, fine, random = 0.1 * np.arange(400), 0.01 * np.arange(3991), np.random.default_rng(0)
+    rain = np.abs(signal.lfilter([1], [1, -0.8], noise(1, 400))) * (random.random(400) < 0.3)
+    delay = stats.gamma(3, scale=0.8).pdf
+    flow = 0.01 * signal.fftconvolve(np.interp(fine, times, rain), delay(fine))[:3991:10]
+    data = {"time": times, "input": rain, "output": flow + 0.01 * flow.std() * noise(2, 400)}
+    found = fit(data, "response", kernel="auto")
+    assert not is_smoothed(found)
+    assert "outliers" not in said(found)
+    assert known.error(found.kernel(times[:100]), delay(times[:100])) < 0.02
 
 
 @pytest.mark.parametrize(("role", "offset"), [("stress", 0.03), ("strain", 0.01), ("", 0)])

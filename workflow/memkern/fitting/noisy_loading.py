@@ -65,9 +65,12 @@ def with_loading_noise(solution: Solution, search: Search) -> Solution:
 
 
 def _is_worse(smoothed: Solution, recorded: Solution) -> bool:
-    """Under the family or under a free kernel, since a family's misfit may hide the difference."""
-    bar = 1 + _CLEARLY_WORSE / recorded.problem.count
-    return smoothed.loss > bar * recorded.loss or free_loss(smoothed) > bar * free_loss(recorded)
+    """In loss, or in likelihood under a free kernel: a wide covariance hides a family's misfit."""
+    count, files = recorded.problem.count, smoothed.problem.measurements
+    if smoothed.loss > recorded.loss * (1 + _CLEARLY_WORSE / count):
+        return True
+    width = sum(each.loading.log_determinant for each in files if each.loading)
+    return free_loss(smoothed) > free_loss(recorded) * np.exp((_CLEARLY_WORSE - width) / count)
 
 
 def _first_form(measurement: Measurement, values: Values) -> Outline | None:
@@ -188,7 +191,11 @@ def _smoothed(
         discretise=discretise and (lambda refinement: _Offset(discretise(refinement), offset)),
         notices=measurement.notices,  # an offset is judged against the recorded noise
         whitener=identity - shrinking @ aslinearoperator(directions.T),
-        loading=replace(measurement.loading, deviation=form.line.deviation),
+        loading=replace(
+            measurement.loading,
+            deviation=form.line.deviation,
+            log_determinant=float(np.log1p(sizes**2).sum()),
+        ),
     )
 
 

@@ -8,6 +8,7 @@ from scipy import ndimage
 from memkern.errors import MemkernError, Status
 from memkern.fitting.residuals import MATERIAL
 from memkern.fitting.ringing_stress import weighted_by_envelope
+from memkern.formulas.baseline import free_loss
 from memkern.inference.measurement import Measurement
 from memkern.inference.noise_law import is_mostly_smooth
 from memkern.inference.problem import Problem
@@ -137,16 +138,25 @@ def _isolated(
 
 def with_sound_loading(solution: Solution, search: Search) -> Solution:
     """A spike or a gap in a loading is true if the sample responds to it, and else an outlier."""
-    files = exact(solution.problem).measurements
+    files = solution.problem.measurements
     if not any(each.loading and each.loading.suspects.any() for each in files):
         return solution
+    bar = threshold(solution.problem.count) ** 2 / solution.problem.count
+    revised = _revised_loading(solution, search, bar)
+    # A family that misfits may gain from losing a true pulse. A free kernel then loses by it.
+    if revised is solution or _gain(free_loss(revised), free_loss(solution), solution) > bar:
+        return solution
+    return revised
+
+
+def _revised_loading(solution: Solution, search: Search, bar: float) -> Solution:
+    files = exact(solution.problem).measurements
     bridged = [_bridged(each, each.loading.suspects) if each.loading else each for each in files]
     try:
         rival = search(solution.problem.having(bridged), None)
     except MemkernError:
         rival = solution
-    bar = threshold(solution.problem.count) ** 2 / solution.problem.count
-    if np.log(_loss(solution.loss, solution) / _loss(rival.loss, rival)) > bar:
+    if _gain(solution.loss, rival.loss, solution) > bar:
         solution = rival
     problem = exact(solution.problem)
     shares = problem.shares(solution.samples, solution.numbers)
@@ -157,6 +167,10 @@ def with_sound_loading(solution: Solution, search: Search) -> Solution:
     if all(new is old for new, old in zip(settled, problem.measurements, strict=True)):
         return solution
     return search(problem.having(settled), None)
+
+
+def _gain(before: float, after: float, solution: Solution) -> float:
+    return float(np.log(_loss(before, solution) / _loss(after, solution)))
 
 
 def _loss(loss: float, solution: Solution) -> float:

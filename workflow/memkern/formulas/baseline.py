@@ -63,7 +63,7 @@ def free_shape(solution: Solution) -> Baseline | None:
     A pattern in the network's residuals is then no correlated noise: its constraints caused it,
     and a formula that merely shares them is not the law.
     """
-    residuals, jacobian = _freed(solution)
+    residuals, jacobian = _freed(solution, _smooth_shapes(solution))
     if jacobian is None:
         return None
     free = Baseline.of(residuals, jacobian, solution.problem)
@@ -71,15 +71,17 @@ def free_shape(solution: Solution) -> Baseline | None:
 
 
 def free_loss(solution: Solution) -> float:
-    """What a kernel of any smooth shape would leave, to first order."""
-    return float(np.sum(_freed(solution)[0] ** 2))
+    """What a kernel of any smooth shape would leave, even one that outlasts the fitted one."""
+    lasting = _waves(solution.problem) * np.abs(solution.samples).max()
+    return float(np.sum(_freed(solution, np.hstack([_smooth_shapes(solution), lasting]))[0] ** 2))
 
 
-def _freed(solution: Solution) -> tuple[np.ndarray, np.ndarray | None]:
+def _freed(solution: Solution, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     problem = solution.problem
     samples, tangents = solution.kernel.slopes(problem.lags)
-    shapes = np.hstack([tangents, _smooth_shapes(solution)])
-    residuals, jacobian = problem.linearise(samples, solution.numbers, shapes)
+    residuals, jacobian = problem.linearise(
+        samples, solution.numbers, np.hstack([tangents, shapes])
+    )
     if not np.isfinite(jacobian).all():
         return residuals, None
     basis, singular = _seen(jacobian, residuals)
@@ -97,11 +99,15 @@ def departure(fit: Refit, solution: Solution) -> tuple[float, int]:
 
 
 def _smooth_shapes(solution: Solution) -> np.ndarray:
-    """(n, S): products of slow waves along each lag, of the kernel's local size."""
-    problem = solution.problem
+    """Slow waves of the kernel's local size."""
+    return solution.kernel.envelope(solution.problem.lags)[:, None] * _waves(solution.problem)
+
+
+def _waves(problem: Problem) -> np.ndarray:
+    """(n, S): products of slow waves along each lag."""
     columns = problem.lags.reshape(len(problem.lags), -1).T
     waves = min(_WAVES[len(columns)], max(int((problem.count / 8) ** (1 / len(columns))), 2))
-    shapes = solution.kernel.envelope(problem.lags)[:, None]
+    shapes = np.ones((len(problem.lags), 1))
     for axis, lags in zip(problem.axes, columns, strict=True):
         line = curve_lags(axis.smallest, axis.largest)
         line = np.linspace(-axis.largest, axis.largest, 2) if axis.signed else line

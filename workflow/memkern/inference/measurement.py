@@ -93,6 +93,7 @@ class MeasuredLoading:
     suspects: np.ndarray  # rows that are outliers or true pulses, which only a fit can tell apart
     rebuild: Callable[[np.ndarray], "Measurement"]
     deviation: float = 0.0  # of its noise, if that was smoothed away
+    log_determinant: float = 0.0  # of the residuals' covariance then, in units of their own noise
 
     @property
     def values(self) -> np.ndarray:
