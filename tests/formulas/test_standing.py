@@ -12,12 +12,13 @@ from scipy.signal import fftconvolve
 import memkern
 from memkern.cli import main
 from memkern.errors import InputError
+from memkern.formulas.band import Band
 from memkern.formulas.expression import evaluate
 from memkern.formulas.flaws import flaws_of
 from memkern.formulas.formula import Constant, Formula
 from memkern.formulas.offered import offered_laws
 from memkern.formulas.starts import POWERS, Profile, known_laws
-from memkern.formulas.verdict import Criterion, Trial, decide, intervals
+from memkern.formulas.verdict import Criterion, Trial, decide, intervals, with_reasons
 from memkern.inference.parameters import Axis
 from moduli import DECADES, EVEN, noisy, verdict_for
 
@@ -107,6 +108,30 @@ def test_a_law_of_space_wins_in_time_only_where_the_data_insist(in_time, loss, l
     verdict = decide(trials, Criterion(network_loss=110, network_freedom=5, signal=1e4, count=100))
     assert verdict.winner.formula.law == law
     assert len(verdict.rivals) == (loss == 105)
+
+
+def test_a_flaw_is_told_beside_the_misfit_that_it_explains():
+    flawed = Formula("", "a * t", {"a": Constant(1.0)}, flaws=("a is on its bound",))
+    criterion = Criterion(network_loss=110, network_freedom=5, signal=1e4, count=100)
+    verdict = with_reasons(decide([Trial(flawed, 100, np.eye(1))], criterion), "it misfits")
+    assert verdict.standing == "approximation"
+    assert verdict.reason == "it misfits, and a is on its bound"
+
+
+@pytest.mark.parametrize(
+    ("factor", "deviation", "excluded"), [(1.4, 0, False), (1.6, 0, True), (1.6, 0.1, False)]
+)
+def test_a_band_excludes_what_lies_half_the_kernel_outside_it(factor, deviation, excluded):
+    band = Band(EVEN, np.exp(-EVEN), deviation * np.exp(-EVEN), None)
+    assert band.excludes(Formula("", "a * exp(-t)", {"a": Constant(factor)})) == excluded
+
+
+def test_a_law_with_an_undetermined_constant_is_not_singled_out():
+    offered = offered_laws("mine: a * b / cosh(t / tau), a=1, b=1, tau=1")
+    values = evaluate(SECH, EVEN) + 0.002 * np.random.default_rng(0).standard_normal(len(EVEN))
+    verdict = verdict_for(EVEN, values, "free", weights="absolute", offered=offered)
+    assert verdict.winner.formula.law == "mine"
+    assert verdict.reason == "the data do not determine a or b"
 
 
 def test_bounds_and_unresolved_terms_are_flaws():

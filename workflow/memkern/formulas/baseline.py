@@ -12,6 +12,7 @@ from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
 
 _WAVES = {1: 24, 2: 6, 3: 4}  # along each lag, by the number of lags
+_NEWTON_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -63,29 +64,38 @@ def free_shape(solution: Solution) -> Baseline | None:
     A pattern in the network's residuals is then no correlated noise: its constraints caused it,
     and a formula that merely shares them is not the law.
     """
-    residuals, jacobian = _freed(solution, _smooth_shapes(solution))
-    if jacobian is None:
+    problem = solution.problem
+    samples, tangents = solution.kernel.slopes(problem.lags)
+    shapes = np.hstack([tangents, _smooth_shapes(solution)])
+    residuals, jacobian = problem.linearise(samples, solution.numbers, shapes)
+    if not np.isfinite(jacobian).all():
         return None
-    free = Baseline.of(residuals, jacobian, solution.problem)
+    basis, singular = _seen(jacobian, residuals)
+    free = Baseline.of(residuals - basis @ (residuals @ basis), basis * singular, problem)
     return free if len(free.noise.correlation) == 1 else None
 
 
 def free_loss(solution: Solution) -> float:
     """What a kernel of any smooth shape would leave, even one that outlasts the fitted one."""
-    lasting = _waves(solution.problem) * np.abs(solution.samples).max()
-    return float(np.sum(_freed(solution, np.hstack([_smooth_shapes(solution), lasting]))[0] ** 2))
-
-
-def _freed(solution: Solution, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    problem = solution.problem
+    problem, numbers = solution.problem, solution.numbers
     samples, tangents = solution.kernel.slopes(problem.lags)
-    residuals, jacobian = problem.linearise(
-        samples, solution.numbers, np.hstack([tangents, shapes])
-    )
-    if not np.isfinite(jacobian).all():
-        return residuals, None
-    basis, singular = _seen(jacobian, residuals)
-    return residuals - basis @ (residuals @ basis), basis * singular
+    lasting = _waves(problem) * np.abs(samples).max()
+    shapes, least = np.hstack([tangents, _smooth_shapes(solution), lasting]), solution.loss
+    # A convolution is linear in the kernel, but not in a shift that made up for its shape.
+    convolves = all(each.history for each in problem.measurements)
+    for _ in range(_NEWTON_STEPS if convolves and len(numbers) else 1):
+        residuals, jacobian = problem.linearise(samples, numbers, shapes)
+        if not np.isfinite(jacobian).all():
+            break
+        basis, singular = _seen(jacobian, residuals)
+        along = residuals @ basis
+        least = min(least, float(np.sum((residuals - basis @ along) ** 2)))
+        step = -jacobian.T @ (basis @ (along / singular**2))
+        samples, numbers = (
+            samples + shapes @ step[: shapes.shape[1]],
+            numbers + step[shapes.shape[1] :],
+        )
+    return least
 
 
 def departure(fit: Refit, solution: Solution) -> tuple[float, int]:

@@ -176,7 +176,7 @@ class Verdict:
 
 
 def with_reasons(verdict: Verdict, *reasons: str) -> Verdict:
-    """With its winner as a mere approximation. A flaw often explains a misfit, so it is told too."""
+    """With its winner as an approximation. A flaw often explains a misfit, so it is told too."""
     assert verdict.winner
     reason = ", and ".join(dict.fromkeys([*reasons, *verdict.winner.formula.flaws]))
     return replace(verdict, standing=Standing.APPROXIMATION, reason=reason)
