@@ -94,7 +94,7 @@ def _only_falls(first: Solution) -> bool:
         values = each.observed.values
         weights = np.broadcast_to(each.noise.weights(predicted), values.shape) ** 2
         falling = optimize.isotonic_regression(values, weights=weights, increasing=False).x
-        loss += np.mean(weights * (values - falling.clip(0)) ** 2) * len(values)
+        loss += np.sum(weights * (values - falling.clip(0)) ** 2)
     rows = sum(len(each.observed.values) for each in problem.measurements)
     spare = problem.count - free.noise.parameters
     return loss / rows < free.loss / spare * (1 + 3 * (2 / spare) ** 0.5)  # three deviations
