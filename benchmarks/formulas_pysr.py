@@ -29,7 +29,7 @@ def request(operators, points=64, iterations=10):
     lags = (np.arange(points) + 0.5) * 5 / points
     decay = np.sqrt(lags / 1.5) if operators is ROD else lags
     values = np.exp(-decay) * (1 + 0.003 * np.sin(2 * lags))
-    return pysr_search.Request(lags, values, *operators, iterations, "benchmark")
+    return pysr_search.SearchRequest(lags, values, *operators, iterations, "benchmark")
 
 
 def worker_seconds():
