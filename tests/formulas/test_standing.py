@@ -49,7 +49,7 @@ def test_each_verdict_is_told_everywhere(tmp_path, capsys, times, text, verdict,
     assert details["verdict"] == verdict
     assert words in terminal
     assert words in page
-    assert verdict == "approximation" or bool(details["rivals"]) == (verdict == "one_of_several")
+    assert verdict == "approximation" or ("not excluded" in terminal) == (verdict != "singled_out")
 
 
 def test_a_formula_that_shares_the_curves_misfit_is_an_approximation():

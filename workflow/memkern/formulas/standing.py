@@ -64,7 +64,7 @@ def with_standing(
 
     loose = _undetermined(verdict)
     if not loose and leads() and all(_contains(o.formula, winner, lags) for o in verdict.rivals):
-        return replace(verdict, standing=Standing.SINGLED_OUT, rivals=())
+        return replace(verdict, standing=Standing.SINGLED_OUT)
     if verdict.rivals:
         return replace(verdict, standing=Standing.ONE_OF_SEVERAL)
     if loose:

@@ -187,10 +187,10 @@ def _formula(summary: Summary) -> Html:
             (tag("p", _capitalised(law_name(each))), typeset(each.formula, left))
             for each in details.rivals
         ]
-        none = (
-            "None of the other formulas that were tried fits as well, unless it contains this one."
-        )
-        parts += [tag("h3", "Rivals that the data cannot exclude"), rivals or tag("p", none)]
+        wider = rivals and details.verdict == "singled_out"
+        title = "Wider laws that contain it" if wider else "Rivals that the data cannot exclude"
+        none = "None of the other formulas that were tried fits as well."
+        parts += [tag("h3", title), rivals or tag("p", none)]
     for each in details.offered or ():
         if each.law != details.law:
             parts += [

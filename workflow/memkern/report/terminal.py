@@ -43,7 +43,8 @@ def _formula(summary: Summary) -> Iterator[str]:
         yield f"  {sentence}"
     if details.rivals:
         names = (shortened(e.formula) if e.law == FOUND else e.law for e in details.rivals)
-        yield "  not excluded: " + "; ".join(names)
+        wider = details.verdict == "singled_out"
+        yield f"  {'a special case of' if wider else 'not excluded'}: {'; '.join(names)}"
     for each in details.offered or ():
         if each.law != details.law:
             yield f"Your law {each.law!r} {place_of(each, details)}: {shortened(each.formula)}"
