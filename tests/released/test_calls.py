@@ -62,7 +62,9 @@ def test_arguments_keep_their_names_and_places(function, positional, keywords):
 
 
 def keys_of(value, path=""):
-    """Every path of keys through a summary."""
+    """Every path of keys through a summary. A rival's constants have the names of its law."""
+    if path.endswith("/rivals/constants"):
+        return {path} | keys_of([*value.values()], f"{path}/NAME")
     if isinstance(value, list):
         return {key for entry in value for key in keys_of(entry, path)}
     if isinstance(value, dict):
