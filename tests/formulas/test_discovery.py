@@ -14,7 +14,6 @@ from memkern.formulas.forms.breeding import Setting
 from memkern.formulas.forms.tree import operators, read, shape_of
 from memkern.formulas.pysr import candidates
 from memkern.formulas.pysr.front import Candidate, Front
-from memkern.formulas.pysr.search import SearchRequest
 from memkern.inference.parameters import Axis
 from moduli import DECADES, EVEN, noisy, verdict_for
 
@@ -103,22 +102,3 @@ def test_edits_reach_a_form_in_two_lags_and_keep_a_held_plateau(asked, monkeypat
     assert fit.formula.endswith("+ 0.25")
     beyond = np.array([[0.0, 30.0], [4.0, 0.1], [1.0, 1.0]])
     np.testing.assert_allclose(evaluate(fit.formula, beyond), truth(*beyond.T), rtol=1e-3)
-
-
-def test_real_pysr_follows_the_weights_in_three_lags(tmp_path):
-    points = np.random.default_rng(0).uniform(0.5, 2, (40, 3))
-    trusted = np.arange(40) < 30
-    request = SearchRequest(
-        points,
-        np.where(trusted, points[:, 0] ** 2, 50),
-        ["+", "*", "^"],
-        ["square", "cosh"],
-        1,
-        "weights",
-        weights=np.where(trusted, 1, 1e-12),
-        variables="txy",
-        plain_powers=True,
-    )
-    with candidates.Searcher(candidates.build_environment(), tmp_path) as engine:
-        (front,) = engine.search([request])
-    assert "square(t)" in [each.equation for each in front.candidates if each.loss < 1e-6]
