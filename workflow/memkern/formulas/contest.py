@@ -135,10 +135,11 @@ class Contest:
     def _approximated(self, verdict: Verdict, band: Band) -> Verdict:
         """The best trade of size against misfit. A misfit has few independent parts."""
         few = replace(self.criterion, inflation=self.criterion.count / FEWEST_INDEPENDENT)
-        finite = [o for o in self._refits if np.isfinite(o.loss) and not self._strays(o, band)]
-        if not finite:
+        finite = (one for one in self._refits if np.isfinite(one.loss))
+        ranked = sorted(finite, key=lambda one: few.score(one.bare))
+        fit = next((one for one in ranked if not self._strays(one, band)), None)
+        if fit is None:
             return verdict
-        fit = min(finite, key=lambda one: few.score(one.bare))
         fit = refit([fit.formula], fit.numbers, self.problem, self.criterion, reported=True)
         within = band.distance(fit.formula)
         if not within < FARTHEST:
