@@ -1,0 +1,1 @@
+"""Statistics of the frames of a trajectory, and simulations of its fitted equation."""
