@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _OPTIONAL = {"optional": True}  # a key that is left out, where others would be null
+LANGEVIN = ("gle", "msd", "trajectory")  # whose kernel is a friction per unit mass
 RHEOLOGICAL = ("relaxation", "creep", "sweep", "rheology")  # equations of a relaxation modulus
 FOUND = "found by PySR"  # the `law` of a form that has no name
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from memkern.equations import correlations, table
+from memkern.equations import correlations, particle, table
 from memkern.equations.equation import Equation, Request, Settings, assume, number
 from memkern.errors import InputError, MemkernError
 from memkern.inference.measurement import Autocorrelation, Measurement
@@ -76,6 +76,7 @@ def _build(role: str, data: xr.Dataset, request: Request) -> Measurement:
 
     growth, ringing, line = _growth(times, u), _ringing(times, u), 0.0
     if role == "correlation":
+        particle.check(settings)
         line = correlations.highest_line(times, u)
         notices += correlations.coarse_step(times, u, unit)
 
@@ -180,4 +181,12 @@ VOLTERRA = _equation(
     strength=None,
     plateau=None,
 )
-GLE = _equation("gle", "C′ = −K∗C", "correlation", "oscillatory", plateau="zero")
+GLE = _equation(
+    "gle",
+    "C′ = −K∗C",
+    "correlation",
+    "oscillatory",
+    plateau="zero",
+    mean_square_velocity=None,
+    dimensions=None,
+)

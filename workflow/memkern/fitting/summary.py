@@ -14,6 +14,7 @@ from memkern.fitting.finite_run import noise_notes
 from memkern.fitting.noise_notices import outlier_notices, smoothing_notes
 from memkern.fitting.observations import observation_arrays, relative_residual, weighted_residual
 from memkern.fitting.reading import DataFile, mixed_moduli
+from memkern.fitting.transport import with_transport
 from memkern.inference.measurement import Measurement
 from memkern.io.units import unit_product
 from memkern.kernels.families.free import FAMILY as FREE
@@ -103,7 +104,7 @@ def summarise(
             deviance_per_dof=per_freedom if summary.weights == "poisson" else None,
             chi_squared_per_dof=per_freedom if summary.weights == "sd" else None,
         )
-    return curves.merge(observations), summary
+    return with_transport(curves.merge(observations), summary, assessment, files)
 
 
 def _derived(

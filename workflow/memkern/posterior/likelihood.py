@@ -91,9 +91,12 @@ class Dictionary:
         return every
 
     def numbers(self, coefficients: np.ndarray) -> np.ndarray:
-        changes = coefficients[..., self.places["numbers"]] * self.solution.problem.scales
         bounds = Bounds(self.solution.problem.parameters)
-        return bounds.clipped(self.solution.numbers + _NUMBER_SD * changes)
+        return bounds.clipped(self.unbounded_numbers(coefficients))
+
+    def unbounded_numbers(self, coefficients: np.ndarray) -> np.ndarray:
+        changes = coefficients[..., self.places["numbers"]] * self.solution.problem.scales
+        return self.solution.numbers + _NUMBER_SD * changes
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,6 +49,11 @@ class Posterior:
         if not np.isfinite(self._coefficients).all():
             raise FloatingPointError("the draws are not finite")
 
+    @property
+    def coefficients(self) -> np.ndarray:
+        """(draws, shapes), in the likelihood's dictionary."""
+        return self._coefficients
+
     def curves(self, lags: np.ndarray) -> np.ndarray:
         """(draws, n), as they are delivered."""
         return levelled(lambda own: self.whole_curves(own).T, lags, self._far_end).T

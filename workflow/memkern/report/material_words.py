@@ -6,12 +6,16 @@ The command line imports this before it checks its input, so it is light.
 from collections.abc import Sequence
 
 from memkern.io.readers.roles import MECHANICAL, deformations
-from memkern.result import RHEOLOGICAL, Estimate, Summary
+from memkern.result import LANGEVIN, RHEOLOGICAL, Estimate, Summary
 
 LAWS = {
     "WLF": "log a = −C1·(T − Tr) / (C2 + T − Tr)",
     "Arrhenius": "ln a = (activation energy / R)·(1/T − 1/Tr), in kelvin",
 }
+_DIFFUSION = (
+    "The diffusion coefficient is ⟨v²⟩ over the friction of all lags. In a trap or a potential, it "
+    "is what the particle would have if set free."
+)
 OVER_ALL_TIMES = {"integral": "viscosity", "mean_lag": "relaxation_time"}
 
 
@@ -51,7 +55,8 @@ def shown_derived(summary: Summary) -> dict[str, Estimate]:
 def quantity_names(summary: Summary) -> dict[str, str]:
     """For the keys of `derived` and `extras` that are not shown as they are."""
     if summary.equation not in RHEOLOGICAL:
-        return {"at_zero": "K(0)"}
+        named = {"diffusion": "diffusion coefficient"} if summary.equation in LANGEVIN else {}
+        return {"at_zero": "K(0)", **named}
     viscosity = "viscosity of the relaxing part" if summary.plateau else "viscosity"
     return {
         "plateau": "equilibrium modulus (plateau)",
@@ -71,7 +76,7 @@ def meanings(summary: Summary) -> dict[str, str]:
             "instantaneous term: the viscosity of a modulus, or the friction of a memory kernel.",
             "mean_lag": "In time, mean_lag is the mean relaxation time.",
             "at_zero": "K(0) is the kernel at lag 0, such as the instantaneous modulus.",
-        }
+        } | ({"diffusion": _DIFFUSION} if summary.equation in LANGEVIN else {})
     modulus = f"{symbol(summary)}(t)"
     relaxing = f"({modulus} − plateau)" if summary.plateau else modulus
     solid = "With a plateau the material is a solid, so this is no steady-flow viscosity."
