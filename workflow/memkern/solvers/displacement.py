@@ -49,8 +49,7 @@ class Displacement(ReadoutModel):
         by_spring = -numbers[THERMAL] * unit * compliance
         by_memory = by_spring * inversion.s
         stack = np.concatenate([[unit, by_spring, by_memory], by_memory * transforms[1:]])
-        solved = inversion.invert(stack, np.zeros(len(stack)))
-        scatter = np.r_[np.full(len(solved) - 1, 2.0), 0.0]  # the last entry is for t = 0
+        solved, scatter = self._inverted(stack)
         by_number = {
             THERMAL: solved[:, 0] + self._curvature * solved[:, 1],
             "spring": solved[:, 1],
@@ -59,3 +58,8 @@ class Displacement(ReadoutModel):
         }
         predicted = numbers[THERMAL] * solved[:, 0] + numbers["position_variance"] * scatter
         return Jacobian(predicted, solved[:, 3:], by_number)
+
+    def _inverted(self, stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The states of these transforms, and the slope by `position_variance`."""
+        solved = self._inversion.invert(stack, np.zeros(len(stack)))
+        return solved, np.r_[np.full(len(solved) - 1, 2.0), 0.0]  # the last entry is for t = 0

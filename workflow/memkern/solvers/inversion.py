@@ -82,6 +82,15 @@ class Inversion:
         values[:-1], values[-1] = series.reshape(len(transforms), -1).T, at_zero
         return values
 
+    def pulled_back(self, weights: np.ndarray, block: int) -> np.ndarray:
+        """Weights (P, grid) -> w (P, terms), so that this block adds Re(w·F) to their sums."""
+        size = self._undamping.shape[1]
+        series = np.zeros((len(weights), self._points))
+        series[:, self._kept] = weights[:, block * size :][:, :size] * self._undamping[block]
+        terms = fft.rfft(series)[:, : len(self._filter)].conj() * (2 * self._filter / self._points)
+        terms[:, 0] /= 2
+        return terms
+
 
 class _Line:
     """The transform at the points `s` of one block, from the lags that this block resolves.
