@@ -17,6 +17,7 @@ from memkern.errors import InputError, MemkernError
 from memkern.inference.measurement import Autocorrelation, Measurement
 from memkern.inference.parameters import Axis, Parameter
 from memkern.io.units import unit_ratio
+from memkern.solvers.displacement import THERMAL
 from memkern.solvers.inversion import Inversion, outgrows
 from memkern.solvers.model import Jacobian, KernelFunction, Values
 from memkern.solvers.readout import ReadoutModel
@@ -74,9 +75,11 @@ def _build(role: str, data: xr.Dataset, request: Request) -> Measurement:
     if held.get("initial") == 0:
         raise InputError("From initial=0 nothing ever moves. Use --set initial=fitted.")
 
-    growth, ringing, line = _growth(times, u), _ringing(times, u), 0.0
+    growth, ringing, line = _growth(times, u), ringing_of(times, u), 0.0
     if role == "correlation":
-        particle.check(settings)
+        particle.dimensions(settings)
+        if settings[THERMAL] is not None:
+            number(settings, THERMAL, positive=True)
         line = correlations.highest_line(times, u)
         notices += correlations.coarse_step(times, u, unit)
 
@@ -100,6 +103,7 @@ def _build(role: str, data: xr.Dataset, request: Request) -> Measurement:
         notices=(*notices, *assumed),
         discretise=discretise,
         autocorrelation=Autocorrelation(curve, certain=True) if role == "correlation" else None,
+        may_be_trapped=role == "correlation" and particle.trap_is_open(settings),
     )
 
 
@@ -125,7 +129,7 @@ def _growth(times: np.ndarray, u: np.ndarray) -> float:
     return float(np.log(ratio) / (times[-1] - times[0]))
 
 
-def _ringing(times: np.ndarray, u: np.ndarray) -> float:
+def ringing_of(times: np.ndarray, u: np.ndarray) -> float:
     """The angular frequency of the highest peak in the spectrum."""
     even = np.interp(np.linspace(times[0], times[-1], 4096), times, u)
     peak = np.abs(np.fft.rfft(even - even.mean())).argmax()
@@ -186,7 +190,7 @@ GLE = _equation(
     "C′ = −K∗C",
     "correlation",
     "oscillatory",
-    plateau="zero",
+    **particle.TRAP,
     mean_square_velocity=None,
     dimensions=None,
 )

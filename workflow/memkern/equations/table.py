@@ -11,6 +11,7 @@ from memkern.inference.measurement import Observations
 from memkern.inference.parameters import Parameter
 
 FITTED = "fitted"
+BY_EVIDENCE = "auto"
 
 
 def declare(

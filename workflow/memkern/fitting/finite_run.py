@@ -120,7 +120,7 @@ def _lasts(solution: Solution) -> bool:
 
 
 def noise_notes(problem: Problem) -> tuple[str, ...]:
-    if not problem.has_covariance:
+    if not problem.has_covariance or problem.measurements[0].is_estimated_msd:
         return ()
     return (
         "The noise is that of an autocorrelation from a finite run, so the fit is by generalised "

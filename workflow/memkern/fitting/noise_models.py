@@ -1,5 +1,6 @@
 """Noise that only shows beside a first fit, after which the kernel is fitted again."""
 
+from memkern.fitting.estimated_msd import with_displacement_noise
 from memkern.fitting.finite_run import with_sampling_error
 from memkern.fitting.noisy_loading import with_loading_noise
 from memkern.fitting.outliers import with_sound_loading, without_outliers
@@ -16,4 +17,4 @@ def with_its_noise(problem: Problem, search: Search) -> Solution:
     solution = with_loading_noise(solution, search)
     if (better := reweighted(solution, search)) is not solution:
         solution = without_outliers(better, search, reweigh=False)
-    return with_sampling_error(solution, search)
+    return with_displacement_noise(with_sampling_error(solution, search), search)

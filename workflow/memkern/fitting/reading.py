@@ -25,6 +25,7 @@ from memkern.fitting.table_reading import has_own_names, read_own_table, read_ro
 from memkern.io.columns import READER_SETTINGS, Columns
 from memkern.io.netcdf import is_netcdf, source_name
 from memkern.io.readers.dates import is_date
+from memkern.io.readers.displacements import DIMENSIONS
 from memkern.io.readers.identify import check_correlation
 from memkern.io.readers.stamps import Zero
 from memkern.io.units import conversion
@@ -190,6 +191,8 @@ def as_data_file(
         notices += _coverage(found, data, window, calendar, observed)
     elif (drive := found.inputs.get("input")) and (drive.is_part or drive.timing.zero):
         settings["shift"] = "zero" if settings["shift"] is None else settings["shift"]  # one clock
+    elif found.record and equation.name == "msd" and settings["dimensions"] is None:
+        settings["dimensions"] = _as_number(found.record.metadata.get(DIMENSIONS))
     elif found.record and observed and equation.name == "gle":
         mended = {"time": data["time"].values, "correlation": bridged(data["correlation"].values)}
         check_correlation(replace(found.record, values=mended), window[1])

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from memkern.equations.equation import Equation, Settings
+from memkern.equations.particle import with_spring_as_plateau
 from memkern.equations.table import number_or_fitted
 from memkern.errors import InputError, Status
 from memkern.fitting.noise_models import with_its_noise
+from memkern.fitting.trap import with_any_trap
 from memkern.inference.first_anchor import reanchored
 from memkern.inference.levenberg import LevenbergMarquardt, Patience
 from memkern.inference.problem import Problem
@@ -101,6 +103,10 @@ def _polished(problem: Problem, found: Solution, choice: Choice) -> Solution:
 
 def find_kernel(problem: Problem, choice: Choice) -> Solution:
     """The family's best fit, under the noise that the data show and at fine enough steps."""
+    return with_any_trap(_found(problem, choice), choice, _found, problem)
+
+
+def _found(problem: Problem, choice: Choice) -> Solution:
     solution = with_its_noise(problem, lambda revised, start: search(revised, choice, start))
     return resolved(solution, choice)
 
@@ -132,6 +138,7 @@ def is_resolved(solution: Solution, share: float = _SOLVER_SHARE) -> bool:
 
 def plateau_of(settings: Sequence[Settings]) -> tuple[float | None, bool]:
     """The value that the plateau is held at, if any, and whether one was asked for."""
+    settings = [with_spring_as_plateau(each) for each in settings]
     given = {each.get("plateau") for each in settings}
     if len(given) > 1:
         raise InputError("The files share one kernel, so they need the same plateau setting.")

@@ -136,6 +136,8 @@ class Fit:
         )
         if "plateau" in explicit:
             raise InputError("The plateau is part of the kernel. To change it, fit again.")
+        if "spring" in explicit and summary.equation in ("gle", "msd"):
+            raise InputError("The spring is the kernel's plateau. To change it, fit again.")
         if changes := explicit & {"reference_temperature", "vertical"}:
             raise InputError(
                 f"{changes.pop()} belongs to the fit. Predict at another temperature with "

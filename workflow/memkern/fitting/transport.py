@@ -1,18 +1,25 @@
-"""What the fit of a Langevin particle adds to its summary: the diffusion coefficient."""
+"""What the fit of a Langevin particle adds to its summary: its diffusion, and its trap's spring."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
 import xarray as xr
 
+from memkern.equations.msd import BALLISTIC
+from memkern.equations.particle import dimensions
+from memkern.errors import Notice
 from memkern.fitting.assessment import Assessment
 from memkern.fitting.reading import DataFile
 from memkern.inference.measurement import Measurement
+from memkern.inference.solution import Solution
 from memkern.io.units import unit_product, unit_ratio
 from memkern.posterior.diffusion import Thermal, diffusion
+from memkern.posterior.posterior import STORED_DRAWS, Posterior
 from memkern.result import LANGEVIN, Summary
 from memkern.solvers.displacement import THERMAL
+from memkern.solvers.model import Values
 
 _NORMALISED = (
     "The correlation starts at 1, so it was taken as normalised, and the diffusion coefficient is "
@@ -22,6 +29,14 @@ _ONE_COMPONENT = (
     "The diffusion coefficient takes the correlation as that of one component. For ⟨v(0)·v(t)⟩ "
     "summed over x, y and z, use --set dimensions=3."
 )
+_TRAPPED = (
+    "The particle is in a trap. Its spring constant per unit mass is the kernel's plateau, which "
+    "the friction leaves out."
+)
+_ESTIMATED = (
+    "The noise is that of a mean squared displacement from a finite run, so the fit is by "
+    "generalised least squares. Smooth waves in the residuals are that noise."
+)
 
 
 def with_transport(
@@ -30,32 +45,36 @@ def with_transport(
     solution, posterior = assessment.solution, assessment.posterior
     if summary.equation not in LANGEVIN or not posterior:
         return arrays, summary
-    runs = zip(solution.problem.measurements, files, strict=True)
-    thermals = [_thermal(each, file) for each, file in runs]
-    unit, notes = _unit(summary), list[str]()
-    if summary.equation == "gle" and all(file.settings[THERMAL] is None for file in files):
-        pairs = zip(thermals, solution.problem.measurements, strict=True)
-        if sized := [thermal for thermal, each in pairs if not _is_normalised(each)]:
-            thermals = sized
-            notes += [_ONE_COMPONENT] * (files[0].settings["dimensions"] is None)
-        else:
-            thermals, unit = [Thermal(1.0)], f"⟨v²⟩*{summary.units.lag or 'time'}"
-            notes.append(_NORMALISED)
-    elif summary.equation == "gle":
-        thermals = [
-            Thermal(float(file.settings[THERMAL])) for file in files if file.settings[THERMAL]
-        ]
+    thermals, unit, notes = _thermals(summary, solution.problem.measurements, files)
     if estimate := diffusion(solution, posterior, arrays["lag"].values, thermals):
         derived = {**summary.derived, "diffusion": replace(estimate, unit=unit)}
         summary = replace(summary, derived=derived, notes=(*summary.notes, *notes))
+    if summary.equation == "msd":
+        summary = _of_displacements(summary, solution, files)
+    if "spring" in files[0].settings and solution.problem.plateau is None and summary.plateau:
+        return _with_spring(arrays, summary, posterior)
     return arrays, summary
 
 
-def _thermal(measurement: Measurement, file: DataFile) -> Thermal:
-    """θ itself, or else the start of a correlation, which sums `dimensions` times that."""
-    name, share = THERMAL, 1.0
-    if measurement.autocorrelation and "initial" in {**measurement.bindings, **measurement.held}:
-        name, share = "initial", 1 / float(file.settings["dimensions"] or 1)
+def _thermals(
+    summary: Summary, runs: Sequence[Measurement], files: Sequence[DataFile]
+) -> tuple[list[Thermal], str, list[str]]:
+    """What says how large ⟨v²⟩ is; the unit of the diffusion coefficient then; and any notes."""
+    if summary.equation != "gle":
+        return [_number(each, THERMAL) for each in runs], _unit(summary), []
+    if given := [float(each) for file in files if (each := file.settings[THERMAL])]:
+        return [Thermal(given[0])], _unit(summary), []
+    sized = [
+        _number(each, "initial", 1 / dimensions(file.settings))
+        for each, file in zip(runs, files, strict=True)
+        if not _is_normalised(each)
+    ]
+    if not sized:
+        return [Thermal(1.0)], f"⟨v²⟩*{summary.units.lag or 'time'}", [_NORMALISED]
+    return sized, _unit(summary), [_ONE_COMPONENT] * (files[0].settings["dimensions"] is None)
+
+
+def _number(measurement: Measurement, name: str, share: float = 1.0) -> Thermal:
     if name in measurement.bindings:
         return Thermal(share, measurement.bindings[name].name)
     return Thermal(share * measurement.held[name])
@@ -80,3 +99,67 @@ def _unit(summary: Summary) -> str:
     if found := re.fullmatch(rf"\((\w+)/{re.escape(lag)}\)(?:\^?2|²)", value):
         return unit_ratio(f"{found[1]}²", lag)
     return unit_product(value, lag)
+
+
+def _with_spring(
+    arrays: xr.Dataset, summary: Summary, posterior: Posterior
+) -> tuple[xr.Dataset, Summary]:
+    """Each extra has its column of draws."""
+    draws = np.column_stack([posterior.numbers(), posterior.plateaus.clip(0)])[:STORED_DRAWS]
+    arrays = arrays.drop_vars("extra_draws", errors="ignore")
+    arrays["extra_draws"] = (("draw", "extra"), draws)
+    extras = {**summary.extras, "spring": summary.derived["plateau"]}
+    return arrays, replace(summary, extras=extras, notes=(*summary.notes, _TRAPPED))
+
+
+def _of_displacements(summary: Summary, solution: Solution, files: Sequence[DataFile]) -> Summary:
+    notes, warnings = [_ESTIMATED] * solution.problem.has_covariance, list(summary.warnings)
+    for file in files:
+        if file.settings["dimensions"] is None:
+            message = (
+                f"Assumed --set dimensions=1 for {file.name}: M = 2·D·t. If it sums x, y and z, as "
+                "gmx msd and LAMMPS do, use dimensions=3; for tracks in a plane, 2. ⟨v²⟩ and the "
+                "diffusion coefficient are then that many times smaller. The kernel is the same."
+            )
+            warnings.append(Notice("setting_assumed", message))
+    if (count := files[0].settings["dimensions"]) is not None:
+        notes.append(f"With dimensions={count:g}, M = {2 * count:g}·D·t at long lags.")
+    if (exponent := max(_first_exponents(solution))) < BALLISTIC:
+        warnings = [each for each in warnings if each.code != "coarse_step"]
+        warnings.append(_coarse_step(exponent, THERMAL in summary.extras))
+        if THERMAL in summary.extras:
+            summary = _open_ended(summary)
+    return replace(summary, notes=(*summary.notes, *notes), warnings=tuple(warnings))
+
+
+def _first_exponents(solution: Solution) -> Iterator[float]:
+    """The power of time by which each fitted curve starts, without the error of the positions."""
+    for each, values in solution.problem.shares(solution.samples, solution.numbers):
+        true = each.model.predict(Values(values.kernel, {**values.numbers, "position_variance": 0}))
+        lags = each.observed.coordinates["time"]
+        later = min(int(np.searchsorted(lags, 1.9 * lags[0])), len(lags) - 1)
+        yield float(np.log(true[later] / true[0]) / np.log(lags[later] / lags[0]))
+
+
+def _coarse_step(exponent: float, is_fitted: bool) -> Notice:
+    lost = (
+        "neither ⟨v²⟩ nor the friction nor the kernel's size, only their ratios. Give kT/m with "
+        f"--set {THERMAL}=NUMBER, or record more often."
+        if is_fitted
+        else "the friction, but not the kernel's start. For that, record more often."
+    )
+    return Notice(
+        "coarse_step",
+        f"The msd starts as t^{exponent:.2f}, and not as t², so the first lag is past the free "
+        f"flight. The diffusion coefficient holds. The data fix {lost}",
+    )
+
+
+def _open_ended(summary: Summary) -> Summary:
+    """A lighter particle under more friction would fit as well, however light it is."""
+    scaled = ("integral", "at_zero", "plateau", "instantaneous", THERMAL)
+    derived, extras = (
+        {name: replace(each, upper=None) if name in scaled else each for name, each in own.items()}
+        for own in (summary.derived, summary.extras)
+    )
+    return replace(summary, derived=derived, extras=extras)

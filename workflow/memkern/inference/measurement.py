@@ -126,6 +126,8 @@ class Measurement:
     history: History | None = None  # of the loading, where the model is linear in that
     family: str | None = None  # the default for these data, where it is not the equation's
     autocorrelation: Autocorrelation | None = None
+    is_estimated_msd: bool = False  # whether the data may have the noise of such an estimate
+    may_be_trapped: bool = False  # whether the evidence is to decide on a spring, as a plateau
     covariance: FullCovariance | None = None  # of the means that are then fitted, under Gaussian
     blind_to_constant: bool = False  # whether K + c predicts the same as K
     other_axes: Mapping[str, tuple[Axis, ...]] = field(default_factory=dict)  # of further kernels

@@ -46,7 +46,7 @@ def diffusion(
     tails = posterior.coefficients @ _tails(dictionary, grid[-1])
     tails = tails.clip(min(2 * tail, 0), None)
     frictions = seen * np.exp((seens / seen - 1).clip(-100, 100)) + tails
-    draws = thermal * np.exp((thermal_draws / thermal - 1).clip(-100, 100))
+    draws = thermal * np.exp(np.clip(thermal_draws / thermal - 1, -100, 100))
     return estimate_of(
         thermal / (seen + tail), draws / frictions.clip(1e-50 * seen), frictions <= 0
     )

@@ -18,6 +18,7 @@ from memkern.io.readers.assign import (
 from memkern.io.readers.cells import BLANK, MISSING, kind_of
 from memkern.io.readers.clock import TimeAxis, TimeStep, row_numbers, time_axis, time_step
 from memkern.io.readers.components import pooled
+from memkern.io.readers.displacements import dimensions_of, with_total
 from memkern.io.readers.held_load import HELD, STRESS_HISTORY
 from memkern.io.readers.named import Wanted, assign_named
 from memkern.io.readers.options import Options
@@ -59,7 +60,13 @@ def extract(
     if role and wider:
         table, chosen = wider, {**chosen, role: len(wider.columns)}
         layouts = [layout for layout in layouts if role in layout]
+    unchosen = layouts == [("time", "msd")] and "msd" not in chosen
+    if unchosen and (total := with_total(table, options.decimal)):
+        table, chosen = total[0], {**chosen, "msd": total[1] + 1}
     found = assign(table, layouts, chosen, has_step=step is not None)
+    if "msd" in found.indices:
+        stated = dimensions_of(table, found.indices["msd"], options.decimal)
+        table = replace(table, metadata=stated | table.metadata)
     plain = None
     if found.layout == STRESS_HISTORY:
         others = [layout for layout in layouts if layout != STRESS_HISTORY]

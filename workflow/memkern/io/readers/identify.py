@@ -11,10 +11,7 @@ from memkern.io.readers.record import Columns
 from memkern.io.readers.roles import meaning
 from memkern.io.readers.table import Table
 
-_IS_MSD = (
-    "a mean squared displacement. Half its second derivative is the velocity autocorrelation, "
-    "which --equation gle takes: compute that from the run (gmx velacc, or compute vacf in LAMMPS)"
-)
+_IS_MSD = "a mean squared displacement, which --equation msd takes"
 _IS_TRAJECTORY = (
     "a trajectory, and not a correlation function. Compute the autocorrelation of its velocity, "
     "which --equation gle takes"
@@ -46,7 +43,7 @@ def other_experiment(table: Table, layouts: Sequence[Sequence[str]]) -> str:
     """A sentence on what the headers show the table to be, if this equation takes no such data."""
     found = {meaning(table.names[index], table.units[index]) for index in table.numeric}
     wanted = {role for layout in layouts for role in layout}
-    if "msd" in found or meaning(table.subject) == "msd":
+    if "msd" not in wanted and ("msd" in found or meaning(table.subject) == "msd"):
         return f"It is {_IS_MSD}."
     if "correlation" in wanted and "correlation" not in found and "position" in found:
         return f"It is {_IS_TRAJECTORY}."

@@ -11,7 +11,7 @@ from memkern.io.units import quantity_of
 # Names of each role as `_key` spells them, best first. Names joined by "|" rank equally.
 _NAMES = {
     "time": "steptime|timeaction intervaltime time|t|times|zeit|temps|tiempo|tempo "
-    "elapsedtime|testtime|seriestime reducedtime lag|lagtime|timelag|tau|τ|delay "
+    "elapsedtime|testtime|seriestime reducedtime lag|lagt|lagtime|timelag|tau|τ|delay "
     "runtime|totaltime|timesequence|timestamp",
     "counter": "chan|channel|ch|bin|timedelta|timestep|step|steps|frame",
     "row": "index|idx|no|nr|pointno|point|points|row|id|measpts|unnamed0|ncount",
@@ -43,7 +43,7 @@ _NAMES = {
     "sd": "sd|std|stdev|stddev|standarddeviation se|sem|stderr|standarderror "
     "uncertainty|error|err sigma|σ",
     "temperature": "sampletemperature|ts temperature|temp|temperatur",
-    "msd": "msd|meansquaredisplacement|meansquareddisplacement",
+    "msd": "msd|meansquaredisplacement|meansquareddisplacement emsd|imsd|tamsd|eamsd",
     "position": "position|pos|coordinate|coord|trajectory|displacement|distance|separation"
     "|dihedral|velocity|vel|vx|vy|vz",
     "other": "torque|force|load|gap|extension|elongation|length|height|depth|deflection|weight"

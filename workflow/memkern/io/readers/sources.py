@@ -17,6 +17,7 @@ from memkern.io.memory import collector_paused
 from memkern.io.netcdf import NETCDF_MARKS, as_dataset, is_xarray, source_name, unreadable
 from memkern.io.paths import expanded, is_file
 from memkern.io.readers import arrays, sizes
+from memkern.io.readers.displacements import label_gmx_msd
 from memkern.io.readers.dynamics import (
     ave_correlate_tables,
     is_ave_correlate,
@@ -117,6 +118,7 @@ def _text(raw: bytes, name: str, mark: str | None, apart: bool) -> list[Table]:
         return ave_correlate_tables(lines, name, apart)
     tables = text_tables(lines, name, mark)
     label_xvg(tables, lines)
+    label_gmx_msd(tables, lines)
     label_reptate(tables, lines[0], name)
     return last_cumulative_block(tables, lines, apart)
 

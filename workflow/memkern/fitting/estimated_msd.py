@@ -1,0 +1,159 @@
+"""Fit a mean squared displacement with the noise of its finite run, if it has that noise.
+
+Its rows span decades, so every residual and covariance here is relative to the data.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from memkern.errors import Status
+from memkern.inference.displacement_noise import ORIGINS, TIME_AVERAGES, sampling_parts
+from memkern.inference.measurement import Measurement
+from memkern.inference.noise import Gaussian
+from memkern.inference.problem import RESOLUTION, Problem
+from memkern.inference.run_noise import STRONG
+from memkern.inference.solution import Search, Solution
+from memkern.inference.variance_components import Block, Components, estimate_components
+from memkern.inference.whitening import FullCovariance, RowMeans, informative
+
+_FEWEST_ROWS = 8
+# Neighbours share their noise, so rows that are closer than this share of the lag add nothing.
+_CLOSEST = 0.02
+_MOST_ROUNDS = 4
+_SOLVER_SCATTER = 1e-6
+_FINEST_SHARE = 0.03  # of the noise: however small that is, rows that add this much are fitted
+_ROWS_FOR_A_CONSTANT = 5
+_WHITE = ("white", "proportional", "as_weighted")
+_SAMPLING = (*TIME_AVERAGES, *ORIGINS)
+
+
+def with_displacement_noise(first: Solution, search: Search) -> Solution:
+    """The solution under that noise, where it has more evidence than `first` has in white noise."""
+    plain = first.problem
+    possible = all(each.is_estimated_msd and each.whitener is None for each in plain.measurements)
+    if not possible or plain.weights or min(plain.segments) < _FEWEST_ROWS:
+        return first
+    constants = len(first.kernel.weights) + len(first.numbers)
+    exact = first.loss <= plain.least_loss and plain.count >= _ROWS_FOR_A_CONSTANT * constants
+    if exact or not (own := DisplacementNoise.of(plain, first)):
+        return first
+    # Spare terms have swallowed the smooth noise, so the first search starts afresh.
+    noise, found = own.simplest(), None
+    for _ in range(_MOST_ROUNDS):
+        before, found = found, search(noise.problem(), found)
+        if not (renewed := DisplacementNoise.of(plain, found)):
+            return first
+        noise = renewed.simplest()
+        if before and _has_settled(before, found):
+            break
+    assert found
+    white = own.only(_WHITE).components.akaike
+    return found if noise.shows and noise.components.akaike < white else first
+
+
+def _has_settled(before: Solution, found: Solution) -> bool:
+    gain = found.problem.loss(before.samples, before.numbers) - found.loss
+    same = len(found.kernel.weights) == len(before.kernel.weights)
+    return same and gain < found.loss / found.problem.count
+
+
+@dataclass(frozen=True)
+class DisplacementNoise:
+    """`blocks` have the residuals of the `rows` of each file."""
+
+    plain: Problem
+    rows: Sequence[RowMeans]
+    blocks: Sequence[Block]
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(cls, plain: Problem, solution: Solution) -> "DisplacementNoise | None":
+        if solution.status == Status.FAILED:
+            return None
+        rows = [_spaced_rows(each) for each in plain.measurements]
+        bare = plain.having(
+            _under(each, own, np.eye(own.matrix.shape[0]))
+            for each, own in zip(plain.measurements, rows, strict=True)
+        )
+        samples, tangents = solution.kernel.slopes(plain.lags)
+        pieces = bare.split(np.column_stack(bare.linearise(samples, solution.numbers, tangents)))
+        blocks = []
+        for (each, values), own, piece in zip(
+            plain.shares(samples, solution.numbers), rows, pieces, strict=True
+        ):
+            times, sizes = each.observed.coordinates["time"], own.matrix @ _sizes(each)
+            step = min(np.diff(np.unique(np.r_[0, times])))
+            numbers = {**each.held, **values.numbers}
+            sampling = sampling_parts(own.matrix @ times, step, solution.kernel, numbers)
+            parts = {name: part / np.outer(sizes, sizes) for name, part in sampling.items()}
+            parts |= {"white": sizes**-2.0, "proportional": np.ones(len(sizes))}
+            if each.noise.scheme == "sd":
+                parts["as_weighted"] = (own.matrix @ each.noise.size / sizes) ** 2
+            if not all(np.isfinite(part).all() and part.any() for part in (piece, *parts.values())):
+                return None
+            blocks.append(Block(piece[:, 0], piece[:, 1:], parts, _SOLVER_SCATTER**2))
+        return cls(plain, rows, blocks)
+
+    @cached_property
+    def components(self) -> Components:
+        return estimate_components(self.blocks)
+
+    @property
+    def shows(self) -> bool:
+        """Whether the sampling error accounts for any residuals."""
+        return sum(own.get(name, 0) for own in self.components.freedoms for name in _SAMPLING) > 1
+
+    def only(self, names: Sequence[str]) -> "DisplacementNoise":
+        blocks = [
+            replace(each, parts={name: part for name, part in each.parts.items() if name in names})
+            for each in self.blocks
+        ]
+        return replace(self, blocks=blocks)
+
+    def simplest(self) -> "DisplacementNoise":
+        """With one kind of average, unless the residuals call for both.
+
+        The other would take a share by chance, and with it the slow noise that the band depends on.
+        """
+        kinds = (self.only([*kind, *_WHITE]) for kind in (TIME_AVERAGES, ORIGINS))
+        best = min(kinds, key=lambda each: each.components.deviance)
+        return best if best.components.deviance < self.components.deviance + STRONG else self
+
+    def problem(self) -> Problem:
+        """The problem under this noise. Whitened residuals are about as large as relative ones."""
+        pairs = zip(self.blocks, self.components.sizes, strict=True)
+        matrices = [block.covariance(sizes) for block, sizes in pairs]
+        typical = np.median(np.concatenate([matrix.diagonal() for matrix in matrices]))
+        files = []
+        for each, rows, matrix in zip(self.plain.measurements, self.rows, matrices, strict=True):
+            floor = min(RESOLUTION, _FINEST_SHARE * matrix.diagonal().min() ** 0.5)
+            news = informative(matrix, floor)
+            files.append(_under(each, rows.only(news), matrix[news][:, news] / typical))
+        return self.plain.having(files)
+
+
+def _sizes(measurement: Measurement) -> np.ndarray:
+    """The data, but for rows that scatter has taken near zero."""
+    values = np.abs(measurement.observed.values)
+    return np.maximum.accumulate(values).clip(values[values > 0].min())
+
+
+def _under(measurement: Measurement, rows: RowMeans, relative: np.ndarray) -> Measurement:
+    sizes = _sizes(measurement)
+    own = rows.matrix @ sizes
+    covariance = FullCovariance(rows, relative * np.outer(own, own))
+    return replace(measurement, noise=Gaussian(sizes, "relative"), covariance=covariance)
+
+
+def _spaced_rows(measurement: Measurement) -> RowMeans:
+    times = measurement.observed.coordinates["time"]
+    kept = np.arange(len(times)) if measurement.kept is None else np.flatnonzero(measurement.kept)
+    labels, count, place = np.full(len(times), -1), 0, 0
+    lags = times[kept]
+    while place < len(kept):
+        labels[kept[place]], count = count, count + 1
+        place = int(np.searchsorted(lags, (1 + _CLOSEST) * lags[place]))
+    return RowMeans(labels)

@@ -1,0 +1,68 @@
+"""Whether a particle is in a trap, whose spring constant is then the plateau of its kernel.
+
+A free particle's kernel may have a slow tail, and noise adds others. So the fit is first made
+without a plateau, and gains one only if no decay can stand in for it.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from memkern.errors import Status
+from memkern.inference.covariance import estimate_noise
+from memkern.inference.problem import Problem
+from memkern.inference.solution import Solution
+from memkern.inference.solve import solve
+from memkern.kernels.family import Choice
+from memkern.kernels.modes import Mode, ModeSum
+
+# Evidence, as twice the log of a Bayes factor: "very strong" (Kass and Raftery, 1995). A false
+# spring takes the diffusion away, so "strong" is not enough.
+_VERY_STRONG = 10.0
+_LASTING = 2.0  # decay times in the record, under which a mode may be standing in for a spring
+_FADING = 1.0  # and over which it is clearly none
+
+Find = Callable[[Problem, Choice], Solution]
+
+
+def with_any_trap(free: Solution, choice: Choice, find: Find, problem: Problem) -> Solution:
+    """`free` is what `find` made of `problem`, which has no plateau."""
+    undecided = all(each.may_be_trapped for each in problem.measurements)
+    if not (undecided and isinstance(free.kernel, ModeSum)) or free.status == Status.FAILED:
+        return free
+    record = problem.axes[0].largest
+    if not any(_pace(mode) * record < _LASTING for mode in free.kernel.modes):
+        return free
+    choice.progress("looking for a trap")
+    trapped = find(replace(problem, plateau=None), replace(choice, plateau=True))
+    return trapped if trapped.status != Status.FAILED and _holds(trapped) else free
+
+
+def _pace(mode: Mode) -> float:
+    """A mode that rings swings about zero, however long it lasts."""
+    return mode.rate if mode.kind == "decay" else max(mode.rate, mode.frequency)
+
+
+def _holds(trapped: Solution) -> bool:
+    """Whether the plateau fits far better than a decay, and no slower decay fits far better."""
+    problem, kernel = trapped.problem, trapped.kernel
+    assert isinstance(kernel, ModeSum)
+    record, (slowest, fastest) = problem.axes[0].largest, kernel.arguments["rates"]
+    others = [mode for mode in kernel.modes if mode.kind != "constant"]
+
+    def loss_with_decay(least: float) -> float:
+        blank = ModeSum([record], ["decay"], (least, fastest), 0.0)
+        start = blank.with_modes([*others, Mode("decay", kernel.plateau, 1.5 * least)])
+        return solve(replace(problem, plateau=0.0), start, numbers=trapped.numbers).loss
+
+    spare = max(problem.count - len(kernel.weights) - len(trapped.numbers), 1)
+    variance = max(trapped.loss / spare, problem.least_loss)
+    if not problem.has_covariance and trapped.loss > problem.least_loss:
+        variance *= estimate_noise(*trapped.linearised(), problem.segments).inflation
+    margin = _VERY_STRONG * variance
+    return bool(
+        kernel.plateau > 0
+        and np.nan_to_num(loss_with_decay(_FADING / record)) > trapped.loss + margin
+        and loss_with_decay(slowest) > trapped.loss - margin
+    )

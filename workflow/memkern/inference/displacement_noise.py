@@ -1,0 +1,93 @@
+"""The covariance of a mean squared displacement that was estimated from a finite run.
+
+Take Gaussian displacements whose positions have the spectrum P, and write φ(a) = 1 − exp(iωa). One
+origin gives
+
+    Cov(M̂(a), M̂(b)) = 2·g(a, b)²,  with g(a, b) = (1/π) ∫ P·Re(φ(a)·φ(b)*) dω,
+
+and the mean over all origins of a long run T gives
+
+    Cov(M̂(a), M̂(b)) = (2/πT) ∫ P²·|φ(a)|²·|φ(b)|² dω.
+
+A longer lag also loses the origins at the run's two ends, so M̂′ has the noise of those two.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import integrate
+from scipy.special import erfc
+
+from memkern.inference.parameters import ParametricKernel
+from memkern.solvers.displacement import THERMAL
+from memkern.solvers.lag_grid import LagGrid
+
+# The run's length in records. The lags of a table often go on to the end of the run.
+_LENGTHS = {"whole_run": 1.0, "short_run": 4.0, "long_run": 40.0, "endless_run": 4000.0}
+TIME_AVERAGES = tuple(_LENGTHS)
+ORIGINS = ("origins",)
+_NODES = 4  # in each step of frequency that a lag resolves
+_ALIASES = 30  # on either side; those left out hold 0.7% of a random walk's steps
+
+
+def sampling_parts(
+    lags: np.ndarray, step: float, kernel: ParametricKernel, numbers: Mapping[str, float]
+) -> dict[str, np.ndarray]:
+    """Matrices that sum to the covariance with positive factors, for frames `step` apart."""
+    gaps = np.diff(lags, prepend=0.0)
+    radians = 2 * np.pi * max(np.max(lags / gaps), 10)
+    omega, shares = _frequencies(lags[-1], step, radians)
+    spectrum = _position_spectrum(omega, step, lags[-1], kernel, numbers)
+    phases = np.outer(lags, omega)
+    # Waves far above a row's Nyquist frequency are shared with no neighbour.
+    resolved = erfc(10 * (phases / radians - 1.3)) / 2
+    real, imaginary, lost = (
+        1 - resolved * np.cos(phases),
+        resolved * np.sin(phases),
+        1 - resolved**2,
+    )
+    density, power = shares * spectrum / np.pi, 8 * shares * spectrum**2 / np.pi
+    overlap = (real * density) @ real.T + (imaginary * density) @ imaginary.T
+    origins = 2 * (overlap + np.diag(lost @ density)) ** 2
+    averaged = (real * power) @ real.T + np.diag(lost @ power / 2)
+    parts = {"origins": origins}
+    for name, records in _LENGTHS.items():
+        length = records * lags[-1] + gaps[-1]
+        rates = np.vstack([np.zeros(len(lags)), np.diag(1 / (length - lags))])
+        ends = integrate.cumulative_trapezoid(rates, np.r_[0, lags], axis=0)
+        parts[name] = averaged / length + ends @ origins @ ends.T / 2
+    return parts
+
+
+def _frequencies(longest: float, step: float, radians: float) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes up to the Nyquist frequency, and their weights in the midpoint rule.
+
+    They are even at first and then geometric, as close as the longest lag needs that keeps a wave.
+    """
+    knee = 2 * radians / longest
+    last = np.arcsinh(np.pi / step / knee)
+    count = int(last * _NODES * 2 * radians / np.pi) + 1
+    x = (np.arange(count) + 0.5) * last / count
+    return knee * np.sinh(x), knee * np.cosh(x) * last / count
+
+
+def _position_spectrum(
+    omega: np.ndarray,
+    step: float,
+    longest: float,
+    kernel: ParametricKernel,
+    numbers: Mapping[str, float],
+) -> np.ndarray:
+    """P(ω) of one component, as the frames alias it, with the error of the recorded positions."""
+    folds = 2 * np.pi / step * np.arange(1, _ALIASES + 1)[:, None]
+    aliases = np.vstack([omega, folds - omega, folds + omega])
+    nodes = np.geomspace(omega[0], aliases.max(), int(50 * np.log10(aliases.max() / omega[0])))
+    # The kernel is faded over the record, so that no spare term cuts a notch that it cannot resolve.
+    grid = LagGrid(0.01 / nodes[-1], 20 * longest, 2)
+    memory = grid.laplace(1 / longest + 1j * nodes) @ (kernel(grid.lags) - kernel.plateau)
+    friction = np.abs(memory.real) + numbers["instantaneous"]
+    logs = np.log(aliases), np.log(nodes)
+    real = np.exp(np.interp(*logs, np.log(friction.clip(1e-300))))
+    imaginary = aliases - kernel.plateau / aliases + np.interp(*logs, memory.imag)
+    velocity = 2 * numbers[THERMAL] * real / (real**2 + imaginary**2)
+    return np.sum(velocity / aliases**2, axis=0) + numbers["position_variance"] * step
