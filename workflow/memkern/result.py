@@ -145,6 +145,21 @@ class ShiftLaw(Record):
 
 
 @dataclass(frozen=True)
+class TrajectoryFacts(Record):
+    """`frames` and `duration` are summed over runs and particles. `barrier` is the highest, in kT,
+    and `crossing_time` the mean time between passages from one of the `wells` to another."""
+
+    frames: int
+    runs: int
+    step: float
+    duration: float
+    wells: tuple[float, ...]
+    barrier: float | None
+    crossings: int
+    crossing_time: Estimate | None
+
+
+@dataclass(frozen=True)
 class ColumnOrigin(Record):
     header: str
     unit: str
@@ -199,6 +214,7 @@ class Summary(Record):
     shifts: tuple[Shift, ...] | None = field(default=None, metadata=_OPTIONAL)  # coldest first
     shifts_by_row: bool | None = field(default=None, metadata=_OPTIONAL)
     shift_law: ShiftLaw | None = field(default=None, metadata=_OPTIONAL)
+    trajectory: TrajectoryFacts | None = field(default=None, metadata=_OPTIONAL)
     formula_details: FormulaDetails | None = None
     holdout: HoldoutScore | None = None
     weights: str

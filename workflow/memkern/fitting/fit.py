@@ -24,6 +24,7 @@ from memkern.fitting.search import choose_family, find_kernel, plateau_of
 from memkern.fitting.setbacks import Setbacks
 from memkern.fitting.stored import Fit
 from memkern.fitting.summary import summarise
+from memkern.fitting.trajectory.findings import Trajectory, check_trajectory_options
 from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
 from memkern.io.memory import reuse_freed_memory
@@ -82,13 +83,18 @@ def fit_data(
     family, auto = choose_family(found, kernel, options)
     wishes = wishes_of(laws, pysr, plain(pysr_rounds), seed)
     report("reading")
-    files = read_files(sources, found, units)
+    trajectory = None
+    if equation == "trajectory":
+        check_trajectory_options(weights, holdout)
+        trajectory = Trajectory.of(sources, found, units)
+    files = trajectory.files if trajectory else read_files(sources, found, units)
     noted = note_files(names)
     plateau, insisted = plateau_of([each.settings for each in files])
     material = Material.of(files, found) if equation in RHEOLOGICAL else None
+    joined = material or trajectory
     measurements = (
-        material.measurements
-        if material
+        joined.measurements
+        if joined
         else [found.measure(each.data, Request(each.settings, each.window)) for each in files]
     )
     if usual := next((each.family for each in measurements if each.family), None):
@@ -135,14 +141,16 @@ def fit_data(
     report("fitting")
     if material:
         material, problem = material.joined(problem, report)
-    best = solution = find_kernel(problem, choice)
+    if trajectory:
+        trajectory, best = trajectory.fitted(problem, choice)
+    solution = best = best if trajectory else find_kernel(problem, choice)
     setbacks = Setbacks()
 
     def summarised(assessment: Assessment) -> tuple[xr.Dataset, Summary]:
-        if not material:
-            return summarise(assessment, family, files, provenance)
-        assessment = replace(assessment, solution=material.settled(assessment.solution))
-        return material.reported(*summarise(assessment, family, files, provenance), assessment)
+        if material:
+            assessment = replace(assessment, solution=material.settled(assessment.solution))
+        usual, adding = summarise(assessment, family, files, provenance), material or trajectory
+        return adding.reported(*usual, assessment) if adding else usual
 
     succeeded, assessed, latents = solution.status != Status.FAILED, None, None
     if succeeded:

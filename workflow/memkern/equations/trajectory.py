@@ -1,0 +1,204 @@
+"""`trajectory`: x″ = −U′(x) − K∗x′ + noise, for unit mass, from the frames of one coordinate.
+
+The random force is independent of the position at its start. So the mean squared displacement
+obeys the equation in `solvers/displacement.py`, and that is what is fitted.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy import interpolate, linalg, sparse
+
+from memkern.equations import correlations, table
+from memkern.equations.equation import Equation, Request, Settings
+from memkern.errors import InputError
+from memkern.inference.measurement import Measurement, Observations
+from memkern.inference.parameters import Axis, Parameter
+from memkern.io.units import unit_product, unit_ratio
+from memkern.solvers.displacement import THERMAL
+from memkern.solvers.inversion import Inversion
+from memkern.solvers.model import KernelFunction, Values
+from memkern.solvers.sampled_displacement import SHAPED, Remainder, SampledDisplacement
+from memkern.trajectories.estimates import Estimates
+from memkern.trajectories.lag_means import LagMeans
+from memkern.trajectories.sampling_error import SamplingError
+from memkern.trajectories.spectra import FORCE, STEPS, VELOCITY, summed_twice_back
+
+_BLOCK = 3.0  # an inversion's block of times ends up to 4 times later than a time in it
+
+
+@dataclass(frozen=True)
+class Displacements:
+    """The rows that are fitted: means of ⟨Δx²⟩, then any of the velocity autocorrelation.
+
+    `early` is the displacement inside the first frames, up to a factor, once a fit has shown it.
+    """
+
+    estimates: Estimates
+    means: LagMeans
+    settings: Settings
+    units: Mapping[str, str]
+    early: Callable[[np.ndarray], np.ndarray] = np.square
+
+    @cached_property
+    def _velocity_means(self) -> sparse.csr_array | None:
+        return self.means.from_zero if self.estimates.has_velocities else None
+
+    @cached_property
+    def observed(self) -> Observations:
+        estimates, frames = self.estimates, self.means.frames
+        values, centres = self.means.matrix @ estimates.displacement[:frames], self.means.centres
+        quantity: str | np.ndarray = "msd"
+        if self._velocity_means is not None:
+            more = self._velocity_means @ estimates.spectra.correlation(VELOCITY)[:frames]
+            quantity = np.repeat(["msd", "correlation"], [len(values), len(more)])
+            values, centres = np.r_[values, more], np.r_[centres, 0, centres]
+        length = self.units["position"]
+        units = {"time": self.units["time"], "value": unit_product(length, length)}
+        return Observations(values, {"time": estimates.step * centres}, quantity, units)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """Of each row, against which its errors are judged."""
+        values, count = self.observed.values, len(self.means.centres)
+        return np.r_[values[:count], values[count : count + 1].repeat(len(values) - count)]
+
+    @cached_property
+    def rough(self) -> tuple[float, float]:
+        """⟨v²⟩ and a friction without memory, from the data alone."""
+        estimates, step = self.estimates, self.estimates.step
+        moved = estimates.displacement
+        thermal = table.number_or_fitted(self.settings, THERMAL)
+        if thermal is None and estimates.has_velocities:
+            thermal = float(estimates.spectra.correlation(VELOCITY)[0])
+        # Without memory, a step's correlation with the next is 0.44 at γ·step = 1.3, where a
+        # step² is ⅔ of ⟨v²⟩·step²; the start is ballistic above that.
+        thermal = thermal or moved[1] / step**2 / np.clip(moved[2] / moved[1] - 2, 0.2, 1.5) * 1.5
+        # ∫ of the equation: M′ + γ·M = θ·∫(2 − ⟨Δx·ΔW′⟩), taken where M has left its start.
+        pushed = step * np.cumsum(2 - estimates.curvature * moved - estimates.remainder)
+        late = np.argmax(np.r_[np.diff(moved, 2), -1] < 0) + 2
+        friction = thermal * pushed[: 4 * late].max() / moved[: 4 * late].max()
+        return thermal, float(max(friction, 1 / (step * len(moved))))
+
+    @cached_property
+    def _numbers(self) -> tuple[dict[str, Parameter], dict[str, float]]:
+        (thermal, friction), time = self.rough, self.units["time"]
+        square, first = self.observed.units["value"], self.estimates.displacement[1]
+        settings = dict(self.settings)
+        if settings["position_variance"] is None:  # that of rounding
+            runs = self.estimates.stretches
+            squares = [(each.frames.rounding * each.scale) ** 2 / 12 for each in runs]
+            settings["position_variance"] = np.average(squares, weights=[e.size for e in runs])
+        bindings, held = table.declare(
+            settings,
+            Parameter(THERMAL, thermal, thermal, unit_ratio(square, time, time), positive=True),
+            Parameter("position_variance", first / 100, first / 10, square, positive=True),
+            table.instantaneous(friction, unit_ratio("", time)),
+        )
+        return bindings, {**held, "spring": 0.0}
+
+    def remainder(self, power: int = 2, order: int = 6) -> Remainder | None:
+        """It starts as M², both in flight and in diffusion."""
+        if not self.estimates.potential:
+            return None
+        values, step = self.estimates.remainder, self.estimates.step
+        return Remainder(values, step, lambda times: self.early(times) ** power, order)
+
+    def model(self, refinement: int, remainder: Remainder | None = None) -> SampledDisplacement:
+        return SampledDisplacement(
+            self._inversion(self.estimates.step * np.arange(self.means.frames), refinement),
+            self._numbers[1],
+            self.means.matrix,
+            self._velocity_means,
+            self.estimates.curvature,
+            remainder or self.remainder(),
+        )
+
+    def _inversion(self, times: np.ndarray, refinement: int) -> Inversion:
+        means, step = self.means, self.estimates.step
+        lasting = min(_BLOCK * means.ringing * step / times.max(), 1)
+        return Inversion(times, refinement, 0.0, lasting * means.frequency / step, self._line)
+
+    @cached_property
+    def _line(self) -> float:
+        steps = self.estimates.spectra.correlation(STEPS)
+        return correlations.highest_line(self.estimates.step * np.arange(len(steps)), steps)
+
+    def solved(
+        self, times: np.ndarray, kernel: KernelFunction, numbers: Mapping[str, float]
+    ) -> np.ndarray:
+        """The fitted displacement at any times."""
+        model = SampledDisplacement(
+            self._inversion(times, 2),
+            self._numbers[1],
+            sparse.eye_array(len(times)),
+            curvature=self.estimates.curvature,
+            remainder=self.remainder(),
+        )
+        return model.predict(Values(kernel(model.lags), numbers))
+
+    def following(self, kernel: KernelFunction, numbers: Mapping[str, float]) -> "Displacements":
+        """With the early displacement of this fit."""
+        times = SHAPED * self.estimates.step * np.geomspace(1e-3, 1, 60)
+        moved = self.solved(times, kernel, {**numbers, "position_variance": 0.0})
+        if not (moved > 0).all():
+            return self
+        logs = interpolate.CubicSpline(np.log(times), np.log(moved / moved[-1]))
+        return replace(self, early=lambda at: np.exp(logs(np.log(at.clip(times[0])))))
+
+    def sampling_error(self, model: SampledDisplacement, values: Values) -> SamplingError:
+        """Of the rows less their predictions, which have the measured remainder's error."""
+        lags, count = len(self.estimates.displacement), len(self.means.centres)
+        every = [self.means.matrix, *[self._velocity_means] * self.estimates.has_velocities]
+        padded = [np.pad(each.toarray(), [(0, 0), (0, lags - each.shape[1])]) for each in every]
+        both = linalg.block_diag(*padded)
+        weights = {STEPS: summed_twice_back(both[:, :lags])}
+        if self.estimates.potential:
+            weights[FORCE] = summed_twice_back(-model.by_remainder(values))
+        if len(both) > count:
+            weights[VELOCITY] = both[:, lags:]
+        return SamplingError(self.estimates.spectra, weights)
+
+    def measurement(self) -> Measurement:
+        (bindings, held), step, unit = self._numbers, self.estimates.step, self.units["time"]
+        return Measurement(
+            self.model(1),
+            self.observed,
+            (Axis("t", step, step * self.means.centres[-1], unit),),
+            bindings=bindings,
+            held=held,
+            equation=(EQUATION.name, None),
+            scale=self.rough[1] * self.means.frequency / step,
+            kernel_unit=unit_ratio("", unit, unit),
+            discretise=self.model,
+        )
+
+
+def _refuse(*_: xr.Dataset | Request | Settings | KernelFunction) -> None:
+    raise InputError(
+        "A trajectory is read piece by piece, and is random. Fit it with `memkern fit` or in a "
+        "study, and simulate it with `memkern predict`."
+    )
+
+
+EQUATION = Equation(
+    "trajectory",
+    "x″ = −U′(x) − K∗x′ + noise",
+    layouts=(("time", "position", "velocity"), ("time", "position")),
+    settings={
+        "potential": table.BY_EVIDENCE,
+        "period": None,
+        "longest_lag": None,
+        THERMAL: table.FITTED,
+        "position_variance": None,
+        "instantaneous": "zero",
+        "plateau": "zero",
+    },
+    kernel="oscillatory",
+    build=_refuse,
+    solve=_refuse,
+    input_layouts=(("time",),),
+)

@@ -1,0 +1,1 @@
+"""From the frames of runs to the fit of their friction kernel."""
