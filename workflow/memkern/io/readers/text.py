@@ -23,13 +23,18 @@ _INLINE_COMMENT = re.compile(r"(?<=[\d.]) +(?:#\s|#[a-z]|//).*")
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 
 
-def decode(raw: bytes, source: str) -> list[str]:
-    """The lines of a file in UTF-8, UTF-16, UTF-32, Windows-1252 or Latin-1."""
+def likely_encodings(raw: bytes) -> list[str]:
+    """Those to try, in order."""
     encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
     head = raw[:2000]
     if not encodings and 4 * head.count(0) > len(head):
         encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8-sig", "cp1252", "latin-1"]:
+    return encodings or ["utf-8-sig", "cp1252", "latin-1"]
+
+
+def decode(raw: bytes, source: str) -> list[str]:
+    """The lines of a file in UTF-8, UTF-16, UTF-32, Windows-1252 or Latin-1."""
+    for encoding in likely_encodings(raw):
         try:
             # A program that appends a one-byte line end to wide text leaves a byte over.
             over = len(raw) % {"utf-16": 2, "utf-32": 4}.get(encoding[:6], 1)
@@ -55,7 +60,7 @@ def _split(text: str, separator: str) -> list[str]:
         return [text]
 
 
-def _find_separator(lines: list[str], mark: str | None) -> str:
+def find_separator(lines: list[str], mark: str | None) -> str:
     """The separator that turns most lines into numbers, with least text left among them."""
     if stated := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")):
         return stated[1]
@@ -107,7 +112,7 @@ def _rows(lines: list[str], separator: str) -> list[Row]:
 
 
 def text_tables(lines: list[str], source: str, mark: str | None) -> list[Table]:
-    separator = _find_separator(lines, mark)
+    separator = find_separator(lines, mark)
     if separator == "\t" and _is_padded_with_tabs(lines):
         lines = [re.sub(r"\t+", "\t", line.strip("\t")) for line in lines]
     return find_tables(_rows(_unwrapped(lines, separator), separator), source, separator)

@@ -1,0 +1,1 @@
+"""The parts of `frames.py`: trajectories are read in blocks, and never held whole."""
