@@ -265,6 +265,7 @@ def test_what_is_no_correlation_is_named(tmp_path, content, kind):
     with pytest.raises(InputError, match=kind) as refusal:
         memkern.fit(written(tmp_path, "data.txt", content), "gle")
     assert "--column" not in str(refusal.value)
+    assert f"--equation {'trajectory' if kind == 'trajectory' else 'msd'}" in str(refusal.value)
 
 
 @pytest.mark.parametrize(

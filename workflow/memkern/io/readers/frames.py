@@ -98,7 +98,7 @@ def open_frames(source: Any, columns: Mapping[str, Any], settings: Mapping[str, 
     options = options_of(settings)
     with open_stream(source, options) as stream:
         table = stream.table
-        if (sample := next((block for block in stream.blocks if len(block)), None)) is None:
+        if not len(sample := stream.first_rows()):
             raise _too_short(table, 0, 0)
         has_step = time_step(table, options.dt) is not None
         chosen = find_coordinates(stream, sample, columns, has_step)

@@ -12,13 +12,11 @@ from memkern.io.readers.roles import meaning
 from memkern.io.readers.table import Table
 
 _IS_MSD = "a mean squared displacement, which --equation msd takes"
-_IS_TRAJECTORY = (
-    "a trajectory, and not a correlation function. Compute the autocorrelation of its velocity, "
-    "which --equation gle takes"
-)
+_IS_TRAJECTORY = "a trajectory, which --equation trajectory takes"
 _SWEEP_PARTS = {"storage", "loss", "magnitude", "viscosity", "tan_delta", "phase"}
-_TRAJECTORY_FILES = re.compile(
-    rb"ITEM: (?:TIMESTEP|UNITS|TIME)\b|\0\0\x07[\xc9\xcb]|T\0\0\0CORD"  # LAMMPS, GROMACS, DCD
+LAMMPS_DUMP = re.compile(rb"ITEM: (?:TIMESTEP|UNITS|TIME)\b")
+_OTHER_TRAJECTORIES = re.compile(
+    rb"\0\0\x07[\xc9\xcb]|T\0\0\0CORD"  # GROMACS, DCD
     rb"|\s*\d+\s*\n.*\n\s*[A-Z][a-z]?(?:[ \t]+-?\d+\.\d\S*){3}"  # XYZ
 )
 
@@ -30,8 +28,13 @@ def refuse_other_formats(head: bytes, name: str) -> None:
         raise InputError(
             f"{name} is the lock file that Excel keeps beside an open workbook. Give {owner[2:]}."
         )
-    if _TRAJECTORY_FILES.match(head):
+    if LAMMPS_DUMP.match(head):
         raise InputError(f"{name} is {_IS_TRAJECTORY}.")
+    if _OTHER_TRAJECTORIES.match(head):
+        raise InputError(
+            f"{name} is a trajectory in a format that memkern does not read. Write its coordinates "
+            "as columns (with gmx traj -ox, plumed driver or numpy.save) for --equation trajectory."
+        )
     if re.match(rb"(?:\xef\xbb\xbf)?\s*<(?:\?xml|!doctype|html|table)", head, re.IGNORECASE):
         raise InputError(
             f"{name} is a web page or XML, whatever its name. If a spreadsheet opens it, save it "

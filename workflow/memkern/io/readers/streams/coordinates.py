@@ -57,7 +57,8 @@ def find_coordinates(
     if len(set(taken)) < len(taken) or len(fixed.get("time", [])) > 1:
         raise InputError(f"--column gives a column twice, or several times. {inventory(table)}")
     free = sorted(set(table.numeric) - set(taken))
-    time = fixed["time"][0] if "time" in fixed else _time(table, sample, free, has_step)
+    is_said = "time" in fixed
+    time = next(iter(fixed["time"]), None) if is_said else _time(table, sample, free, has_step)
     free = [index for index in free if index != time and not _counts(table, sample, index)]
     _check_one_row_a_frame(table, sample, time)
     names = _plain_names(table, time)
@@ -89,7 +90,7 @@ def _listed(table: Table, role: str, wanted: Any) -> list[int]:
     for titles in (table.headers, table.names) if text and not text.isdecimal() else ():
         if found := [index for index, title in enumerate(titles) if title == text]:
             return found
-    if role == "velocity" and text.lower() == "none":
+    if role != "position" and text.lower() == "none":
         return []
     if "," in text:
         return _listed(table, role, text.split(","))

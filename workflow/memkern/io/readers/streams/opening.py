@@ -2,7 +2,6 @@
 
 import gzip
 import os
-import re
 import shutil
 import tempfile
 import zipfile
@@ -20,7 +19,7 @@ from memkern.io.columns import read_tables
 from memkern.io.netcdf import NETCDF_MARKS, as_dataset, is_xarray, source_name, unreadable
 from memkern.io.paths import expanded
 from memkern.io.readers.clock import row_numbers, time_axis
-from memkern.io.readers.identify import refuse_other_formats
+from memkern.io.readers.identify import LAMMPS_DUMP, refuse_other_formats
 from memkern.io.readers.options import Options
 from memkern.io.readers.streams import array_rows
 from memkern.io.readers.streams.dump_rows import dump_stream
@@ -70,7 +69,7 @@ def _from_file(path: Path, name: str, options: Options, files: ExitStack) -> Row
     if is_zipped := _peek(file).startswith(b"\x1f\x8b"):
         file = files.enter_context(gzip.GzipFile(fileobj=file))
     head = _peek(file)
-    if re.match(rb"ITEM: (?:TIMESTEP|UNITS|TIME)\b", head):
+    if LAMMPS_DUMP.match(head):
         return dump_stream(as_text(file, name), name)
     refuse_other_formats(head, name)
     if head.startswith(b"\x93NUMPY"):

@@ -19,3 +19,12 @@ class RowStream:
     program: str = ""  # "PLUMED" or "GROMACS", whose files follow conventions of their own
     periods: dict[int, tuple[float, float]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+
+    def first_rows(self) -> np.ndarray:
+        """Enough to tell the columns by. They are taken out of `blocks`."""
+        found = [np.zeros((0, len(self.table.columns)))]
+        for block in self.blocks:
+            found.append(block)
+            if 2 * sum(each.size for each in found) > BLOCK_VALUES:
+                break
+        return np.concatenate(found)
