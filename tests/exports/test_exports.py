@@ -13,10 +13,9 @@ import memkern
 from fits import data_entry, modes, result_of
 from memkern.cli import main
 from memkern.errors import InputError
-from memkern.exports.lammps import drift_matrix
-from memkern.exports.prony import PronySeries
 from memkern.exports.writing import write_export
 from memkern.io.columns import read_columns
+from memkern.kernels.prony_series import PronySeries, drift_matrix
 from memkern.result import FitResult
 
 LAGS = np.geomspace(1e-2, 1e3, 200)

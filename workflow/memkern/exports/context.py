@@ -13,6 +13,7 @@ import xarray as xr
 from memkern.equations.table import finest_step
 from memkern.errors import InputError
 from memkern.io.units import UNITS, conversion, quantity_of, tidy_unit
+from memkern.kernels.running_integral import spring_of
 from memkern.result import Summary
 from memkern.solvers.model import KernelFunction
 
@@ -76,6 +77,10 @@ class Export:
                 f"unlike '{text}'."
             )
         return text
+
+    @property
+    def spring(self) -> float:
+        return spring_of(self.summary)
 
     @property
     def measured_lags(self) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from memkern.exports.context import Export
+from memkern.result import LANGEVIN
 
 
 def extrapolation(
@@ -16,7 +17,7 @@ def extrapolation(
     if not warned and (measured or amplitudes[rates * shortest > 1].sum() <= start / 2):
         return None
     share = amplitudes @ -np.expm1(-rates * shortest) / start
-    name = "K(0)" if summary.equation == "gle" else "the fitted modulus at time 0"
+    name = "K(0)" if summary.equation in LANGEVIN else "the fitted modulus at time 0"
     unit = f" {summary.units.kernel}".rstrip()
     lag = f"{shortest:.3g} {summary.units.lag}".rstrip()
     fitted = summary.derived.get("at_zero")

@@ -3,43 +3,52 @@
 The fitted K, of C′ = −K∗C, is per unit mass, in 1/time².
 """
 
+from dataclasses import replace
+
 import numpy as np
-from scipy.linalg import block_diag
 
 from memkern.errors import InputError
 from memkern.exports.context import Export
-from memkern.exports.prony import PronySeries, prony_terms
+from memkern.exports.lammps_units import TEMPERATURE, UNITS, file_argument, unit_style
+from memkern.exports.prony import prony_terms
+from memkern.kernels.prony_series import PronySeries, drift_matrix
+from memkern.result import LANGEVIN
 
-_TIME_UNITS = {
-    "real": "fs",
-    "metal": "ps",
-    "si": "s",
-    "cgs": "s",
-    "electron": "fs",
-    "micro": "µs",
-    "nano": "ns",
-    "lj": "",
-}
-_UNITS = {"units": f"STYLE (the units command of the simulation: {', '.join(_TIME_UNITS)})"}
 # LAMMPS reads lines of at most 1,024 characters, and does not mind where a row breaks.
 _NUMBERS_PER_LINE = 40
 
 
 def _in_lammps_units(export: Export, terms: PronySeries) -> PronySeries:
-    style = export.choice("units", _TIME_UNITS)
-    if style == "lj" and export.lag_unit in _TIME_UNITS.values() and export.lag_unit:
-        raise InputError(
-            f"The fit's time is in {export.lag_unit}, which does not convert to lj units. Fit data "
-            "in reduced time, or choose another --set units."
-        )
-    factor = 1.0 if style == "lj" else export.time_factor(_TIME_UNITS[style])
+    style = unit_style(export)
+    factor = style.time_factor(export)
     scaled = terms.rescaled(factor, factor**-2)
     fastest = max(*scaled.omega, np.sqrt(scaled.amplitude.sum() + scaled.plateau))
     export.notes.append(
-        f"For units {style}. Keep the timestep below {0.1 / fastest:.2g}. The fix integrates the "
-        "motion itself, so do not add fix nve to its atoms."
+        f"For units {style.name}. Keep the timestep below {0.1 / fastest:.2g}. The fix integrates "
+        "the motion itself, so do not add fix nve to its atoms."
     )
+    if spring := export.spring * factor**-2 * style.kinetic:
+        constant = (
+            f"{spring * export.number('mass'):.8g}"
+            if "mass" in export.settings
+            else f"K, with K = {spring:.8g} times the mass"
+        )
+        export.notes.append(
+            "The trap is no friction, and is left out. To add it around each particle's start: "
+            f"fix trap {export.name('group', 'all')} spring/self {constant}"
+        )
+    if "potential" in export.arrays and not export.arrays["potential"].attrs.get("free"):
+        export.notes.append(
+            "This is the friction alone. For the potential, use --format lammps-potential or "
+            "potential."
+        )
     return scaled
+
+
+def _friction(export: Export, may_oscillate: bool) -> PronySeries:
+    export.require_equation(LANGEVIN, "a friction kernel")
+    terms = prony_terms(export, with_plateau=False, may_oscillate=may_oscillate)
+    return replace(terms, plateau=0.0) if export.spring else terms
 
 
 def _fix(export: Export, style: str, count: int) -> str:
@@ -57,20 +66,13 @@ def _fix(export: Export, style: str, count: int) -> str:
 
 def fix_gld(export: Export) -> str:
     """mass·K(t) = Σ (c/τ)·exp(−t/τ), with c in mass/time."""
-    export.require_equation(("gle",), "a friction kernel")
-    terms = prony_terms(export, with_plateau=False)
+    terms = _friction(export, may_oscillate=False)
     if terms.plateau or terms.instantaneous:
         raise InputError(
             "This kernel has a plateau or an instantaneous term, which fix gld cannot hold. Use "
             "--format lammps-gle."
         )
-    export.require(
-        {
-            **_UNITS,
-            "mass": "NUMBER (of one particle, in those units)",
-            "temperature": "NUMBER (in those units)",
-        }
-    )
+    export.require({**UNITS, "mass": "NUMBER (of one particle, in those units)", **TEMPERATURE})
     terms, mass = _in_lammps_units(export, terms), export.number("mass")
     export.notes.append(f"For particles of mass {mass:g}. Load this file with the include command.")
     pairs = [
@@ -81,47 +83,14 @@ def fix_gld(export: Export) -> str:
     return "\n".join([*export.comments("#"), command]) + "\n"
 
 
-def drift_matrix(terms: PronySeries) -> np.ndarray:
-    """A = [[instantaneous, cᵀ], [−c, M]], so that K(t) = cᵀ·exp(−Mt)·c.
-
-    An exponential takes one row of M, and an oscillation two. A + Aᵀ is diagonal, and it is not
-    negative if each term is positive-definite, as the noise of the thermostat requires.
-    """
-    blocks, couplings = [], []
-    for amplitude, rate, omega, sine in zip(
-        terms.amplitude, terms.rate, terms.omega, terms.sine, strict=True
-    ):
-        couplings += [np.sqrt(amplitude), 0.0][: 2 if omega else 1]
-        skew = sine * omega / amplitude
-        if abs(skew) > rate * (1 + 1e-9):
-            raise InputError(
-                "A term of this kernel is not positive-definite, so no thermostat has it. Fit "
-                "again with --kernel oscillatory."
-            )
-        turn = np.hypot(omega, skew)
-        pair = [[max(rate - skew, 0), turn], [-turn, max(rate + skew, 0)]]
-        blocks.append(pair if omega else [[rate]])
-    if terms.plateau:
-        blocks.append([[0.0]])
-        couplings.append(np.sqrt(terms.plateau))
-    matrix = block_diag([[terms.instantaneous]], *blocks).astype(float)
-    matrix[0, 1:] += couplings
-    matrix[1:, 0] -= couplings
-    return matrix
-
-
 def drift_file(export: Export) -> str:
-    export.require_equation(("gle",), "a friction kernel")
-    terms = prony_terms(export, with_plateau=False, may_oscillate=True)
-    export.require(_UNITS)
+    terms = _friction(export, may_oscillate=True)
+    export.require(UNITS)
     matrix = drift_matrix(_in_lammps_units(export, terms))
-    name = export.out.name
-    name = (
-        name if name.replace(".", "").replace("-", "").replace("_", "").isalnum() else f"'{name}'"
-    )
+    name = file_argument(export)
     export.notes.append(f"Use it as: {_fix(export, 'gle', len(matrix) - 1)} {name}")
     # LAMMPS refuses a file whose first line names other units than the simulation's.
-    lines = [f"# UNITS: {export.choice('units', _TIME_UNITS)}", *export.comments("#")]
+    lines = [f"# UNITS: {unit_style(export).name}", *export.comments("#")]
     for row in matrix:
         for start in range(0, len(row), _NUMBERS_PER_LINE):
             lines.append(" ".join(f"{each: .14e}" for each in row[start:][:_NUMBERS_PER_LINE]))

@@ -5,7 +5,7 @@ import xarray as xr
 
 from memkern.equations.registry import find_equation
 from memkern.exports.context import Export
-from memkern.exports.prony import stored_terms
+from memkern.kernels.prony_series import stored_terms
 from memkern.report.material_words import at_reference
 
 
@@ -15,7 +15,7 @@ def moduli(export: Export) -> dict[str, np.ndarray]:
     lags = export.arrays["lag"].values
     first = first or lags[lags > 0].min()
     omega = np.geomspace(1 / last, 1 / first, max(200, int(10 * np.log10(last / first))))
-    if terms := stored_terms(export):
+    if terms := stored_terms(export.arrays, export.summary):
         values = terms.complex_modulus(omega)
     else:
         settings = {

@@ -1,72 +1,24 @@
 """A fitted kernel as a sum of damped modes, converted from its curve where it has to be."""
 
-from dataclasses import dataclass, replace
-from typing import Self
-
 import numpy as np
 from scipy.optimize import least_squares, nnls
 
 from memkern.errors import InputError
 from memkern.exports.context import Export
 from memkern.exports.extrapolation import extrapolation
+from memkern.kernels.prony_series import PronySeries, stored_terms
+from memkern.result import LANGEVIN
 
 _GOOD_ENOUGH = 2e-3
 _TOLERANCE = 0.05
 _NEGLIGIBLE = 0.2  # of the tolerance: a negative part under this share of the peak may be dropped
 
 
-@dataclass(frozen=True)
-class PronySeries:
-    """K(t) = plateau + instantaneous·δ(t) + Σ exp(−rate·t)(amplitude·cos ωt + sine·sin ωt)."""
-
-    amplitude: np.ndarray
-    rate: np.ndarray
-    omega: np.ndarray
-    sine: np.ndarray
-    plateau: float
-    instantaneous: float
-
-    def rescaled(self, time: float, value: float) -> Self:
-        """In units where lags are `time` times, and the kernel `value` times, as large."""
-        return replace(
-            self,
-            amplitude=self.amplitude * value,
-            rate=self.rate / time,
-            omega=self.omega / time,
-            sine=self.sine * value,
-            plateau=self.plateau * value,
-            instantaneous=self.instantaneous * value * time,
-        )
-
-    def complex_modulus(self, omega: np.ndarray) -> np.ndarray:
-        """iω∫K(t)e^(−iωt)dt."""
-        shifted = 1j * omega[:, None] + self.rate
-        modes = (self.amplitude * shifted + self.sine * self.omega) / (shifted**2 + self.omega**2)
-        return self.plateau + 1j * omega * (self.instantaneous + modes.sum(axis=1))
-
-
-def stored_terms(export: Export) -> PronySeries | None:
-    """The terms of a prony or oscillatory fit, fastest first."""
-    if "amplitude" not in export.arrays:
-        return None
-    names = ("amplitude", "rate", "angular_frequency", "sine_amplitude")
-    amplitude, rate, omega, sine = (export.arrays[name].values for name in names)
-    order = [index for index in np.argsort(-rate) if amplitude[index] != 0]
-    return PronySeries(
-        amplitude[order],
-        rate[order],
-        omega[order],
-        sine[order],
-        float(export.summary.plateau or 0),
-        float(export.summary.instantaneous or 0),
-    )
-
-
 def prony_terms(export: Export, with_plateau: bool, may_oscillate: bool = False) -> PronySeries:
     """The stored terms, or positive exponentials fitted to the curve of any other kernel."""
-    terms = stored_terms(export) or _converted(export, with_plateau)
+    terms = stored_terms(export.arrays, export.summary) or _converted(export, with_plateau)
     if not may_oscillate and (terms.omega != 0).any():
-        other = "use --format lammps-gle, or " if export.summary.equation == "gle" else ""
+        other = "use --format lammps-gle, or " if export.summary.equation in LANGEVIN else ""
         raise InputError(
             f"This kernel oscillates, and the format {export.format} holds only positive decaying "
             f"exponentials. To go on, {other}fit again with --kernel prony."
@@ -84,7 +36,7 @@ def prony_terms(export: Export, with_plateau: bool, may_oscillate: bool = False)
 def _wrong_shape(export: Export, finding: str) -> InputError:
     remedy = (
         "Fit again with --kernel oscillatory, and use --format lammps-gle."
-        if export.summary.equation == "gle"
+        if export.summary.equation in LANGEVIN
         else "If the kernel should be a fading one, check the equation and fit again with --kernel "
         "prony. Otherwise use the fit's kernel.csv, or --format moduli or integral."
     )

@@ -45,6 +45,16 @@ FORMATS = {
         "the drift matrix of LAMMPS fix gle, which may oscillate; needs units",
         _LAMMPS,
     ),
+    "lammps-potential": ExportFormat(
+        "potential:wall_table",
+        "a trajectory's potential for LAMMPS fix wall/table; needs units and temperature",
+        ("units", "temperature", "group", "lag_unit"),
+    ),
+    "potential": ExportFormat(
+        "potential:potential",
+        "a trajectory's potential of mean force with its band and force, as CSV",
+        table=True,
+    ),
     "moduli": ExportFormat(
         "moduli:moduli",
         "storage and loss moduli against frequency, as CSV",
