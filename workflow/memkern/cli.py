@@ -53,16 +53,19 @@ examples:
 _PREDICT = """INPUT holds, for a fit of
   relaxation, creep, sweep   time and strain, time and stress, or frequency
   volterra, gle              time
+  trajectory                 frames to compare a simulation with, or lags alone
   response                   time and input
   your own table equation    time and its inputs
   a field                    the initial state and the times, as NetCDF
 A fit with a reference temperature predicts at another one with --set temperature=40, or with a
-temperature column in INPUT.
+temperature column in INPUT. A trajectory's fit takes --set duration, particles and seed, and
+output=positions for the simulated frames themselves.
 
 examples:
   memkern predict fit loading.csv --out stress.csv
   memkern predict fit loading.csv --band --out stress.csv
   memkern predict fit loading.csv --set temperature=40 --out stress.csv
+  memkern predict fit COLVAR --out msd.csv
   memkern predict fit times.csv --set initial=2 --out decay.csv"""
 
 
@@ -199,7 +202,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_reading(predict)
 
-    formats = "".join(f"  {name:<11} {each.help}\n" for name, each in FORMATS.items())
+    formats = "".join(f"  {name:<16} {each.help}\n" for name, each in FORMATS.items())
     example = "example:\n  memkern export fit --format moduli --out moduli.csv"
     export = command(
         "export", "write the kernel for another program", f"formats:\n{formats}\n{example}"

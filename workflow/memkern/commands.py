@@ -35,6 +35,7 @@ from memkern.kernels.registry import check_options
 from memkern.limits import check_terms
 from memkern.report.sample_outcome import Ending, failure_lines, sample_lines, some_of, tally
 from memkern.report.terminal import describe_fit
+from memkern.report.trajectory_words import describe_simulation
 from memkern.result import Summary
 
 
@@ -187,6 +188,10 @@ def predict(options: Namespace) -> int:
         solved = loaded.predict(
             {"path": options.input, **reading}, equation=options.equation, band=options.band
         )
+    for line in describe_simulation(solved) if loaded.stored.summary.trajectory else ():
+        print(line)
+    if loaded.stored.summary.trajectory and table_kind(out) != "netcdf":
+        solved = solved[[name for name in solved if "row" in solved[name].dims]]
     write_prediction(solved, out, {**loaded.stored.summary.settings, **reading["settings"]})
     for warning in caught:
         print(f"Warning: {warning.message}")

@@ -115,10 +115,21 @@ class Fit:
         Settings default to the fit's own, and to its fitted values for the first file. A loaded
         fit of a user's equation needs `equation="FILE.py:NAME"` again. `band` adds `lower` and
         `upper`, the pointwise 95% band of the prediction, without any noise of measurement.
+
+        A trajectory's fit is simulated, beside the frames that are given or at a column of lags:
+        see `fitting.trajectory.prediction.predict_trajectory`.
         """
         summary, found = self.stored.summary, self._trusted(equation)
         if summary.status is Status.FAILED:
             raise InputError("This fit failed, so it cannot predict. Mend it and fit again.")
+        whole = [data] if isinstance(data, list | tuple) else data
+        (source,) = sources_of(whole, settings=settings, columns=columns)
+        if source.path:
+            readable_file(source.data)
+        if summary.trajectory:
+            from memkern.fitting.trajectory.prediction import predict_trajectory
+
+            return predict_trajectory(self.stored, self._kernel, source, band)
         draws = Draws.of(self.stored, self._kernel) if band else None
         fitted = {name.removesuffix("[1]"): each.value for name, each in summary.extras.items()}
         kept = {
@@ -126,10 +137,6 @@ class Fit:
             for key, value in {**summary.settings, **fitted}.items()
             if key in found.settings
         }
-        whole = [data] if isinstance(data, list | tuple) else data
-        (source,) = sources_of(whole, settings=settings, columns=columns)
-        if source.path:
-            readable_file(source.data)
         explicit, source = (
             set(source.settings),
             replace(source, settings={**kept, **source.settings}),

@@ -1,6 +1,7 @@
 """`report.html`: one fit on one self-contained page, drawn from its result.nc alone."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import PurePath
 from typing import Any
 
@@ -25,10 +26,17 @@ from memkern.report.material_words import (
 )
 from memkern.report.mathml import typeset
 from memkern.report.page import Html, document, join, picture, section, table, tag
+from memkern.report.particle_plots import (
+    correlation_plots,
+    displacement_plots,
+    friction_plot,
+    potential_plot,
+)
 from memkern.report.state_plots import state_plot
 from memkern.report.style import styled
 from memkern.report.terminal import MANY_TERMS, kernel_name, weighted_residuals
-from memkern.result import RHEOLOGICAL, Estimate, FitResult, FormulaDetails, Summary
+from memkern.report.trajectory_words import trajectory_facts
+from memkern.result import LANGEVIN, RHEOLOGICAL, Estimate, FitResult, FormulaDetails, Summary
 
 _STATUS = {
     Status.CONVERGED: "converged",
@@ -43,9 +51,10 @@ def render(result: xr.Dataset) -> str:
     names = list(dict.fromkeys(PurePath(each.name).name for each in summary.data))
     title = ", ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1} more"
     with styled():
-        fitted = _figures(fit_plots(result, summary))
+        fitted = _figures(_data_plots(result, summary))
         has_kernel = np.isfinite(result["kernel"]).any()
-        kernel = _figures(kernel_plots(result, summary)) if has_kernel else None
+        kernel = _figures(_kernel_plots(result, summary)) if has_kernel else None
+        trajectory = _trajectory(result, summary) if summary.trajectory else None
         curves = list(material_plots(result, summary))
         material = section("Spectrum, compliance and tan δ", _figures(curves)) if curves else None
         shifts = section("Shift factors", _shifts(summary)) if summary.shifts else None
@@ -58,10 +67,12 @@ def render(result: xr.Dataset) -> str:
         states = [state_plot(result, name) for name in stored.kernel_recipe.get("states", ())]
         start = section("Estimated initial state", _figures(states)) if states else None
     subject = "Relaxation modulus" if summary.equation in RHEOLOGICAL else "Kernel"
+    subject = "Friction kernel" if summary.trajectory else subject
     return document(
         f"{subject} from {title}",
         _warnings(summary),
         _overview(summary),
+        trajectory,
         section("Data and fit", fitted, _files(summary)),
         shifts,
         section(
@@ -73,6 +84,24 @@ def render(result: xr.Dataset) -> str:
         *([start] if start else []),
         section("Repeat this fit", tag("pre", summary.command), _reading(summary)),
     )
+
+
+def _data_plots(result: xr.Dataset, summary: Summary) -> Iterable[Plot]:
+    if not summary.trajectory:
+        return fit_plots(result, summary)
+    return chain(displacement_plots(result, summary), correlation_plots(result, summary))
+
+
+def _kernel_plots(result: xr.Dataset, summary: Summary) -> Iterator[Plot]:
+    yield from kernel_plots(result, summary)
+    if summary.equation in LANGEVIN:
+        yield friction_plot(result, summary)
+
+
+def _trajectory(result: xr.Dataset, summary: Summary) -> Html:
+    free = result["potential"].attrs.get("free")
+    shown = tag("p", "The particle is free.") if free else _figures([potential_plot(result)])
+    return section("Trajectory and potential", table((), trajectory_facts(summary)), shown)
 
 
 def _figures(plots: Iterable[Plot]) -> Html:
@@ -117,6 +146,8 @@ def _overview(summary: Summary) -> Html:
 def _files(summary: Summary) -> Html | None:
     if len(summary.data) == 1:
         return None
+    if summary.trajectory:  # the runs are pooled, so none has a residual of its own
+        return _folded("Runs", ("file", "frames"), [(entry_name(e), e.rows) for e in summary.data])
     rows = [
         (entry_name(each), each.rows, _percent(each.relative_residual)) for each in summary.data
     ]

@@ -6,6 +6,7 @@ The command line imports this before it checks its input, so it is light.
 from collections.abc import Sequence
 
 from memkern.io.readers.roles import MECHANICAL, deformations
+from memkern.report import trajectory_words
 from memkern.result import LANGEVIN, RHEOLOGICAL, Estimate, Summary
 
 LAWS = {
@@ -54,6 +55,8 @@ def shown_derived(summary: Summary) -> dict[str, Estimate]:
 
 def quantity_names(summary: Summary) -> dict[str, str]:
     """For the keys of `derived` and `extras` that are not shown as they are."""
+    if summary.trajectory:
+        return trajectory_words.NAMES
     if summary.equation not in RHEOLOGICAL:
         named = {"diffusion": "diffusion coefficient"} if summary.equation in LANGEVIN else {}
         return {"at_zero": "K(0)", **named}
@@ -70,6 +73,8 @@ def quantity_names(summary: Summary) -> dict[str, str]:
 
 
 def meanings(summary: Summary) -> dict[str, str]:
+    if summary.trajectory:
+        return trajectory_words.MEANINGS | {"diffusion": _DIFFUSION}
     if summary.equation not in RHEOLOGICAL:
         return {
             "integral": "The integral is that of K less its plateau, up to the last lag, plus any "

@@ -14,6 +14,7 @@ from memkern.report.material_words import (
     temperature,
     temperature_range,
 )
+from memkern.report.trajectory_words import trajectory_facts
 from memkern.result import FOUND, RHEOLOGICAL, Estimate, FormulaDetails, Summary
 
 _FEW_TERMS = 4  # a longer series would push a formula off the screen, and is left to the page
@@ -94,6 +95,7 @@ def weighted_residuals(summary: Summary) -> str:
 
 def describe_fit(summary: Summary) -> Iterator[str]:
     yield from summary.notes
+    yield from (f"{title}: {text}" for title, text in trajectory_facts(summary))
     units = summary.units
     first, *others = (f"{low:.4g} to {high:.4g}" for low, high in summary.lag_range.values())
     ranges = ", ".join([f"{first} {units.lag}".rstrip(), *others])  # the unit is the first's

@@ -46,7 +46,7 @@ class Estimates:
         longest_lag: float | None = None,
     ) -> "Estimates":
         """`wrapping` is a range or its length, 0 for none. What is None follows from the frames."""
-        stretches, ends, steps, notices = _mended(_long_enough(stretches), wrapping)
+        stretches, ends, steps, notices = mended(_long_enough(stretches), wrapping)
         occupancy = Occupancy.of(stretches, *ends)
         potential = None if confined is False else Potential.of(occupancy)
         if potential and not (confined or potential.confines):
@@ -93,7 +93,7 @@ def _long_enough(stretches: Sequence[Stretch]) -> list[Stretch]:
     return [each for each in stretches if len(each) >= _FEWEST_LAGS]
 
 
-def _mended(
+def mended(
     stretches: list[Stretch], wrapping: tuple[float, float] | float | None
 ) -> tuple[list[Stretch], tuple[float, float], Steps, list[Notice]]:
     """Unwrapped and cut at jumps, with the range of the positions."""

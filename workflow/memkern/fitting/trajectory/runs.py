@@ -44,7 +44,7 @@ def read_runs(
         runs = []
         for index, (source, (_, asked)) in enumerate(zip(sources, requests, strict=True)):
             frames = stack.enter_context(open_frames(source.data, asked.columns, asked.reading))
-            runs.append(_run(frames, index, source, SharedUnits(units)))
+            runs.append(file_run(frames, index, source, SharedUnits(units)))
         wrapping = next((run.wrapping for run in runs if run.wrapping), None)
         stretches = _at_one_step([each for run in runs for each in run.stretches])
         found = Estimates.of(stretches, wrapping if period is None else period, confined, longest)
@@ -67,7 +67,7 @@ def _period(settings: Settings) -> float | None:
     return number(settings, "period", positive=True)
 
 
-def _run(frames: Frames, index: int, source: Source, units: SharedUnits) -> FileRun:
+def file_run(frames: Frames, index: int, source: Source, units: SharedUnits) -> FileRun:
     if unknown := {*source.scale, *source.offset} - {*_ROLES}:
         raise InputError(
             f"There is no {unknown.pop()!r} to scale or offset. Choose {', '.join(_ROLES)}."
