@@ -92,7 +92,7 @@ TEXTS = {
 def test_plain_columns(read, form):
     frames = read(TEXTS[form])
     holds(frames, X[:, 0])
-    assert not frames.notices and not frames.breaks
+    assert frames.notices == frames.breaks == ()
 
 
 def test_workbook(read, tmp_path):

@@ -69,7 +69,7 @@ def text_stream(text: IO[str], name: str, mark: str | None) -> RowStream | None:
 
 
 def _head(text: IO[str]) -> list[str]:
-    lines, rows, size = [], 0, 0
+    lines, rows, size = list[str](), 0, 0
     while rows < _HEAD_ROWS and len(lines) < 100_000 and (line := text.readline(1 << 26)):
         lines.append(line)
         if _STARTS_WITH_NUMBER.match(line) or (len(lines) > 1000 and line[0] not in "#@"):

@@ -68,7 +68,7 @@ def _scan(
 ) -> Timeline | None:
     """None if rounding to `precision` does not explain the odd steps."""
     usual = _usual_step(times, precision)
-    starts, rounded, rounded_rows, count = [np.zeros(1, int), cuts], 0, [], 0
+    starts, rounded, rounded_rows, count = [np.zeros(1, int), cuts], 0, list[int](), 0
     for first, window in _windows(times):
         off = np.abs(np.diff(window) - usual)
         odd = np.flatnonzero(off > _EVEN * usual)
