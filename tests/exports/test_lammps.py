@@ -1,6 +1,7 @@
 """Exported kernels in real LAMMPS: free particles must get the fitted autocorrelation back."""
 
 import os
+import re
 import shutil
 import subprocess
 
@@ -11,6 +12,7 @@ from fits import modes, result_of
 from memkern.exports.writing import write_export
 from memkern.io.columns import read_columns
 from memkern.result import FitResult
+from trajectory_fits import trajectory_fit
 
 # Water-like: ps and 1/ps², run in fs. The second kernel rings.
 DECAYING = [(1000.0, 40.0, 0, 0), (200.0, 8.0, 0, 0)]
@@ -77,6 +79,40 @@ def test_free_particles_have_the_fitted_autocorrelation(lammps, tmp_path, format
     expected = autocorrelation(modes(terms), 0.01 * np.arange(31))
     # 1,536 components over some 60 correlation times leave a sampling error near 0.5%.
     assert np.abs(np.array(measured) / thermal - expected).max() < 0.02
+
+
+def test_particles_in_an_exported_potential_move_as_predicted(lammps, tmp_path):
+    fit, options = trajectory_fit(), {"units": "real", "temperature": 300}
+    notes = [
+        note
+        for format, name in [("lammps-gle", "drift.A"), ("lammps-potential", "x.table")]
+        for note in write_export(fit.stored, fit._kernel, format, tmp_path / name, options)
+    ]
+    fixes = "\n".join(note.partition(": ")[2] for note in notes if ": fix " in note)
+    (mass,) = re.findall(r"the mass ([\d.]+)", "".join(notes))
+    script = f"""
+    units real
+    atom_modify map array sort 0 0
+    boundary f p p
+    region box block -3 3 0 10 0 10
+    region start block -1.2 1.2 0 10 0 10
+    create_box 1 box
+    create_atoms 1 random 60 1 start
+    mass 1 {mass}
+    timestep 20
+    {fixes}
+    run 1000
+    dump x all custom 20 x.dump x
+    dump_modify x sort id
+    run 10000"""
+    lammps(tmp_path, script)
+    frames = (tmp_path / "x.dump").read_text().split("ITEM: ATOMS x")[1:]
+    x = np.array([frame.partition("ITEM")[0].split() for frame in frames], dtype=float) / 10
+    lags = np.array([1, 10, 100])
+    measured = [np.mean((x[lag:] - x[:-lag]) ** 2) for lag in lags]
+    predicted = fit.predict(0.4 * lags, settings={"particles": 100})["msd"].values
+    # Some 500 crossings leave a sampling error near 4% at the longest lag.
+    assert measured == pytest.approx(predicted, rel=0.1)
 
 
 @pytest.mark.parametrize(("averaging", "taken"), [("running", "last"), ("one", "averaged")])

@@ -1,5 +1,6 @@
 """A fitted kernel as a sum of damped modes, and the Markovian system that has it as its memory."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,8 +12,9 @@ from scipy.optimize import nnls
 from memkern.errors import InputError
 from memkern.result import Summary
 
-_TURNS = (0.7, 1.5, 3.0, 6.0, 12.0)  # radians in a decay time, of the modes that may be chosen
-_NEGLIGIBLE = 1e-3
+# Rates in a decade, and the radians through which a ringing mode turns in its decay time.
+_MODE_SETS = ((8, ()), (6, (1.0, 3.0)), (16, (0.7, 1.5, 3.0, 6.0, 12.0)))
+_CLOSE, _NEGLIGIBLE = 0.01, 1e-3
 
 
 @dataclass(frozen=True)
@@ -97,10 +99,26 @@ def closest_series(
     """The positive-definite series with the nearest running integral, and that integral.
 
     Misses count in units of `scale`. What is faster than the lags becomes instantaneous, and the
-    integral is to stay at its last value.
+    integral is to stay at its last value. Each mode costs time in a simulation, so the first set
+    of modes that is close enough is taken.
     """
-    paces = np.geomspace(1 / lags[-1], 1 / lags[0], 2 + int(16 * np.log10(lags[-1] / lags[0])))
-    waves = np.outer(paces, np.exp(1j * np.arctan(_TURNS))).ravel()
+    for per_decade, turns in _MODE_SETS:
+        count = 2 + int(per_decade * np.log10(lags[-1] / lags[0]))
+        paces = np.geomspace(1 / lags[-1], 1 / lags[0], count)
+        series, found = _mixture(paces, turns, lags, running, scale)
+        if (np.abs(found - running) < _CLOSE * scale).all():
+            break
+    return series, found
+
+
+def _mixture(
+    paces: np.ndarray,
+    turns: Sequence[float],
+    lags: np.ndarray,
+    running: np.ndarray,
+    scale: np.ndarray,
+) -> tuple[PronySeries, np.ndarray]:
+    waves = np.outer(paces, np.exp(1j * np.arctan(turns))).ravel()
     # Each ringing mode in both its extreme phases, of which every other is a mixture.
     poles, skews = np.r_[paces, waves, waves], waves.real / waves.imag
     sines = np.r_[0 * paces, skews, -skews]
@@ -111,7 +129,7 @@ def closest_series(
     norms = np.linalg.norm(basis, axis=0)
     weights = nnls(basis / norms, target / scale, maxiter=100 * len(norms))[0] / norms
     shares = (np.abs(basis) * weights).max(axis=0)
-    weights[shares < _NEGLIGIBLE] = 0.0  # each mode costs time in a simulation
+    weights[shares < _NEGLIGIBLE] = 0.0
     used = np.flatnonzero(weights[:-1])
     terms = (weights[used], poles.real[used], poles.imag[used], weights[used] * sines[used])
     return PronySeries(*terms, 0.0, float(weights[-1])), (scale * (basis @ weights))[: len(lags)]

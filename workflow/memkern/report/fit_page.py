@@ -30,7 +30,7 @@ from memkern.report.particle_plots import (
     correlation_plots,
     displacement_plots,
     friction_plot,
-    potential_plot,
+    potential_plots,
 )
 from memkern.report.state_plots import state_plot
 from memkern.report.style import styled
@@ -100,7 +100,7 @@ def _kernel_plots(result: xr.Dataset, summary: Summary) -> Iterator[Plot]:
 
 def _trajectory(result: xr.Dataset, summary: Summary) -> Html:
     free = result["potential"].attrs.get("free")
-    shown = tag("p", "The particle is free.") if free else _figures([potential_plot(result)])
+    shown = tag("p", "The particle is free.") if free else _figures(potential_plots(result))
     return section("Trajectory and potential", table((), trajectory_facts(summary)), shown)
 
 

@@ -20,7 +20,7 @@ _FEW_FRAMES = (
     100  # in a cell, whose count is then uncertain by a tenth even if they are independent
 )
 _FADED = 0.02  # of a correlation's start
-_MOST_POINTS = 400
+_MOST_POINTS = 80  # so that the fit shows between them
 
 
 def friction_plot(result: xr.Dataset, summary: Summary) -> Plot:
@@ -61,7 +61,7 @@ def _running(
     return within + instantaneous - spring * lags
 
 
-def potential_plot(result: xr.Dataset) -> Plot:
+def potential_plots(result: xr.Dataset) -> Iterator[Plot]:
     position, potential = result["position"].values, result["potential"].values
     figure, ((axes,),) = style.panels()
     draw_band(axes, position, result["potential_lower"].values, result["potential_upper"].values)
@@ -79,13 +79,22 @@ def potential_plot(result: xr.Dataset) -> Plot:
         ylim=np.clip(axes.get_ylim(), -0.2 * top, 1.3 * top),
     )
     axes.legend()
-    return figure, "The potential of mean force, with its pointwise 95% band."
+    yield figure, "The potential of mean force, with its pointwise 95% band."
+    figure, ((closer,),) = style.panels()
+    lower, upper = (result[f"potential_{end}"].values - potential for end in ("lower", "upper"))
+    draw_band(closer, position, lower, upper)
+    shade(closer, position, few, "")
+    reach = 1.5 * np.nanmax(upper if few.all() else upper[~few])
+    closer.set(xlabel=axes.get_xlabel(), xlim=axes.get_xlim(), ylim=(-reach, reach))
+    closer.set_ylabel("band less the potential [kT]")
+    yield figure, "The same band, less the potential itself."
 
 
 def displacement_plots(result: xr.Dataset, summary: Summary) -> Iterator[Plot]:
     lags, measured, fitted = (result[name].values for name in ("time", "observed", "predicted"))
     (whole, ((above,),)), (misfit, ((below,),)) = style.panels(), style.panels()
-    above.plot(lags, measured, "o", color=style.BLUE, mfc="none", mew=0.8, label="data")
+    rows = thinned(lags, measured / fitted - 1, True, _MOST_POINTS)
+    above.plot(lags[rows], measured[rows], "o", color=style.BLUE, mfc="none", mew=0.8, label="data")
     above.plot(lags, fitted, "-", color=style.BLACK, linewidth=1, label="fit")
     make_logarithmic(above, "y", measured)
     above.set_ylabel(style.label("⟨Δx²⟩", summary.units.value))
@@ -97,7 +106,7 @@ def displacement_plots(result: xr.Dataset, summary: Summary) -> Iterator[Plot]:
         make_logarithmic(axes, "x", lags)
         axes.set_xlabel(style.label("lag", summary.units.lag))
     yield whole, "The mean squared displacement of the frames, which is what was fitted."
-    yield misfit, "Its residuals. A finite run leaves smooth waves, which grow with the lag."
+    yield misfit, "Its residuals. A finite run leaves smooth waves, not scatter."
 
 
 def correlation_plots(result: xr.Dataset, summary: Summary) -> Iterator[Plot]:

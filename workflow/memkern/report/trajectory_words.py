@@ -24,7 +24,7 @@ NAMES = {
 MEANINGS = {
     "integral": "The friction, per unit mass, is ∫K up to the last lag, plus any instantaneous "
     "friction. summary.json calls it the integral.",
-    "mean_lag": "The memory time is ∫t·K over the friction.",
+    "mean_lag": "The memory time is ∫t·K over the friction, and may be negative if K rings.",
     "mean_square_velocity": "The mean square velocity ⟨v²⟩ is kT over the coordinate's mass.",
 }
 

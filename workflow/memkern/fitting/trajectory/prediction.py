@@ -7,6 +7,7 @@ from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from memkern.equations.equation import number
@@ -111,18 +112,14 @@ def _reading(result: FitResult, source: Source) -> dict[str, Any]:
 
 def _times_alone(source: Source, units: dict[str, str]) -> np.ndarray | None:
     """The times, in the fit's unit, if they are all there is: one column, and not of positions."""
-    data = np.asarray(source.data) if isinstance(source.data, list | tuple) else source.data
-    if "position" in source.columns:
+    column = None if "position" in source.columns else _only_column(source)
+    if column is None or ((falls := (np.diff(column) < 0).any()) and "dt" in source.settings):
         return None
-    with open_stream(data, options_of(source.settings)) as stream:
-        rows = next((block for block in stream.blocks if len(block)), np.empty((0, 0)))
-        columns = rows[:, stream.table.numeric] if len(rows) else rows
-    falls = (np.diff(columns, axis=0) < 0).any()
-    if columns.shape[1] != 1 or (falls and "dt" in source.settings):
-        return None
-    table = {"time": data.ravel()} if isinstance(data, np.ndarray) else data
-    if isinstance(table, Mapping):
-        table = xr.Dataset({key: ("row", np.ravel(each)) for key, each in table.items()})
+    table = source.data
+    if isinstance(table, list | tuple | np.ndarray) or (
+        isinstance(table, dict) and "time" in table
+    ):
+        table = pd.DataFrame({"time": column})
     read = read_columns(table, [("time",)], source.columns, source.settings, 1, True)
     factor = SharedUnits(units).converted("time", read.units["time"], read.source)[0]
     given = xr.Dataset({"time": ("row", factor * read.axis)})
@@ -133,6 +130,20 @@ def _times_alone(source: Source, units: dict[str, str]) -> np.ndarray | None:
             "they are positions, give their step with --set dt=NUMBER."
         )
     return times
+
+
+def _only_column(source: Source) -> np.ndarray | None:
+    """All of it for an array, and of a file its first rows."""
+    data = source.data
+    if isinstance(data, dict) and [*data] == ["time"]:
+        data = data["time"]
+    if isinstance(data, list | tuple | np.ndarray):
+        values = np.asarray(data)
+        return values.ravel() if values.shape[1:] in ((), (1,)) else None
+    with open_stream(data, options_of(source.settings)) as stream:
+        rows = next((block for block in stream.blocks if len(block)), None)
+        numeric = stream.table.numeric
+        return rows[:, numeric[0]] if rows is not None and len(numeric) == 1 else None
 
 
 def _even_step(times: np.ndarray) -> float:
