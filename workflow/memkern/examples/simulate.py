@@ -13,12 +13,13 @@ import xarray as xr
 from scipy import fft, special
 
 from memkern.errors import InputError
-from memkern.examples import references
+from memkern.examples import colvar, references
 from memkern.examples.catalogue import EQUATIONS
 from memkern.examples.references import exponentials
 from memkern.io.ascii_path import netcdf_path
 
 Table: TypeAlias = pd.DataFrame | xr.Dataset
+_CAGE = (400.0, 12.0, 25.0)  # the amplitude, rate and frequency of a liquid's kernel, in ps
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def isotherms() -> Example:
 
 def molecular_dynamics() -> Example:
     """A velocity autocorrelation under a kernel that rings, as a caged particle's does."""
-    amplitude, rate, frequency = 400.0, 12.0, 25.0
+    amplitude, rate, frequency = _CAGE
 
     def slope(_: float, state: np.ndarray) -> list[float]:
         # K″ + 2·rate·K′ + (rate² + frequency²)·K = 0, so K∗C and K′∗C close the system.
@@ -227,7 +228,15 @@ def write_example(name: str, out: Path) -> list[Path]:
     if (script := example.equation.partition(":")[0]).endswith(".py"):
         files[script] = (EQUATIONS / script).read_text(encoding="utf-8")
     command = fit_command(example.data, example.equation, example.settings)
-    return write_files(name, files, f"{NOISE:.1%} noise", example.formula, command, out)
+    noise = f"{NOISE:.1%} noise"
+    if name == "molecular-dynamics":
+        files["COLVAR"] = colvar.ion_pair(*_CAGE)
+        command = f"{fit_command(['COLVAR'], 'trajectory', {})}\n    {command}"
+        noise += (
+            f" on vacf.csv, and in COLVAR the thermal noise of kT/m = {colvar.THERMAL}\nin the "
+            f"potential {colvar.POTENTIAL}"
+        )
+    return write_files(name, files, noise, example.formula, command, out)
 
 
 def fit_command(
