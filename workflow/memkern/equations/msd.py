@@ -30,27 +30,28 @@ def _build(data: xr.Dataset, request: Request) -> Measurement:
     settings, count = request.settings, particle.dimensions(request.settings)
     observed, notices = _observed(data, request)
     times, unit = observed.coordinates["time"], table.unit_of(data, "time")
-    first, exponent = _start(times, observed.values)
+    offset = _offset(times, observed.values, count, settings)
+    moved = observed.values - offset
+    first, exponent = _start(times, moved)
     smallest = min(table.finest_step(times), times[0])
     # As for a velocity that decays exponentially, roughly.
-    thermal = observed.values[first] / (count * times[first] ** 2) / np.clip(exponent - 1, 0.1, 1)
+    thermal = moved[first] / (count * times[first] ** 2) / np.clip(exponent - 1, 0.3, 1)
     if (given := table.number_or_fitted(settings, THERMAL)) is not None:
         if given <= 0:
             raise InputError(f"{THERMAL} is kT/m, so it must be positive, not {given:g}.")
         thermal = given
-    slowed = observed.values < count * thermal * times**2 / 2
+    slowed = moved < count * thermal * times**2 / 2
     pace = times[np.argmax(slowed[first:]) + first] if slowed[first:].any() else times[-1]
-    friction = 2 * count * thermal * times[first] / observed.values[first]
-    least, square = observed.values[first] / (2 * count), observed.units["value"]
+    friction = 2 * count * thermal * times[first] / moved[first]
+    least, square = moved[first] / (2 * count), observed.units["value"]
+    variance = max(offset / (2 * count), 0.01 * least)
     speed = unit_ratio(square, unit, unit) if square and unit else ""
     bindings, held = table.declare(
         settings,
         Parameter(THERMAL, thermal, thermal, speed, shared=True, positive=True),
-        Parameter("position_variance", 0.01 * least, least, square, positive=True),
+        Parameter("position_variance", variance, least + variance, square, positive=True),
         table.instantaneous(max(1 / pace, friction * (exponent < BALLISTIC)), unit_ratio("", unit)),
     )
-    if held.get("position_variance", 0.0) < 0:
-        raise InputError("position_variance cannot be negative. Use zero, a variance or fitted.")
     axis, scale = Axis("t", smallest, times[-1], unit), 1 / pace**2
     if exponent < BALLISTIC:
         axis = replace(axis, reach=max(_COARSE_REACH, axis.reach * friction * smallest))
@@ -105,8 +106,23 @@ def _observed(data: xr.Dataset, request: Request) -> tuple[Observations, tuple[N
     return replace(observed, coordinates={"time": lags}), notices
 
 
+def _offset(times: np.ndarray, values: np.ndarray, count: int, settings: Settings) -> float:
+    """What the error of the positions adds to every row: roughly, and less than the first is."""
+    variance = table.number_or_fitted(settings, "position_variance")
+    if variance is not None:
+        if variance < 0:
+            raise InputError("position_variance cannot be negative. Use zero, a number or fitted.")
+        return min(2 * count * variance, 0.99 * max(values[0], 0.0))
+    # A power of time grows by the same factor in each doubling.
+    first, second, third = np.interp(times[0] * np.array([1, 2, 4]), times, values)
+    if not third > second > first > 0:
+        return 0.0
+    factor = np.clip((third - second) / (second - first), 2, 4)
+    return float(np.clip(first - (second - first) / (factor - 1), 0, 0.99 * first))
+
+
 def _start(times: np.ndarray, values: np.ndarray) -> tuple[int, float]:
-    """The first row that stands out of any scatter, and the power of time by which M grows there."""
+    """The first row that stands out of any scatter, and the power of time there."""
     distinct, rows = np.unique(times, return_index=True)
     own = values[rows]
     rises = np.convolve(np.diff(own) > 0, np.ones(_STEADY_ROWS - 1), "full")[_STEADY_ROWS - 2 :]

@@ -10,7 +10,13 @@ from functools import cached_property
 import numpy as np
 
 from memkern.errors import Status
-from memkern.inference.displacement_noise import ORIGINS, TIME_AVERAGES, sampling_parts
+from memkern.inference.displacement_noise import (
+    ORIGINS,
+    SPARSE_ORIGINS,
+    TIME_AVERAGES,
+    sparse_origin_parts,
+    sampling_parts,
+)
 from memkern.inference.measurement import Measurement
 from memkern.inference.noise import Gaussian
 from memkern.inference.problem import RESOLUTION, Problem
@@ -25,33 +31,32 @@ _CLOSEST = 0.02
 _MOST_ROUNDS = 4
 _SOLVER_SCATTER = 1e-6
 _FINEST_SHARE = 0.03  # of the noise: however small that is, rows that add this much are fitted
-_ROWS_FOR_A_CONSTANT = 5
+_ROUGH = 0.01  # of each row: the first fit need only give the spectrum
 _WHITE = ("white", "proportional", "as_weighted")
-_SAMPLING = (*TIME_AVERAGES, *ORIGINS)
+_SAMPLING = (*TIME_AVERAGES, *ORIGINS, *SPARSE_ORIGINS)
 
 
-def with_displacement_noise(first: Solution, search: Search) -> Solution:
-    """The solution under that noise, where it has more evidence than `first` has in white noise."""
-    plain = first.problem
-    possible = all(each.is_estimated_msd and each.whitener is None for each in plain.measurements)
-    if not possible or plain.weights or min(plain.segments) < _FEWEST_ROWS:
-        return first
-    constants = len(first.kernel.weights) + len(first.numbers)
-    exact = first.loss <= plain.least_loss and plain.count >= _ROWS_FOR_A_CONSTANT * constants
-    if exact or not (own := DisplacementNoise.of(plain, first)):
-        return first
-    # Spare terms have swallowed the smooth noise, so the first search starts afresh.
-    noise, found = own.simplest(), None
-    for _ in range(_MOST_ROUNDS):
+def with_displacement_noise(plain: Problem, search: Search) -> Solution | None:
+    """The solution under that noise. None for other data, clean ones, and those in white noise."""
+    if not all(each.is_estimated_msd for each in plain.measurements) or plain.weights:
+        return None
+    if min(plain.segments) < _FEWEST_ROWS:
+        return None
+    # A full fit would turn the smooth noise into spare terms, and leave nothing to size it by.
+    found = search(
+        replace(plain, resolution=_ROUGH).having(map(_roughly, plain.measurements)), None
+    )
+    noise = DisplacementNoise.of(plain, found)
+    for turn in range(_MOST_ROUNDS):
+        if not (noise and noise.shows):
+            return None
         before, found = found, search(noise.problem(), found)
-        if not (renewed := DisplacementNoise.of(plain, found)):
-            return first
-        noise = renewed.simplest()
-        if before and _has_settled(before, found):
+        noise = DisplacementNoise.of(plain, found)
+        if turn and _has_settled(before, found):
             break
-    assert found
-    white = own.only(_WHITE).components.akaike
-    return found if noise.shows and noise.components.akaike < white else first
+    if not (noise and noise.shows):
+        return None
+    return found if noise.components.akaike < noise.only(_WHITE).components.akaike else None
 
 
 def _has_settled(before: Solution, found: Solution) -> bool:
@@ -90,12 +95,15 @@ class DisplacementNoise:
             sampling = sampling_parts(own.matrix @ times, step, solution.kernel, numbers)
             parts = {name: part / np.outer(sizes, sizes) for name, part in sampling.items()}
             parts |= {"white": sizes**-2.0, "proportional": np.ones(len(sizes))}
+            parts |= sparse_origin_parts(
+                parts["origins"], own.matrix @ times, times, each.observed.values
+            )
             if each.noise.scheme == "sd":
                 parts["as_weighted"] = (own.matrix @ each.noise.size / sizes) ** 2
             if not all(np.isfinite(part).all() and part.any() for part in (piece, *parts.values())):
                 return None
             blocks.append(Block(piece[:, 0], piece[:, 1:], parts, _SOLVER_SCATTER**2))
-        return cls(plain, rows, blocks)
+        return cls(plain, rows, blocks).simplest()
 
     @cached_property
     def components(self) -> Components:
@@ -103,8 +111,15 @@ class DisplacementNoise:
 
     @property
     def shows(self) -> bool:
-        """Whether the sampling error accounts for any residuals."""
-        return sum(own.get(name, 0) for own in self.components.freedoms for name in _SAMPLING) > 1
+        """Whether the sampling error accounts for any residuals, above the solver's own error."""
+        shown = sum(own.get(name, 0) for own in self.components.freedoms for name in _SAMPLING)
+        variance = sum(
+            size * block.parts[name].diagonal().mean()
+            for block, sizes in zip(self.blocks, self.components.sizes, strict=True)
+            for name, size in sizes.items()
+            if name in _SAMPLING
+        )
+        return bool(shown > 1 and variance > RESOLUTION**2)
 
     def only(self, names: Sequence[str]) -> "DisplacementNoise":
         blocks = [
@@ -146,6 +161,17 @@ def _under(measurement: Measurement, rows: RowMeans, relative: np.ndarray) -> Me
     own = rows.matrix @ sizes
     covariance = FullCovariance(rows, relative * np.outer(own, own))
     return replace(measurement, noise=Gaussian(sizes, "relative"), covariance=covariance)
+
+
+def _roughly(measurement: Measurement) -> Measurement:
+    """With noise that wanders in log time, so that the curve's slope is fitted in every decade.
+
+    Its steps grow with the lag, which has ever fewer independent displacements.
+    """
+    rows = _spaced_rows(measurement)
+    lags = rows.matrix @ measurement.observed.coordinates["time"]
+    walk = lags / lags[np.searchsorted(lags, np.sqrt(lags[0] * lags[-1]))]
+    return _under(measurement, rows, np.minimum.outer(walk, walk) + 0.1 * np.diag(_CLOSEST * walk))
 
 
 def _spaced_rows(measurement: Measurement) -> RowMeans:

@@ -12,9 +12,11 @@ from memkern.inference.solution import Search, Solution
 
 def with_its_noise(problem: Problem, search: Search) -> Solution:
     """The solution, on a problem whose rows and noise models suit the data."""
+    if estimated := with_displacement_noise(problem, search):
+        return estimated
     solution = as_correlated(search(weighted_by_envelope(problem), None), search)
     solution = without_outliers(with_sound_loading(solution, search), search)
     solution = with_loading_noise(solution, search)
     if (better := reweighted(solution, search)) is not solution:
         solution = without_outliers(better, search, reweigh=False)
-    return with_displacement_noise(with_sampling_error(solution, search), search)
+    return with_sampling_error(solution, search)

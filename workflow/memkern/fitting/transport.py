@@ -17,7 +17,7 @@ from memkern.inference.solution import Solution
 from memkern.io.units import unit_product, unit_ratio
 from memkern.posterior.diffusion import Thermal, diffusion
 from memkern.posterior.posterior import STORED_DRAWS, Posterior
-from memkern.result import LANGEVIN, Summary
+from memkern.result import LANGEVIN, Estimate, Summary
 from memkern.solvers.displacement import THERMAL
 from memkern.solvers.model import Values
 
@@ -128,17 +128,23 @@ def _of_displacements(summary: Summary, solution: Solution, files: Sequence[Data
         warnings = [each for each in warnings if each.code != "coarse_step"]
         warnings.append(_coarse_step(exponent, THERMAL in summary.extras))
         if THERMAL in summary.extras:
-            summary = _open_ended(summary)
+            summary = _open_ended(summary, _least_thermal(solution, files))
     return replace(summary, notes=(*summary.notes, *notes), warnings=tuple(warnings))
 
 
-def _first_exponents(solution: Solution) -> Iterator[float]:
-    """The power of time by which each fitted curve starts, without the error of the positions."""
+def _true_curves(solution: Solution) -> Iterator[tuple[Measurement, np.ndarray]]:
+    """Each fitted curve, without the error of the positions."""
     for each, values in solution.problem.shares(solution.samples, solution.numbers):
-        true = each.model.predict(Values(values.kernel, {**values.numbers, "position_variance": 0}))
+        exact = Values(values.kernel, {**values.numbers, "position_variance": 0.0})
+        yield each, each.model.predict(exact)
+
+
+def _first_exponents(solution: Solution) -> Iterator[float]:
+    """The power of time by which each of them starts."""
+    for each, curve in _true_curves(solution):
         lags = each.observed.coordinates["time"]
         later = min(int(np.searchsorted(lags, 1.9 * lags[0])), len(lags) - 1)
-        yield float(np.log(true[later] / true[0]) / np.log(lags[later] / lags[0]))
+        yield float(np.log(curve[later] / curve[0]) / np.log(lags[later] / lags[0]))
 
 
 def _coarse_step(exponent: float, is_fitted: bool) -> Notice:
@@ -155,11 +161,24 @@ def _coarse_step(exponent: float, is_fitted: bool) -> Notice:
     )
 
 
-def _open_ended(summary: Summary) -> Summary:
-    """A lighter particle under more friction would fit as well, however light it is."""
+def _least_thermal(solution: Solution, files: Sequence[DataFile]) -> float:
+    """No particle gets further than in free flight."""
+    return max(
+        float(np.max(curve / each.observed.coordinates["time"] ** 2)) / dimensions(file.settings)
+        for (each, curve), file in zip(_true_curves(solution), files, strict=True)
+    )
+
+
+def _open_ended(summary: Summary, least: float) -> Summary:
+    """Any ⟨v²⟩ from `least` upwards would fit as well, with a kernel in proportion."""
     scaled = ("integral", "at_zero", "plateau", "instantaneous", THERMAL)
+    share = min(least / (summary.extras[THERMAL].value or least), 1.0)
+
+    def opened(each: Estimate) -> Estimate:
+        return replace(each, lower=share * max(each.lower or 0.0, 0.0), upper=None)
+
     derived, extras = (
-        {name: replace(each, upper=None) if name in scaled else each for name, each in own.items()}
+        {name: opened(each) if name in scaled else each for name, each in own.items()}
         for own in (summary.derived, summary.extras)
     )
     return replace(summary, derived=derived, extras=extras)

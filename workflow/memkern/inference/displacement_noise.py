@@ -9,13 +9,13 @@ and the mean over all origins of a long run T gives
 
     Cov(M̂(a), M̂(b)) = (2/πT) ∫ P²·|φ(a)|²·|φ(b)|² dω.
 
-A longer lag also loses the origins at the run's two ends, so M̂′ has the noise of those two.
+A lag also loses the origins near the run's two ends, so M̂′ has the noise of two single origins.
 """
 
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import integrate
+from scipy import integrate, ndimage
 from scipy.special import erfc
 
 from memkern.inference.parameters import ParametricKernel
@@ -26,7 +26,10 @@ from memkern.solvers.lag_grid import LagGrid
 _LENGTHS = {"whole_run": 1.0, "short_run": 4.0, "long_run": 40.0, "endless_run": 4000.0}
 TIME_AVERAGES = tuple(_LENGTHS)
 ORIGINS = ("origins",)
+SPARSE_ORIGINS = ("fewer_origins", "jumps")
 _NODES = 4  # in each step of frequency that a lag resolves
+_AROUND = 21  # rows, among which a jump stands out
+_STANDS_OUT = 16.0  # lower quartiles of the size of normal noise are five of its deviations
 _ALIASES = 30  # on either side; those left out hold 0.7% of a random walk's steps
 
 
@@ -51,12 +54,42 @@ def sampling_parts(
     origins = 2 * (overlap + np.diag(lost @ density)) ** 2
     averaged = (real * power) @ real.T + np.diag(lost @ power / 2)
     parts = {"origins": origins}
+    # The sum over the frames before each lag, from the values at the lags.
+    summing = integrate.cumulative_trapezoid(np.eye(len(lags) + 1), np.r_[0, lags], axis=0)[:, 1:]
+    summing -= step / 2 * np.eye(len(lags))
     for name, records in _LENGTHS.items():
         length = records * lags[-1] + gaps[-1]
-        rates = np.vstack([np.zeros(len(lags)), np.diag(1 / (length - lags))])
-        ends = integrate.cumulative_trapezoid(rates, np.r_[0, lags], axis=0)
-        parts[name] = averaged / length + ends @ origins @ ends.T / 2
+        ends = summing / (length - lags)
+        parts[name] = averaged / length + 2 * ends @ origins @ ends.T
     return parts
+
+
+def sparse_origin_parts(
+    origins: np.ndarray, lags: np.ndarray, times: np.ndarray, values: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Relative ones, from that of one origin, for a table of these `times` and `values`.
+
+    Where origins are many frames apart, as in `gmx msd`, long lags have fewer of them, and the mean
+    jumps whenever it loses one. Jumps that are too close to show are spread over all lags.
+    """
+    places, sizes = _jumps(times, values)
+    passed = lags[:, None] > places
+    left = 1 + np.sum(~passed, axis=1) if len(places) else 2 * times[-1] - times[-2] - lags
+    parts = {"fewer_origins": origins / np.maximum.outer(left, left)}
+    return parts | ({"jumps": (passed * sizes**2) @ passed.T} if passed.any() else {})
+
+
+def _jumps(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The last time before each jump, and its relative size."""
+    gaps = np.diff(times)
+    if len(times) < 2 * _AROUND or np.ptp(gaps) > 0.51 * gaps.mean() or values.min() <= 0:
+        return np.zeros(0), np.zeros(0)
+    # A unit jump's fifth differences are 1, −4, 6, −4, 1. Those of t² vanish.
+    sizes = np.abs(np.diff(values, 5)) / values[2:-3] / 6
+    usual = ndimage.percentile_filter(sizes, 25, _AROUND, mode="mirror")
+    found = (sizes > _STANDS_OUT * usual) & (sizes == ndimage.maximum_filter1d(sizes, 5))
+    found[0] = False  # a fast start is no jump
+    return times[2:-3][found], sizes[found]
 
 
 def _frequencies(longest: float, step: float, radians: float) -> tuple[np.ndarray, np.ndarray]:
@@ -82,7 +115,7 @@ def _position_spectrum(
     folds = 2 * np.pi / step * np.arange(1, _ALIASES + 1)[:, None]
     aliases = np.vstack([omega, folds - omega, folds + omega])
     nodes = np.geomspace(omega[0], aliases.max(), int(50 * np.log10(aliases.max() / omega[0])))
-    # The kernel is faded over the record, so that no spare term cuts a notch that it cannot resolve.
+    # The kernel is faded over the record, so that no spare term cuts a narrower notch.
     grid = LagGrid(0.01 / nodes[-1], 20 * longest, 2)
     memory = grid.laplace(1 / longest + 1j * nodes) @ (kernel(grid.lags) - kernel.plateau)
     friction = np.abs(memory.real) + numbers["instantaneous"]
