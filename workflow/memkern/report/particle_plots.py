@@ -69,8 +69,10 @@ def potential_plots(result: xr.Dataset) -> Iterator[Plot]:
     minima = wells_of(result).minima
     look = {"color": style.VERMILION, "markersize": 6, "label": "wells"}
     axes.plot(minima, np.interp(minima, position, potential), "o", **look)
-    if (few := result["frames_near"].values < _FEW_FRAMES).any():
-        shade(axes, position, few, f"under {_FEW_FRAMES} frames a cell")
+    many = result["frames_near"].values >= _FEW_FRAMES
+    few = ~(np.maximum.accumulate(many) & np.maximum.accumulate(many[::-1])[::-1])  # the tails
+    if few.any():
+        shade(axes, position, few, "few frames")
     top = np.nanmax(potential)
     axes.set(
         xlabel=style.label("position", result["position"].attrs.get("units")),
