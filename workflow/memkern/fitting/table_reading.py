@@ -9,11 +9,11 @@ import xarray as xr
 from memkern.equations.equation import Equation, Settings
 from memkern.errors import InputError
 from memkern.fitting.asked import Asked, Reading
-from memkern.fitting.input_reading import holding, lead, names_of, read_input, without_sentinels
+from memkern.fitting.input_reading import holding, names_of, read_input, without_sentinels
+from memkern.fitting.response_reading import for_prediction, from_two_clocks, from_two_files
 from memkern.io.columns import read_columns, read_named, read_tables
 from memkern.io.readers.named import Wanted
 from memkern.io.readers.record import Columns
-from memkern.io.units import conversion
 
 
 def has_own_names(equation: Equation) -> bool:
@@ -31,37 +31,41 @@ def layouts_of(equation: Equation, settings: Settings) -> tuple[tuple[str, ...],
 
 def read_roles(source: Any, equation: Equation, settings: Settings, asked: Asked) -> Reading:
     """The table of a built-in equation."""
-    observed, columns = asked.observed, dict(asked.columns)
-    second = settings.get("input") if observed else None
+    if equation.name == "response":
+        return _read_response(source, equation, settings, asked)
+    observed = asked.observed
     layouts = layouts_of(equation, settings) if observed else equation.input_layouts
-    if second is not None:
-        layouts = (("time", "output"),)
-        columns.pop("input", None)
     fewest = 4 if observed else 2
-    record = read_columns(source, layouts, columns, asked.reading, fewest, not observed, observed)
-    inputs = {}
-    if second is not None:
-        columns = {role: name for role, name in asked.columns.items() if role in ("time", "input")}
-        drive = read_columns(second, [("time", "input")], columns, asked.reading, 2, True)
-        inputs["input"] = drive if _overlaps(drive, record) else _undated(drive)
-    elif "input" in record.values and np.isnan([record.values[n] for n in record.layout]).any():
-        inputs["input"] = _apart(record, "input")
-        record = _without(record, ["input"]).having(["output"])
-    return as_reading(record, inputs)
+    columns, reading = asked.columns, asked.reading
+    return as_reading(
+        read_columns(source, layouts, columns, reading, fewest, not observed, observed), {}
+    )
 
 
-def _overlaps(drive: Columns, record: Columns) -> bool:
-    """Whether dates show that both were recorded together, as an instrument's response is not."""
-    own, zero = drive.timing.zero, record.timing.zero
-    if not (own and zero and own.dated and zero.dated):
-        return False
-    times = drive.axis + lead(drive, zero, record.source)
-    times = times * (conversion(drive.units["time"], record.units["time"]) or 1.0)
-    return bool(times[0] < record.axis[-1] and times[-1] > record.axis[0])
-
-
-def _undated(record: Columns) -> Columns:
-    return replace(record, timing=record.timing._replace(zero=None))
+def _read_response(source: Any, equation: Equation, settings: Settings, asked: Asked) -> Reading:
+    if not asked.observed:
+        return as_reading(for_prediction(source, settings, asked), {})
+    if settings["input"] is not None:
+        record, drive = from_two_files(source, settings, asked)
+        return as_reading(record, {"input": drive})
+    try:
+        record = read_columns(source, equation.layouts, asked.columns, asked.reading, gaps=True)
+    except InputError:
+        if not (pair := from_two_clocks(source, settings, asked)):
+            raise
+    else:
+        pair = from_two_clocks(source, settings, asked) if record.has_spare_columns else None
+    if pair:
+        return as_reading(pair[0], {"input": pair[1]})
+    if settings["input_dt"] is not None:
+        raise InputError(
+            f"The input shares its times with the output in {record.source}, so input_dt does not "
+            "apply. Give its own channels with --column input_time=, or --set input=FILE."
+        )
+    if "input" in record.values and np.isnan([record.values[n] for n in record.layout]).any():
+        output = _without(record, ["input"]).having(["output"])
+        return as_reading(output, {"input": _apart(record, "input")})
+    return as_reading(record, {})
 
 
 def read_own_table(source: Any, equation: Equation, asked: Asked) -> Reading:

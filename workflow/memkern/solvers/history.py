@@ -14,10 +14,8 @@ class History:
 
     def __init__(self, times: np.ndarray, values: np.ndarray, integrated: bool = False) -> None:
         self.start, self.integrated = times[0], integrated
-        gaps = np.diff(times)
-        slopes = np.divide(np.diff(values), gaps, out=np.zeros(len(gaps)), where=gaps > 0)
         edges = np.r_[times, 2 * times[-1] - times[0]] - self.start
-        self._curve = PPoly(np.array([np.r_[slopes, 0.0], values]), edges)
+        self._curve = _straight(edges, np.r_[values, values[-1]])
         if integrated:
             self._curve = self._curve.antiderivative()
         self._area = self._curve.antiderivative()
@@ -50,3 +48,38 @@ class History:
         rows, cells = np.nonzero(widths < 1e-6 * elapsed)
         means[rows, cells] = self._curve(elapsed[rows, 0] - lags[cells] - widths[cells] / 2)
         return -np.diff(means, prepend=self.at(times)[:, None], append=0.0)
+
+
+class PeriodicHistory:
+    """An input that has always repeated, given over one period with both of its ends.
+
+    It is its mean, plus a part whose first and second integrals repeat too. So the sum over all
+    earlier pulses costs no more than one pulse does.
+    """
+
+    def __init__(self, times: np.ndarray, values: np.ndarray) -> None:
+        self.start, self.period = times[0], times[-1] - times[0]
+        self._input = _straight(times - self.start, values)
+        self._mean = float(self._input.integrate(0, self.period)) / self.period
+        self._swing = _straight(times - self.start, values - self._mean).antiderivative()
+        self._swing.c[-1] -= self._swing.integrate(0, self.period) / self.period
+        self._area = self._swing.antiderivative()
+
+    def rate(self, times: np.ndarray) -> np.ndarray:
+        return self._input(np.nextafter(times - self.start, -np.inf) % self.period)
+
+    def matrix(self, times: np.ndarray, lags: np.ndarray) -> np.ndarray:
+        """As `History.matrix` for K∗f. Beyond the last lag, K adds nothing to the mean output."""
+        elapsed = ((times - self.start) % self.period)[:, None]
+        widths = np.diff(lags)
+        means = -np.diff(self._area((elapsed - lags) % self.period)) / widths
+        narrow = widths < 1e-6 * self.period  # where differences of the area lose their digits
+        means[:, narrow] = self._swing((elapsed - (lags[:-1] + widths / 2)[narrow]) % self.period)
+        cells = np.diff(np.r_[0.0, lags[:-1] + widths / 2, lags[-1]])
+        return self._mean * cells - np.diff(means, prepend=self._swing(elapsed), append=0.0)
+
+
+def _straight(edges: np.ndarray, values: np.ndarray) -> PPoly:
+    gaps = np.diff(edges)
+    slopes = np.divide(np.diff(values), gaps, out=np.zeros(len(gaps)), where=gaps > 0)
+    return PPoly(np.array([slopes, values[:-1]]), edges)
