@@ -12,10 +12,11 @@ _STEP, _FRAMES = 0.02, 200_000
 
 def ion_pair(amplitude: float, rate: float, frequency: float) -> str:
     """The distance of two ions in nm, which touch or have solvent between them, against ps."""
-    term = np.array([[amplitude], [rate], [frequency], [amplitude * rate / frequency]])
+    term = np.array([[amplitude], [rate], [frequency]])
+    series = PronySeries(term[0], term[1], term[2], term[0] * rate / frequency, 0.0, 0.0)
     y = np.linspace(-2, 2, 201)
     landscape = Landscape.of(0.4 + 0.12 * y, 2.5 * (y**2 - 1) ** 2 + 0.5 * y)
-    equation = Langevin(drift_matrix(PronySeries(*term, 0.0, 0.0)), THERMAL, landscape)
+    equation = Langevin(drift_matrix(series), THERMAL, landscape)
     (run,) = equation.runs(_STEP, _FRAMES, 1, np.random.default_rng(0))
     distances = np.concatenate([*run]).ravel().tolist()
     rows = (f" {_STEP * frame:f} {each:f}\n" for frame, each in enumerate(distances))
