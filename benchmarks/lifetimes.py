@@ -33,7 +33,7 @@ CASES = {
     "a record of 30 ns": Photons(record=30.0),
     "the pulse at the record's end": Photons(arrival=12.45, own_channel=12.5 / 256, shift=0.3),
     "a shift of 7 ns": Photons(own_channel=12.5 / 256, shift=7.0),
-    "20 dark counts": Photons(dark=20.0),
+    "20 dark counts, and a lifetime of 0.5 ns": Photons(lifetime=0.5, dark=20.0),
     "IRF 8 times finer": Photons(1.0, None, 25.0, 0.2, 0.025, shift=0.07),
     "IRF 4 times coarser": Photons(1.0, None, 25.0, 0.05, 0.2, shift=0.07),
 }

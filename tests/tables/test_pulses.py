@@ -7,6 +7,7 @@ from scipy.special import log_ndtr, ndtr
 
 import memkern
 from memkern.equations.equation import Request
+from memkern.equations.photons.excitation import Excitation
 from memkern.equations.response import EQUATION
 from memkern.errors import InputError
 from memkern.fitting.reading import Source, read_data_file
@@ -169,6 +170,18 @@ def test_a_decay_before_the_pulse_names_the_period():
 
     assert "--set period=12.5" in advice(4)[0]
     assert not advice(0.5)
+
+
+def test_dark_counts_go_and_an_afterpulse_stays():
+    pulse = counted(TIMES) / 400 + counted(TIMES, arrival=7) / 80_000
+    irf = np.random.default_rng(0).poisson(pulse + 20)
+    drive = Excitation.of(
+        measured(REPEATED | {"irf": irf})[1].data, EQUATION.settings | {"period": PERIOD}
+    )
+    values = drive.history.rate(TIMES)
+    assert drive.dark == pytest.approx(20, abs=1)
+    assert values[260:300].sum() == pytest.approx(pulse[260:300].sum(), rel=0.2)
+    assert np.abs(values[350:]).max() < 1e-6
 
 
 def test_photons_at_80_megahertz():

@@ -2,9 +2,11 @@
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.special import ndtr, ndtri
 
 _EVEN = 0.05  # steps that agree to this share are one width, printed to few digits
+_DEVIATIONS = 4.5  # which one channel in 300,000 exceeds by chance
 _PARTS = 4  # rows for each channel of a rebuilt input
 _MOST_CHANNELS = 20_000  # beyond that they are narrow, whatever the pulse
 
@@ -44,6 +46,23 @@ def _scatter_about(counts: np.ndarray, level: float) -> bool:
     return bool(
         np.ptp(counts) and abs(counts.mean() - level) < 1 + 3 * (level / len(counts)) ** 0.5
     )
+
+
+def above_dark(excess: np.ndarray, dark: float) -> np.ndarray:
+    """These counts over the dark ones, with zero wherever they are only the noise of those.
+
+    Convolved, that noise would outweigh the output's own between pulses. Ever longer runs of
+    channels are tested, so that a weak tail or an afterpulse is kept.
+    """
+    kept = np.zeros(len(excess), dtype=bool)
+    for length in 3 ** np.arange(int(np.log(len(excess)) / np.log(3))):
+        sums = length * uniform_filter1d(np.where(kept, 0.0, excess), length, mode="wrap")
+        # By Anscombe's transform, twice the root of a count has unit variance.
+        scores = 2 * (
+            np.sqrt((sums + length * dark).clip(min=0) + 3 / 8) - np.sqrt(length * dark + 3 / 8)
+        )
+        kept |= maximum_filter1d(scores > _DEVIATIONS, length + 2, mode="wrap")
+    return np.where(kept, excess, 0.0)
 
 
 def channel_width(times: np.ndarray) -> float | None:

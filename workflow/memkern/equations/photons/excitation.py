@@ -42,6 +42,7 @@ class Excitation:
             dark = counts.dark_counts(times, values, period) if are_counts(values) else 0.0
             filled = np.flatnonzero(values)
             values[filled[0] : filled[-1] + 1] -= dark
+            values = counts.above_dark(values, dark) if dark and period else values
         if not period:
             return cls(times, values, dark, None)
         times, values = repetition.from_quiet_phase(times, values, period)
