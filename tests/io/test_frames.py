@@ -84,6 +84,9 @@ TEXTS = {
     "index": pd.DataFrame({"t": T, "q": X[:, 0]}).to_csv(),
     "other columns": "energy,x,time,note\n"
     + lines(V[:, 1], X[:, 0], T, between=",").replace("\n", ",ok\n"),
+    "steps beside the time": lines(10 * np.arange(N), T, X[:, 0]),
+    "unnamed by pandas": pd.DataFrame(np.c_[T, X[:, 0]]).to_csv(index=False),
+    "a variable called t": "#! FIELDS time t\n" + lines(T, X[:, 0]),
     "padded tabs": "t\tx\n" + PLAIN.replace(",", "\t\t"),
 }
 

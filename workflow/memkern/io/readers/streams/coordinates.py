@@ -57,12 +57,18 @@ def find_coordinates(
     if len(set(taken)) < len(taken) or len(fixed.get("time", [])) > 1:
         raise InputError(f"--column gives a column twice, or several times. {inventory(table)}")
     free = sorted(set(table.numeric) - set(taken))
-    is_said = "time" in fixed
-    time = next(iter(fixed["time"]), None) if is_said else _time(table, sample, free, has_step)
-    free = [index for index in free if index != time and not _counts(table, sample, index)]
+    if "time" in fixed:
+        time = next(iter(fixed["time"]), None)
+    elif stream.program == "PLUMED" and table.names[0] == "time":  # a torsion may be called t
+        time = 0
+    else:
+        time = _time(table, sample, free, has_step)
+    is_sole = stream.program and len(table.numeric) == 2
+    free = [at for at in free if at != time and (is_sole or not _counts(table, sample, at))]
     _check_one_row_a_frame(table, sample, time)
     names = _plain_names(table, time)
-    speeds = [index for index in free if _is_velocity(names[index], table.units[index])]
+    rates = {f"v{name}" for name in names if name}
+    speeds = [at for at in free if names[at] in rates or _is_velocity(names[at], table.units[at])]
     others = sorted(set(free) - set(speeds))
     is_bare = not any(names[index] for index in others[1:] or others)
     position, velocity = fixed.get("position"), fixed.get("velocity")
@@ -111,7 +117,7 @@ def _time(table: Table, sample: np.ndarray, free: list[int], has_step: bool) -> 
         index
         for index in free[:2]
         if len(table.numeric) > 1
-        and (index == free[0] or (_counts(table, sample, free[0]) and any(table.headers)))
+        and (index == free[0] or _counts(table, sample, free[0]))
         and not (table.names[index] and _stem(table.names[index]) in _PLACES | _VARIABLES)
         and not _counts(table, sample, index)
         and evidence.is_clock(sample[:, index], has_step)
@@ -123,7 +129,9 @@ def _counts(table: Table, sample: np.ndarray, index: int) -> bool:
     """Whether a column numbers the rows or the particles, or is a second clock."""
     name = table.names[index]
     if not name:
-        return index == 0 and any(table.headers) and bool((np.diff(sample[:, 0]) == 1).all())
+        if index or any(table.headers):
+            return index == 0 and bool((np.diff(sample[:, 0]) == 1).all())
+        return sample.shape[1] > 2 and evidence.are_steps_and_time(*sample[:, :2].T)
     is_label = "".join(words_of(name)) in _LABELS and not (sample[:, index] % 1).any()
     return is_label or any(rank(name, role) is not None for role in ("row", "counter", "time"))
 
@@ -189,8 +197,10 @@ def _named(stream: RowStream, names: list[str], columns: list[int]) -> list[int]
     columns = [
         index
         for index in columns
-        if not any(map(_NO_COORDINATE.fullmatch, _words(names[index])))
-        and "mol" not in table.units[index]
+        if (len(columns) == len(names[index]) == 1 and stream.program == "PLUMED")
+        or not (
+            any(map(_NO_COORDINATE.fullmatch, _words(names[index]))) or "mol" in table.units[index]
+        )
     ]
     families: dict[str, list[int]] = {}
     for index in columns:

@@ -20,6 +20,14 @@ def is_clock(values: np.ndarray, has_step: bool) -> bool:
     return bool(is_rounded or (len(steps) >= _LONG and steps.min() >= 0))
 
 
+def are_steps_and_time(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether whole numbers are followed by a column that rises in proportion to them."""
+    steps, times = (each[np.isfinite(first + second)] for each in (first, second))
+    if len(steps) < 3 or (steps % 1).any() or not (np.ptp(steps) and np.ptp(times)):
+        return False
+    return bool(np.corrcoef(steps, times)[0, 1] > 1 - 1e-6)
+
+
 def follows(positions: np.ndarray, velocities: np.ndarray) -> bool:
     """Whether the velocities at both ends of a step have the sign of the step, beyond chance.
 

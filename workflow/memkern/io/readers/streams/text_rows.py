@@ -59,7 +59,11 @@ def text_stream(text: IO[str], name: str, mark: str | None) -> RowStream | None:
     for index in table.numeric:  # a unit may stand in the cells
         table.units[index] = table.read(index, mark)[1]
     layout = _TextLayout(table, find_separator(lines, mark), mark)
-    pieces = _pieces("".join(head[table.lines[0] - 1 :]), text, layout)
+    first = table.lines[0] - 1
+    numbered = layout.separator.join(map(str, range(len(table.columns))))
+    if len(table.columns) > 1 and lines[first] == numbered and "." in "".join(lines[first:][:3]):
+        first += 1  # what pandas writes above unnamed columns
+    pieces = _pieces("".join(head[first:]), text, layout)
     stream = RowStream(table, (_numbers(piece, layout) for piece in pieces))
     if is_plumed:
         stream.program, stream.periods = "PLUMED", _periods(lines, table.headers)

@@ -99,6 +99,6 @@ def _with_given_step(clock: FrameClock, given: TimeStep, name: str) -> FrameCloc
         raise InputError(
             f"{name} has its own times in {clock.origin}, {apart} apart, but dt is "
             f"{given.size:g}{given.unit}. Leave out --set dt. If that column counts a simulation's "
-            "steps, give it the header 'step'."
+            "steps, give the timestep as --scale time=NUMBER."
         )
     return clock._replace(step=size, unit=clock.unit or given.unit)
