@@ -68,7 +68,9 @@ class Excitation:
     @property
     def rests_at_zero(self) -> bool:
         """Whether no floor is left under the pulse, which the background would have to undo."""
-        return bool(self.dark or abs(np.median(self.values)) < 1e-3 * abs(self.values.mean()))
+        span = self.period or np.ptp(self.times)
+        values = self.history.rate(self.times[0] + np.linspace(0, span, 1000))
+        return bool(self.dark or abs(np.median(values)) <= 1e-3 * abs(values.mean()))
 
     def longest_lag(self, end: float) -> float:
         """That an output until time `end` depends on."""
