@@ -31,8 +31,11 @@ _CLOSEST = 0.02
 _MOST_ROUNDS = 4
 _SOLVER_SCATTER = 1e-6
 _FINEST_SHARE = 0.03  # of the noise: however small that is, rows that add this much are fitted
+_ASTRAY = 5 * STRONG  # more than pruning a few spare terms can lose
 _ROUGH = 0.01  # of each row: the first fit need only give the spectrum
-_WHITE = ("white", "proportional", "as_weighted")
+# Rounding to so many digits; and motion too fast for the fitted kernel, times the displacement.
+_ROUGHNESS = ("proportional", "unresolved")
+_SCATTER = ("white", "as_weighted")
 _SAMPLING = (*TIME_AVERAGES, *ORIGINS, *SPARSE_ORIGINS)
 
 
@@ -46,17 +49,22 @@ def with_displacement_noise(plain: Problem, search: Search) -> Solution | None:
     found = search(
         replace(plain, resolution=_ROUGH).having(map(_roughly, plain.measurements)), None
     )
-    noise = DisplacementNoise.of(plain, found)
-    for turn in range(_MOST_ROUNDS):
+    noise = DisplacementNoise.of(plain, found, mixed=False)
+    best: tuple[Solution, DisplacementNoise] | None = None
+    for _ in range(_MOST_ROUNDS):
         if not (noise and noise.shows):
             return None
-        before, found = found, search(noise.problem(), found)
+        found = search(noise.problem(), found)
         noise = DisplacementNoise.of(plain, found)
-        if turn and _has_settled(before, found):
+        # Under a covariance that is far off, the fit may leave the data altogether.
+        if not noise or (best and noise.components.akaike > best[1].components.akaike + _ASTRAY):
             break
-    if not (noise and noise.shows):
-        return None
-    return found if noise.components.akaike < noise.only(_WHITE).components.akaike else None
+        settled, best = best and _has_settled(best[0], found), (found, noise)
+        if settled:
+            break
+    if best and best[1].shows and best[1].components.akaike < best[1].as_white:
+        return best[0]
+    return None
 
 
 def _has_settled(before: Solution, found: Solution) -> bool:
@@ -72,10 +80,14 @@ class DisplacementNoise:
     plain: Problem
     rows: Sequence[RowMeans]
     blocks: Sequence[Block]
+    as_white: float = np.inf  # Akaike's criterion, were all of it independent from row to row
 
     @classmethod
     @np.errstate(all="ignore")
-    def of(cls, plain: Problem, solution: Solution) -> "DisplacementNoise | None":
+    def of(
+        cls, plain: Problem, solution: Solution, mixed: bool = True
+    ) -> "DisplacementNoise | None":
+        """`mixed` allows both kinds of average at once, which a misfit would also call for."""
         if solution.status == Status.FAILED:
             return None
         rows = [_spaced_rows(each) for each in plain.measurements]
@@ -94,16 +106,16 @@ class DisplacementNoise:
             numbers = {**each.held, **values.numbers}
             sampling = sampling_parts(own.matrix @ times, step, solution.kernel, numbers)
             parts = {name: part / np.outer(sizes, sizes) for name, part in sampling.items()}
-            parts |= {"white": sizes**-2.0, "proportional": np.ones(len(sizes))}
-            parts |= sparse_origin_parts(
-                parts["origins"], own.matrix @ times, times, each.observed.values
-            )
+            parts |= {"white": sizes**-2.0, "unresolved": 1 / sizes, "proportional": sizes**0}
+            parts |= sparse_origin_parts(parts, own.matrix @ times, times, each.observed.values)
             if each.noise.scheme == "sd":
                 parts["as_weighted"] = (own.matrix @ each.noise.size / sizes) ** 2
             if not all(np.isfinite(part).all() and part.any() for part in (piece, *parts.values())):
                 return None
             blocks.append(Block(piece[:, 0], piece[:, 1:], parts, _SOLVER_SCATTER**2))
-        return cls(plain, rows, blocks).simplest()
+        whole = cls(plain, rows, blocks)
+        white = whole.only([*_ROUGHNESS, *_SCATTER]).components.akaike
+        return replace(whole, as_white=white).simplest(mixed)
 
     @cached_property
     def components(self) -> Components:
@@ -128,14 +140,16 @@ class DisplacementNoise:
         ]
         return replace(self, blocks=blocks)
 
-    def simplest(self) -> "DisplacementNoise":
-        """With one kind of average, unless the residuals call for both.
+    def simplest(self, mixed: bool) -> "DisplacementNoise":
+        """With one kind of average and no scatter, unless the residuals call for more.
 
-        The other would take a share by chance, and with it the slow noise that the band depends on.
+        The other kind would take a share by chance, and with it the slow noise that the band
+        depends on. Scatter would hide the first rows, which show the kernel's start.
         """
-        kinds = (self.only([*kind, *_WHITE]) for kind in (TIME_AVERAGES, ORIGINS))
-        best = min(kinds, key=lambda each: each.components.deviance)
-        return best if best.components.deviance < self.components.deviance + STRONG else self
+        kinds = [TIME_AVERAGES, ORIGINS, SPARSE_ORIGINS, *[_SAMPLING] * mixed]
+        best = _first_good([self.only([*kind, *_ROUGHNESS, *_SCATTER]) for kind in kinds], 3)
+        names = {name for block in best.blocks for name in block.parts}
+        return _first_good([best.only([*names - {*_SCATTER}]), best], 1)
 
     def problem(self) -> Problem:
         """The problem under this noise. Whitened residuals are about as large as relative ones."""
@@ -148,6 +162,12 @@ class DisplacementNoise:
             news = informative(matrix, floor)
             files.append(_under(each, rows.only(news), matrix[news][:, news] / typical))
         return self.plain.having(files)
+
+
+def _first_good(models: Sequence[DisplacementNoise], simple: int) -> DisplacementNoise:
+    """The likeliest. Those after the first `simple` must win by strong evidence."""
+    costs = [each.components.deviance + STRONG * (i >= simple) for i, each in enumerate(models)]
+    return models[int(np.argmin(costs))]
 
 
 def _sizes(measurement: Measurement) -> np.ndarray:

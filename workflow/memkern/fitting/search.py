@@ -103,7 +103,7 @@ def _polished(problem: Problem, found: Solution, choice: Choice) -> Solution:
 
 def find_kernel(problem: Problem, choice: Choice) -> Solution:
     """The family's best fit, under the noise that the data show and at fine enough steps."""
-    return with_any_trap(_found(problem, choice), choice, _found, problem)
+    return with_any_trap(problem, _found(problem, choice), choice, _found, search)
 
 
 def _found(problem: Problem, choice: Choice) -> Solution:

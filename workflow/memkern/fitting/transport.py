@@ -16,11 +16,12 @@ from memkern.inference.measurement import Measurement
 from memkern.inference.solution import Solution
 from memkern.io.units import unit_product, unit_ratio
 from memkern.posterior.diffusion import Thermal, diffusion
-from memkern.posterior.posterior import STORED_DRAWS, Posterior
+from memkern.posterior.posterior import STORED_DRAWS, Posterior, central_ends
 from memkern.result import LANGEVIN, Estimate, Summary
 from memkern.solvers.displacement import THERMAL
 from memkern.solvers.model import Values
 
+_LASTING_SHARE = 0.2  # of the friction, which the kernel's late level would add in one more record
 _NORMALISED = (
     "The correlation starts at 1, so it was taken as normalised, and the diffusion coefficient is "
     f"in units of ⟨v²⟩·time. For its value, give kT/m with --set {THERMAL}=NUMBER."
@@ -51,6 +52,8 @@ def with_transport(
         summary = replace(summary, derived=derived, notes=(*summary.notes, *notes))
     if summary.equation == "msd":
         summary = _of_displacements(summary, solution, files)
+    if all(each.may_be_trapped for each in solution.problem.measurements) and not summary.plateau:
+        summary = _noting_lasting_part(summary, posterior)
     if "spring" in files[0].settings and solution.problem.plateau is None and summary.plateau:
         return _with_spring(arrays, summary, posterior)
     return arrays, summary
@@ -99,6 +102,22 @@ def _unit(summary: Summary) -> str:
     if found := re.fullmatch(rf"\((\w+)/{re.escape(lag)}\)(?:\^?2|²)", value):
         return unit_ratio(f"{found[1]}²", lag)
     return unit_product(value, lag)
+
+
+def _noting_lasting_part(summary: Summary, posterior: Posterior) -> Summary:
+    """Where the data show a lasting force, but not whether it is a trap's."""
+    last, friction = summary.lag_range["t"][1], summary.derived["integral"].value or 0.0
+    late = posterior.curves(np.linspace(last / 2, last, 200)).mean(axis=1)
+    if central_ends(late)[0] * last < _LASTING_SHARE * abs(friction):
+        return summary
+    lag = f"{last:.4g} {summary.units.lag}".rstrip()
+    message = (
+        f"The kernel has not died away by the last lag, {lag}, and the data do not show it to be "
+        "level. If the particle is in a trap, use --set spring=fitted. If it is free, its friction "
+        "and diffusion coefficient depend on what the record does not show: give longer lags."
+    )
+    others = (each for each in summary.warnings if each.code != "record_too_short")
+    return replace(summary, warnings=(*others, Notice("record_too_short", message)))
 
 
 def _with_spring(

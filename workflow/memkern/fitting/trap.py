@@ -7,35 +7,42 @@ without a plateau, and gains one only if no decay can stand in for it.
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from memkern.errors import Status
 from memkern.inference.covariance import estimate_noise
 from memkern.inference.problem import Problem
+from memkern.inference.run_noise import STRONG
 from memkern.inference.solution import Solution
 from memkern.inference.solve import solve
 from memkern.kernels.family import Choice
 from memkern.kernels.modes import Mode, ModeSum
 
-# Evidence, as twice the log of a Bayes factor: "very strong" (Kass and Raftery, 1995). A false
-# spring takes the diffusion away, so "strong" is not enough.
-_VERY_STRONG = 10.0
 _LASTING = 2.0  # decay times in the record, under which a mode may be standing in for a spring
 _FADING = 1.0  # and over which it is clearly none
 
+Resume = Callable[[Problem, Choice, Solution], Solution]
 Find = Callable[[Problem, Choice], Solution]
 
 
-def with_any_trap(free: Solution, choice: Choice, find: Find, problem: Problem) -> Solution:
-    """`free` is what `find` made of `problem`, which has no plateau."""
+def with_any_trap(
+    problem: Problem, free: Solution, choice: Choice, find: Find, resume: Resume
+) -> Solution:
+    """`free` is what `find` made of `problem`, which has no plateau. `resume` keeps its noise."""
+    kernel, record = free.kernel, problem.axes[0].largest
     undecided = all(each.may_be_trapped for each in problem.measurements)
-    if not (undecided and isinstance(free.kernel, ModeSum)) or free.status == Status.FAILED:
+    if not (undecided and isinstance(kernel, ModeSum)) or free.status == Status.FAILED:
         return free
-    record = problem.axes[0].largest
-    if not any(_pace(mode) * record < _LASTING for mode in free.kernel.modes):
+    fading = [mode for mode in kernel.modes if _pace(mode) * record >= _LASTING]
+    if not (spring := sum(mode.amplitude for mode in kernel.modes if mode not in fading)):
         return free
     choice.progress("looking for a trap")
-    trapped = find(replace(problem, plateau=None), replace(choice, plateau=True))
+    choice = replace(choice, plateau=True)
+    if "terms" in choice.options or not fading:  # the spring had taken the place of a term
+        trapped = find(replace(problem, plateau=None), choice)
+    else:
+        start = replace(free, kernel=kernel.with_modes([*fading, Mode("constant", spring)]))
+        trapped = resume(replace(free.problem, plateau=None), choice, start)
+        if trapped.loss < free.loss / 2:  # what was taken for noise was the spring's misfit
+            trapped = find(replace(problem, plateau=None), choice)
     return trapped if trapped.status != Status.FAILED and _holds(trapped) else free
 
 
@@ -60,9 +67,11 @@ def _holds(trapped: Solution) -> bool:
     variance = max(trapped.loss / spare, problem.least_loss)
     if not problem.has_covariance and trapped.loss > problem.least_loss:
         variance *= estimate_noise(*trapped.linearised(), problem.segments).inflation
-    margin = _VERY_STRONG * variance
+    margin = STRONG * variance
     return bool(
         kernel.plateau > 0
-        and np.nan_to_num(loss_with_decay(_FADING / record)) > trapped.loss + margin
+        # Beside a slow decay, a plateau may be no more than the rest of a broad spectrum.
+        and all(_pace(mode) * record > _FADING for mode in others)
+        and loss_with_decay(_FADING / record) > trapped.loss + margin
         and loss_with_decay(slowest) > trapped.loss - margin
     )

@@ -65,18 +65,22 @@ def sampling_parts(
 
 
 def sparse_origin_parts(
-    origins: np.ndarray, lags: np.ndarray, times: np.ndarray, values: np.ndarray
+    dense: Mapping[str, np.ndarray], lags: np.ndarray, times: np.ndarray, values: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """Relative ones, from that of one origin, for a table of these `times` and `values`.
+    """Relative ones, from the relative `sampling_parts`, for a table of these `times` and `values`.
 
     Where origins are many frames apart, as in `gmx msd`, long lags have fewer of them, and the mean
     jumps whenever it loses one. Jumps that are too close to show are spread over all lags.
     """
     places, sizes = _jumps(times, values)
     passed = lags[:, None] > places
-    left = 1 + np.sum(~passed, axis=1) if len(places) else 2 * times[-1] - times[-2] - lags
-    parts = {"fewer_origins": origins / np.maximum.outer(left, left)}
-    return parts | ({"jumps": (passed * sizes**2) @ passed.T} if passed.any() else {})
+    if not passed.any():
+        left = 2 * times[-1] - times[-2] - lags
+        return {"fewer_origins": dense["origins"] / np.maximum.outer(left, left)}
+    # Lags under the origins' spacing see them apart, and far longer ones see a time average.
+    left = 1 + np.sum(~passed, axis=1)
+    fewer = dense["origins"] / np.maximum.outer(left, left) + dense["whole_run"]
+    return {"fewer_origins": fewer, "jumps": (passed * sizes**2) @ passed.T}
 
 
 def _jumps(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -116,8 +120,10 @@ def _position_spectrum(
     aliases = np.vstack([omega, folds - omega, folds + omega])
     nodes = np.geomspace(omega[0], aliases.max(), int(50 * np.log10(aliases.max() / omega[0])))
     # The kernel is faded over the record, so that no spare term cuts a narrower notch.
-    grid = LagGrid(0.01 / nodes[-1], 20 * longest, 2)
-    memory = grid.laplace(1 / longest + 1j * nodes) @ (kernel(grid.lags) - kernel.plateau)
+    # A Gaussian leaves its start as smooth as it is, which sets the noise of fast waves.
+    grid = LagGrid(0.01 / nodes[-1], 6 * longest, 2)
+    faded = (kernel(grid.lags) - kernel.plateau) * np.exp(-((grid.lags / longest) ** 2))
+    memory = grid.laplace(1j * nodes) @ faded
     friction = np.abs(memory.real) + numbers["instantaneous"]
     logs = np.log(aliases), np.log(nodes)
     real = np.exp(np.interp(*logs, np.log(friction.clip(1e-300))))
