@@ -226,6 +226,7 @@ calibration:
   problems_per_job: 8
   paper: true # the three experiments above too, as `memkern fit` sees them
   materials: 80 # isotherms and joint tests, of eight kinds in turn
+  dynamics: 80 # trajectories, mean squared displacements and traps, of eight kinds in turn
   formulas: # trials of the formula search. Where there are two noises, seeds take them in turn.
     known: 36 # at 1% noise and clean; 68 take each law once at each
     coupled: 2 # the paper's form in two lags with random constants, clean

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.xdist_group("on request")
 def results(tmp_path_factory):
     init_folder(folder := tmp_path_factory.mktemp("study"))
     small = {"first_seed": 2, "problems": 2, "problems_per_job": 2, "paper": False, "materials": 1}
+    small["dynamics"] = 1
     small["formulas"] = {"known": 2, "coupled": 0, "gamma_delay": 0, "outside": 0}
     edit_config(folder, "calibration", small)
     (folder / "equations" / "prey.py").write_text("class Prey: order = 7")
@@ -38,6 +39,13 @@ def test_the_calibration_gives_the_table_of_its_materials(results):
     assert (row["kind"], row["failed"], row["warned"]) == ("wlf", False, False)
     assert row["shift_error"] < 0.05
     assert "shifts held" in (results / "tables" / "calibration_materials.md").read_text("utf-8")
+
+
+def test_the_calibration_gives_the_table_of_its_dynamics(results):
+    (row,) = pd.read_csv(results / "tables" / "calibration_dynamics.csv").to_dict("records")
+    assert (row["kind"], row["failed"], row["trapped"]) == ("msd", False, 0)
+    assert row["diffusion_error"] < 0.2
+    assert "diffusion held" in (results / "tables" / "calibration_dynamics.md").read_text("utf-8")
 
 
 def test_the_calibration_gives_the_tables_of_its_formula_trials(results):

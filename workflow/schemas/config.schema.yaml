@@ -54,6 +54,7 @@ properties:
       problems_per_job: { $ref: "#/$defs/count", maximum: 1000 }
       paper: { type: boolean }
       materials: { $ref: "#/$defs/trials" }
+      dynamics: { $ref: "#/$defs/trials" }
       formulas:
         type: object
         additionalProperties: false
@@ -69,6 +70,7 @@ properties:
       problems_per_job: 8
       paper: true
       materials: 80
+      dynamics: 80
       formulas: { known: 36, coupled: 2, gamma_delay: 2, outside: 16, pysr: 0 }
   gallery:
     type: object

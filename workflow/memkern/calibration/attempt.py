@@ -12,6 +12,13 @@ logger = logging.getLogger(__name__)
 
 
 def attempted(data: Any, options: Mapping[str, Any], label: object) -> Fit | Exception:
+    return timed_attempt(data, options, label)[0]
+
+
+def timed_attempt(
+    data: Any, options: Mapping[str, Any], label: object
+) -> tuple[Fit | Exception, float]:
+    """With its processor seconds."""
     start = time.process_time()
     outcome: Fit | Exception
     try:
@@ -21,5 +28,6 @@ def attempted(data: Any, options: Mapping[str, Any], label: object) -> Fit | Exc
     except Exception as error:
         logger.exception("The fit of %s raised.", label)
         outcome = error
-    logger.info("%s took %.1f processor seconds.", label, time.process_time() - start)
-    return outcome
+    seconds = time.process_time() - start
+    logger.info("%s took %.1f processor seconds.", label, seconds)
+    return outcome, seconds

@@ -1,5 +1,6 @@
 """A fit against its problem's truth, as one row of a table."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -43,22 +44,27 @@ def score(problem: CalibrationProblem, fit: "Fit | Exception") -> dict[str, Any]
     }
 
 
-def _against_truth(problem: CalibrationProblem, fit: "Fit") -> dict[str, float]:
+def kernel_scores(kernel: Callable[..., np.ndarray], fit: "Fit") -> dict[str, float]:
+    """The band's coverage and width, and the relative L2 error, against the true `kernel`."""
     found, lower, upper = (fit.result[name].values for name in ("kernel", "lower", "upper"))
     lags = [fit.result[name].values for name in fit.result["kernel"].dims]
-    true = problem.kernel(*np.meshgrid(*lags, indexing="ij"))
+    true = kernel(*np.meshgrid(*lags, indexing="ij"))
     counted = np.abs(true) > COUNTED * np.abs(true).max()
     # A band may be lopsided, so each error is set against the side that it falls on.
     side = np.abs(np.where(true > found, upper, lower) - found)
     with np.errstate(divide="ignore", invalid="ignore"):
         width = _MEDIAN_ERROR / np.median((np.abs(true - found) / side)[counted])
-    scores = {
+    return {
         "coverage": float(np.mean(((lower <= true) & (true <= upper))[counted])),
         "width": float(width),
         "error": float(np.linalg.norm(found - true) / np.linalg.norm(true)),
     }
+
+
+def _against_truth(problem: CalibrationProblem, fit: "Fit") -> dict[str, float]:
+    scores = kernel_scores(problem.kernel, fit)
     interval = fit.summary["derived"].get("integral", {})
     if problem.integral and None not in (interval.get("lower"), interval.get("upper")):
-        area = problem.integral(lags[0][-1])
+        area = problem.integral(fit.result[fit.result["kernel"].dims[0]].values[-1])
         scores["integral_held"] = float(interval["lower"] <= area <= interval["upper"])
     return scores

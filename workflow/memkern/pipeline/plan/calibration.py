@@ -14,6 +14,8 @@ from memkern.pipeline.plan.schema import defaults
 _PAPER = ("paper-volterra", "paper-rod", "paper-allen-cahn")
 _TABLES = {"calibration": "calibration_table", "calibration_problems": "calibration_problems"}
 _FORMULA_TABLES = ("calibration_formulas", "calibration_formula_trials")
+# By their key in the config: how the names of their two stages begin.
+_GROUPS = {"materials": "calibration_material", "dynamics": "calibration_dynamics"}
 _OWN_EQUATIONS = ("memkern.calibration.ring", "memkern.examples.equations.delay")
 
 
@@ -43,7 +45,8 @@ def add_calibration(plan: Plan, config: Mapping[str, Any]) -> None:
     figure = layout.CALIBRATION_FIGURE.format(root=layout.FULL)
     pictures = layout.pictures(layout.FULL, "calibration")
     plan.ask("calibration", plan.add(Job("calibration_figure", figure, {}, [problems], pictures)))
-    _add_materials(plan, wanted, code)
+    for group in _GROUPS:
+        _add_group(plan, group, wanted, code)
     _add_formula_trials(plan, wanted, code, config.get("pysr", {}).get("python"))
 
 
@@ -53,24 +56,24 @@ def _batches(first: int, count: int, size: int) -> Iterator[list[int]]:
         yield list(seeds)
 
 
-def _add_materials(plan: Plan, wanted: Mapping[str, Any], code: list[str]) -> None:
-    table = layout.TABLE.format(root=layout.FULL, table="calibration_materials")
-    if not wanted["materials"]:
+def _add_group(plan: Plan, group: str, wanted: Mapping[str, Any], code: list[str]) -> None:
+    table = layout.TABLE.format(root=layout.FULL, table=f"calibration_{group}")
+    if not wanted[group]:
         return
     if table in plan.jobs:
         plan.notices.append(
-            "The calibration's materials are left out: a sweep is named calibration_materials, as "
+            f"The calibration's {group} are left out: a sweep is named calibration_{group}, as "
             "their table is. Rename the sweep."
         )
         return
     scores = []
-    for seeds in _batches(wanted["first_seed"], wanted["materials"], wanted["problems_per_job"]):
-        name = f"materials_seeds{seeds[0]}-{seeds[-1]}"
+    for seeds in _batches(wanted["first_seed"], wanted[group], wanted["problems_per_job"]):
+        name = f"{group}_seeds{seeds[0]}-{seeds[-1]}"
         artifact = layout.CALIBRATION_SCORES.format(root=layout.FULL, batch=name)
-        job = Job("calibration_material_fits", artifact, {"seeds": seeds}, modules=code)
+        job = Job(f"{_GROUPS[group]}_fits", artifact, {"seeds": seeds}, modules=code)
         scores.append(plan.add(job))
     texts = layout.siblings(table, *layout.TABLE_FORMATS)
-    plan.ask("calibration", plan.add(Job("calibration_material_table", table, {}, scores, texts)))
+    plan.ask("calibration", plan.add(Job(f"{_GROUPS[group]}_table", table, {}, scores, texts)))
 
 
 def _add_formula_trials(

@@ -8,7 +8,7 @@ from memkern.pipeline.plan.jobs import Job, Plan
 
 BASE_MEGABYTES = {"recover": 2500, "observe": 500, "figures": 2000, "study_fit": 2500}
 BASE_MEGABYTES["sample_fit"] = BASE_MEGABYTES["study_fit"]
-_BATCHES = ("calibration_fits", "calibration_material_fits")
+_BATCHES = ("calibration_fits", "calibration_material_fits", "calibration_dynamics_fits")
 for _same_fit in ("train_equation", *_BATCHES, "calibration_formula_fits", "gallery_fit"):
     BASE_MEGABYTES[_same_fit] = BASE_MEGABYTES["study_fit"]
 TORCH_MEGABYTES = 1000

@@ -1,0 +1,1 @@
+"""Simulated Langevin particles: trajectories, mean squared displacements and traps."""
