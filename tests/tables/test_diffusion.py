@@ -48,9 +48,11 @@ def test_a_clean_msd_gives_its_kernel_and_predicts_itself():
     fit = fitted("msd", 3 * 0.5 * exact(TIMES)[1], dimensions=3)
     diffusion = fit.summary["derived"]["diffusion"]
     assert fit.kernel(TIMES[:9]) == pytest.approx(KERNEL(TIMES[:9]), rel=1e-3)
-    assert holds(diffusion, 0.05, 1e-4) and diffusion["unit"] == "nm²/ps"
+    assert holds(diffusion, 0.05, 1e-4)
+    assert diffusion["unit"] == "nm²/ps"
     assert holds(fit.summary["extras"]["mean_square_velocity"], 0.5, 1e-4)
-    assert not codes(fit) and "spring" not in fit.summary["extras"]
+    assert not codes(fit)
+    assert "spring" not in fit.summary["extras"]
     lags = np.array([0, 0.005, 0.3, 1.9])
     predicted = fit.predict(pd.DataFrame({"time (ps)": lags}))["msd"]
     assert predicted.values == pytest.approx(1.5 * exact(lags)[1], rel=1e-3)
@@ -76,7 +78,8 @@ def test_a_trap_is_found_without_being_asked_for():
 
 def test_a_tail_that_outlasts_the_record_is_no_spring_and_counts_in_the_diffusion():
     fit = fitted("gle", exact(TIMES, tail=(10, 0.25))[0], mean_square_velocity=4)
-    assert "spring" not in fit.summary["extras"] and codes(fit) == ["record_too_short"]
+    assert "spring" not in fit.summary["extras"]
+    assert codes(fit) == ["record_too_short"]
     assert holds(fit.summary["derived"]["diffusion"], 4 / (10 + 10 / 0.25), 0.01)
 
 
@@ -104,7 +107,8 @@ def test_an_estimated_msd_has_the_error_of_its_run():
     x = linear_run(np.random.default_rng(1), KERNEL, step, frames, 1)[0]
     fit = fitted("msd", mean_squares(x, lags, 1), step * lags, dimensions=1)
     diffusion = fit.summary["derived"]["diffusion"]
-    assert fit.summary["terms"] == 1 and holds(diffusion, 0.1, 0.05)
+    assert fit.summary["terms"] == 1
+    assert holds(diffusion, 0.1, 0.05)
     # The run lasts 20,000 memories, and no estimate from it can beat √(2/20,000).
     assert 0.01 < (diffusion["upper"] - diffusion["lower"]) / 4 / 0.1 < 0.06
 

@@ -14,8 +14,8 @@ from memkern.inference.displacement_noise import (
     ORIGINS,
     SPARSE_ORIGINS,
     TIME_AVERAGES,
-    sparse_origin_parts,
     sampling_parts,
+    sparse_origin_parts,
 )
 from memkern.inference.measurement import Measurement
 from memkern.inference.noise import Gaussian
@@ -32,6 +32,7 @@ _MOST_ROUNDS = 4
 _SOLVER_SCATTER = 1e-6
 _FINEST_SHARE = 0.03  # of the noise: however small that is, rows that add this much are fitted
 _ASTRAY = 5 * STRONG  # more than pruning a few spare terms can lose
+_ROWS_FOR_A_CONSTANT = 5
 _ROUGH = 0.01  # of each row: the first fit need only give the spectrum
 # Rounding to so many digits; and motion too fast for the fitted kernel, times the displacement.
 _ROUGHNESS = ("proportional", "unresolved")
@@ -40,7 +41,7 @@ _SAMPLING = (*TIME_AVERAGES, *ORIGINS, *SPARSE_ORIGINS)
 
 
 def with_displacement_noise(plain: Problem, search: Search) -> Solution | None:
-    """The solution under that noise. None for other data, clean ones, and those in white noise."""
+    """The solution under that noise. None for other data, and for those in white noise."""
     if not all(each.is_estimated_msd for each in plain.measurements) or plain.weights:
         return None
     if min(plain.segments) < _FEWEST_ROWS:
@@ -49,12 +50,16 @@ def with_displacement_noise(plain: Problem, search: Search) -> Solution | None:
     found = search(
         replace(plain, resolution=_ROUGH).having(map(_roughly, plain.measurements)), None
     )
+    if _is_exact(plain, found):
+        return search(plain, found)
     noise = DisplacementNoise.of(plain, found, mixed=False)
     best: tuple[Solution, DisplacementNoise] | None = None
     for _ in range(_MOST_ROUNDS):
         if not (noise and noise.shows):
             return None
         found = search(noise.problem(), found)
+        if _is_exact(plain, found):
+            return search(plain, found)
         noise = DisplacementNoise.of(plain, found)
         # Under a covariance that is far off, the fit may leave the data altogether.
         if not noise or (best and noise.components.akaike > best[1].components.akaike + _ASTRAY):
@@ -65,6 +70,13 @@ def with_displacement_noise(plain: Problem, search: Search) -> Solution | None:
     if best and best[1].shows and best[1].components.akaike < best[1].as_white:
         return best[0]
     return None
+
+
+def _is_exact(plain: Problem, found: Solution) -> bool:
+    """Whether the data are clean: so many rows that no fit could have swallowed their noise."""
+    constants = len(found.kernel.weights) + len(found.numbers)
+    close = plain.loss(found.samples, found.numbers) <= plain.least_loss
+    return close and plain.count >= _ROWS_FOR_A_CONSTANT * constants
 
 
 def _has_settled(before: Solution, found: Solution) -> bool:

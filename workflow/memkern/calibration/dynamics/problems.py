@@ -179,7 +179,7 @@ def _trajectory(generator: Generator, blank: DynamicsProblem) -> DynamicsProblem
 
 
 def _potential(generator: Generator, stiffness: float) -> "tuple[TruePotential, float]":
-    """A random one, and the stretch of time that gives its wells this stiffness beside the kernel."""
+    """A random one, and the stretch of the kernel in time that makes its wells that stiff."""
     from memkern.calibration.dynamics.stepped import TruePotential
 
     barrier, tilt = generator.uniform(1.5, 3.5), generator.uniform(-0.6, 0.6)
