@@ -7,13 +7,13 @@ obeys the equation in `solvers/displacement.py`, and that is what is fitted.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
-import xarray as xr
 from scipy import interpolate, linalg, sparse
 
 from memkern.equations import correlations, table
-from memkern.equations.equation import Equation, Request, Settings
+from memkern.equations.equation import Equation, Settings
 from memkern.errors import InputError
 from memkern.inference.measurement import Measurement, Observations
 from memkern.inference.parameters import Axis, Parameter
@@ -27,6 +27,8 @@ from memkern.trajectories.lag_means import LagMeans
 from memkern.trajectories.sampling_error import SamplingError
 from memkern.trajectories.spectra import FORCE, STEPS, VELOCITY, summed_twice_back
 
+_COARSE = 0.75  # the correlation of neighbouring steps, as for the first row of an autocorrelation
+_COARSE_REACH = 50.0  # the memory may then be over long before the first frame
 _BLOCK = 3.0  # an inversion's block of times ends up to 4 times later than a time in it
 
 
@@ -66,6 +68,21 @@ class Displacements:
         values, count = self.observed.values, len(self.means.centres)
         return np.r_[values[:count], values[count : count + 1].repeat(len(values) - count)]
 
+    @property
+    def is_coarse(self) -> bool:
+        """Whether neighbouring steps differ much, so that the motion bends within one."""
+        moved = self.estimates.displacement
+        return bool(moved[2] / moved[1] / 2 - 1 < _COARSE)
+
+    @property
+    def thermal_unit(self) -> str:
+        return unit_ratio(self.observed.units["value"], self.units["time"], self.units["time"])
+
+    @property
+    def pace(self) -> float:
+        """The angular frequency of most of the motion."""
+        return self.means.frequency / self.estimates.step
+
     @cached_property
     def rough(self) -> tuple[float, float]:
         """⟨v²⟩ and a friction without memory, from the data alone."""
@@ -74,9 +91,8 @@ class Displacements:
         thermal = table.number_or_fitted(self.settings, THERMAL)
         if thermal is None and estimates.has_velocities:
             thermal = float(estimates.spectra.correlation(VELOCITY)[0])
-        # Without memory, a step's correlation with the next is 0.44 at γ·step = 1.3, where a
-        # step² is ⅔ of ⟨v²⟩·step²; the start is ballistic above that.
-        thermal = thermal or moved[1] / step**2 / np.clip(moved[2] / moved[1] - 2, 0.2, 1.5) * 1.5
+        # M = θ·t² + c·t⁴ through the first two frames, which errs low where they are far apart.
+        thermal = thermal or (16 * moved[1] - moved[2]) / (12 * step**2)
         # ∫ of the equation: M′ + γ·M = θ·∫(2 − ⟨Δx·ΔW′⟩), taken where M has left its start.
         pushed = step * np.cumsum(2 - estimates.curvature * moved - estimates.remainder)
         late = np.argmax(np.r_[np.diff(moved, 2), -1] < 0) + 2
@@ -94,7 +110,7 @@ class Displacements:
             settings["position_variance"] = np.average(squares, weights=[e.size for e in runs])
         bindings, held = table.declare(
             settings,
-            Parameter(THERMAL, thermal, thermal, unit_ratio(square, time, time), positive=True),
+            Parameter(THERMAL, thermal, thermal, self.thermal_unit, positive=True),
             Parameter("position_variance", first / 100, first / 10, square, positive=True),
             table.instantaneous(friction, unit_ratio("", time)),
         )
@@ -120,7 +136,7 @@ class Displacements:
     def _inversion(self, times: np.ndarray, refinement: int) -> Inversion:
         means, step = self.means, self.estimates.step
         lasting = min(_BLOCK * means.ringing * step / times.max(), 1)
-        return Inversion(times, refinement, 0.0, lasting * means.frequency / step, self._line)
+        return Inversion(times, refinement, 0.0, lasting * self.pace, self._line)
 
     @cached_property
     def _line(self) -> float:
@@ -152,7 +168,7 @@ class Displacements:
     def sampling_error(self, model: SampledDisplacement, values: Values) -> SamplingError:
         """Of the rows less their predictions, which have the measured remainder's error."""
         lags, count = len(self.estimates.displacement), len(self.means.centres)
-        every = [self.means.matrix, *[self._velocity_means] * self.estimates.has_velocities]
+        every = [each for each in (self.means.matrix, self._velocity_means) if each is not None]
         padded = [np.pad(each.toarray(), [(0, 0), (0, lags - each.shape[1])]) for each in every]
         both = linalg.block_diag(*padded)
         weights = {STEPS: summed_twice_back(both[:, :lags])}
@@ -160,24 +176,25 @@ class Displacements:
             weights[FORCE] = summed_twice_back(-model.by_remainder(values))
         if len(both) > count:
             weights[VELOCITY] = both[:, lags:]
-        return SamplingError(self.estimates.spectra, weights)
+        return SamplingError.of(self.estimates.spectra, weights)
 
     def measurement(self) -> Measurement:
         (bindings, held), step, unit = self._numbers, self.estimates.step, self.units["time"]
+        axis = Axis("t", step, step * self.means.centres[-1], unit)
         return Measurement(
             self.model(1),
             self.observed,
-            (Axis("t", step, step * self.means.centres[-1], unit),),
+            (replace(axis, reach=_COARSE_REACH) if self.is_coarse else axis,),
             bindings=bindings,
             held=held,
             equation=(EQUATION.name, None),
-            scale=self.rough[1] * self.means.frequency / step,
+            scale=self.rough[1] * self.pace,
             kernel_unit=unit_ratio("", unit, unit),
             discretise=self.model,
         )
 
 
-def _refuse(*_: xr.Dataset | Request | Settings | KernelFunction) -> None:
+def _refuse(*_: object) -> NoReturn:
     raise InputError(
         "A trajectory is read piece by piece, and is random. Fit it with `memkern fit` or in a "
         "study, and simulate it with `memkern predict`."

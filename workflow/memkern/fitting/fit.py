@@ -86,7 +86,7 @@ def fit_data(
     trajectory = None
     if equation == "trajectory":
         check_trajectory_options(weights, holdout)
-        trajectory = Trajectory.of(sources, found, units)
+        trajectory = Trajectory.of(sources, found, units, report)
     files = trajectory.files if trajectory else read_files(sources, found, units)
     noted = note_files(names)
     plateau, insisted = plateau_of([each.settings for each in files])

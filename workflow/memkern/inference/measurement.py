@@ -129,6 +129,7 @@ class Measurement:
     is_estimated_msd: bool = False  # whether the data may have the noise of such an estimate
     may_be_trapped: bool = False  # whether the evidence is to decide on a spring, as a plateau
     covariance: FullCovariance | None = None  # of the means that are then fitted, under Gaussian
+    has_known_noise: bool = False  # whether a residual's deviation is 1 at least, however it looks
     blind_to_constant: bool = False  # whether K + c predicts the same as K
     other_axes: Mapping[str, tuple[Axis, ...]] = field(default_factory=dict)  # of further kernels
     start: float = 0.0  # the time at which a simulation's initial state holds

@@ -98,7 +98,7 @@ def few_crossings(passages: Passages) -> Iterator[Notice]:
         )
 
 
-def short_run(duration: float, slowest: float, unit: str) -> Iterator[Notice]:
+def short_run(duration: float, slowest: float, unit: str, confined: bool) -> Iterator[Notice]:
     """`slowest` is the longest correlation time of the fitted motion inside a well."""
     if duration < _SHORTEST_RUN * slowest:
         yield Notice(
@@ -106,5 +106,7 @@ def short_run(duration: float, slowest: float, unit: str) -> Iterator[Notice]:
             f"The frames span only {duration / slowest:.0f} times the motion's correlation time, "
             f"{f'{slowest:.3g} {unit}'.rstrip()}. A slower part of the memory would go unseen, and "
             "the intervals may be too narrow. Run for at least "
-            f"{f'{_SHORTEST_RUN * slowest:.2g} {unit}'.rstrip()}, or add runs or particles.",
+            f"{f'{_SHORTEST_RUN * slowest:.2g} {unit}'.rstrip()}, or add runs or particles."
+            + " If the particle is free, say so with --set potential=none."
+            * confined,
         )

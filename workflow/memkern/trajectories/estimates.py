@@ -11,8 +11,15 @@ from memkern.trajectories.checks import flow_of, velocity_doubt
 from memkern.trajectories.jumps import Steps, unwrapped, without_jumps
 from memkern.trajectories.occupancy import Occupancy
 from memkern.trajectories.potential import Potential, grid_of
-from memkern.trajectories.spectra import FORCE, LAGS_IN_A_BLOCK, STEPS, Spectra, summed_twice
-from memkern.trajectories.stretch import Stretch
+from memkern.trajectories.spectra import (
+    FORCE,
+    LAGS_IN_A_BLOCK,
+    STEPS,
+    Spectra,
+    estimate_spectra,
+    summed_twice,
+)
+from memkern.trajectories.stretch import FrameStretch
 from memkern.trajectories.wells import Passages, Wells
 
 FEWEST_FRAMES = 100
@@ -20,6 +27,7 @@ _FEWEST_LAGS, _MOST_LAGS = 24, 2**14
 # Of all frames. The displacement over a longer lag is known to no better than 15%, and there
 # would be under 30 blocks.
 _LONGEST_LAG = 1 / 64
+_FLIGHTS = 100  # times that in which the velocity turns, which a memory seldom outlasts
 # Frames are skipped only while a step changes by less than this from one to the next. The fastest
 # motion then still has sixty frames to a period.
 _SMOOTH_ENOUGH = 0.1
@@ -29,7 +37,7 @@ _SMOOTH_ENOUGH = 0.1
 class Estimates:
     """`potential` is None for a free particle. `stretches` have the frames of `spectra`."""
 
-    stretches: Sequence[Stretch]
+    stretches: Sequence[FrameStretch]
     occupancy: Occupancy
     potential: Potential | None
     spectra: Spectra
@@ -40,7 +48,7 @@ class Estimates:
     @classmethod
     def of(
         cls,
-        stretches: Sequence[Stretch],
+        stretches: Sequence[FrameStretch],
         wrapping: tuple[float, float] | float | None = None,
         confined: bool | None = None,
         longest_lag: float | None = None,
@@ -56,7 +64,7 @@ class Estimates:
         lags, stride = _lags(stretches, longest_lag, steps.roughness)
         stretches = [each.thinned(stride) for each in stretches if len(each) > 4 * stride]
         velocities = all(each.frames.has_velocity for each in stretches)
-        spectra = Spectra.of(stretches, lags, potential, velocities, flow * stride)
+        spectra = estimate_spectra(stretches, lags, potential, velocities, flow * stride)
         doubts = velocity_doubt(spectra, stretches[0].step) if velocities else []
         notices += [*flowing, *doubts]
         usable = velocities and not doubts
@@ -83,19 +91,19 @@ class Estimates:
         return summed_twice(self.spectra.correlation(FORCE))
 
 
-def _long_enough(stretches: Sequence[Stretch]) -> list[Stretch]:
+def _long_enough(stretches: Sequence[FrameStretch]) -> list[FrameStretch]:
     longest = max(stretches, key=len)
     if len(longest) < FEWEST_FRAMES:
         raise InputError(
-            f"{longest.frames.name}: the longest unbroken stretch has {len(longest)} frames, and at "
-            f"least {FEWEST_FRAMES} are needed. Give a longer run, or a wider --window."
+            f"{longest.frames.name}: the longest unbroken stretch has {len(longest)} frames, and "
+            f"at least {FEWEST_FRAMES} are needed. Give a longer run, or a wider --window."
         )
     return [each for each in stretches if len(each) >= _FEWEST_LAGS]
 
 
 def mended(
-    stretches: list[Stretch], wrapping: tuple[float, float] | float | None
-) -> tuple[list[Stretch], tuple[float, float], Steps, list[Notice]]:
+    stretches: list[FrameStretch], wrapping: tuple[float, float] | float | None
+) -> tuple[list[FrameStretch], tuple[float, float], Steps, list[Notice]]:
     """Unwrapped and cut at jumps, with the range of the positions."""
     steps = Steps.of(stretches)
     ends = steps.wrapping() if wrapping is None else wrapping
@@ -113,7 +121,7 @@ def mended(
 
 
 def _passages(
-    stretches: Sequence[Stretch], occupancy: Occupancy, potential: Potential | None
+    stretches: Sequence[FrameStretch], occupancy: Occupancy, potential: Potential | None
 ) -> Passages:
     grid = grid_of(occupancy)
     wells = Wells.of(grid, potential.spline(grid) if potential else 0 * grid, occupancy.period)
@@ -125,12 +133,16 @@ def _passages(
     return passages
 
 
-def _lags(stretches: Sequence[Stretch], longest: float | None, roughness: float) -> tuple[int, int]:
+def _lags(
+    stretches: Sequence[FrameStretch], longest: float | None, roughness: float
+) -> tuple[int, int]:
     """The number of lags, and how many frames make one of them."""
     frames = max(map(len, stretches))
     most = frames // LAGS_IN_A_BLOCK
     if longest is None:
-        wanted = min(_LONGEST_LAG * sum(each.size for each in stretches), most)
+        # Particles of one box move together, so blocks in time go before longer lags.
+        apart = max(_LONGEST_LAG * sum(map(len, stretches)), _FLIGHTS / (roughness + 1e-9))
+        wanted = min(_LONGEST_LAG * sum(each.size for each in stretches), apart, most)
         stride = max(min(int(wanted / _MOST_LAGS), int(_SMOOTH_ENOUGH / (roughness + 1e-9))), 1)
     else:
         step = stretches[0].step

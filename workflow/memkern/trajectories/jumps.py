@@ -7,7 +7,7 @@ import numpy as np
 
 from memkern.errors import InputError, Notice
 from memkern.inference.spikes import MAD
-from memkern.trajectories.stretch import Stretch
+from memkern.trajectories.stretch import FrameStretch
 
 # In deviations of a step. Velocities are Gaussian, and 10⁹ of them stay within 7. Where frames are
 # far apart, a step may be a hop between narrow wells.
@@ -30,7 +30,7 @@ class Steps:
     jump_sizes: tuple[float, float]
 
     @classmethod
-    def of(cls, stretches: Sequence[Stretch]) -> "Steps":
+    def of(cls, stretches: Sequence[FrameStretch]) -> "Steps":
         longest = max(stretches, key=len)
         sample = np.diff(next(longest.pieces())[2], axis=0)
         usual, change = _deviation(sample), _deviation(np.diff(sample, axis=0))
@@ -76,11 +76,13 @@ def _deviation(values: np.ndarray) -> float:
     return float(max(robust, moved.min())) if len(moved) else 0.0
 
 
-def _most(stretch: Stretch) -> float:
+def _most(stretch: FrameStretch) -> float:
     return max(_MOST_JUMPS * len(stretch), 10)
 
 
-def without_jumps(stretches: Sequence[Stretch], steps: Steps) -> tuple[list[Stretch], list[Notice]]:
+def without_jumps(
+    stretches: Sequence[FrameStretch], steps: Steps
+) -> tuple[list[FrameStretch], list[Notice]]:
     """Cut at each jump. What lies between two close ones is a glitch, and too short to count."""
     cut, notices = [], []
     for stretch, jumps in zip(stretches, steps.jumps, strict=True):
@@ -102,5 +104,5 @@ def without_jumps(stretches: Sequence[Stretch], steps: Steps) -> tuple[list[Stre
     return cut, notices
 
 
-def unwrapped(stretches: Sequence[Stretch], period: float) -> list[Stretch]:
+def unwrapped(stretches: Sequence[FrameStretch], period: float) -> list[FrameStretch]:
     return [replace(each, period=period) for each in stretches]

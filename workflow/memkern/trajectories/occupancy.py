@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memkern.trajectories.stretch import Stretch
+from memkern.trajectories.stretch import FrameStretch
 
 PARTS = 16
-_BINS = 2048
+BINS = 2048
 _FAR = 32  # the far displacement is over this share of a stretch
 _ORIGINS = 4  # of far displacements, in each lag
 
@@ -33,12 +33,15 @@ class Occupancy:
 
     @property
     def centres(self) -> np.ndarray:
-        return self.low + (self.high - self.low) * (np.arange(_BINS) + 0.5) / _BINS
+        return self.low + (self.high - self.low) * (np.arange(BINS) + 0.5) / BINS
+
+    def bins(self, positions: np.ndarray) -> np.ndarray:
+        return _bins(positions, self.low, self.high, self.periodic)
 
     @classmethod
-    def of(cls, stretches: Sequence[Stretch], low: float, high: float) -> "Occupancy":
+    def of(cls, stretches: Sequence[FrameStretch], low: float, high: float) -> "Occupancy":
         periodic = bool(stretches[0].period)
-        counts, steps, far = np.zeros(PARTS * _BINS), np.zeros((PARTS, 2)), np.zeros(2)
+        counts, steps, far = np.zeros(PARTS * BINS), np.zeros((PARTS, 2)), np.zeros(2)
         for stretch in stretches:
             run = [each for each in stretches if each.run == stretch.run]
             before = sum(len(each) for each in run if each.first < stretch.first)
@@ -46,9 +49,8 @@ class Occupancy:
             for first, _, values in stretch.pieces():
                 frames = first + np.arange(1, len(values))
                 part = (before + frames) * PARTS // sum(map(len, run))
-                bins = np.floor((values[1:] - low) * (_BINS / (high - low))).astype(np.int64)
-                bins = bins % _BINS if periodic else bins.clip(0, _BINS - 1)
-                counts += np.bincount((bins + _BINS * part[:, None]).ravel(), None, len(counts))
+                bins = _bins(values[1:], low, high, periodic)
+                counts += np.bincount((bins + BINS * part[:, None]).ravel(), None, len(counts))
                 moved = np.diff(values, axis=0)
                 for power in (1, 2):
                     steps[:, power - 1] += np.bincount(part, (moved**power).sum(axis=1), PARTS)
@@ -57,4 +59,9 @@ class Occupancy:
                     marks, kept = np.concatenate(kept), []
                     squares = (marks[_ORIGINS:] - marks[:-_ORIGINS]) ** 2
                     far += len(stretch) * np.array([squares.sum(), squares.size])
-        return cls(low, high, periodic, counts.reshape(PARTS, _BINS), steps, far[0] / far[1])
+        return cls(low, high, periodic, counts.reshape(PARTS, BINS), steps, far[0] / far[1])
+
+
+def _bins(positions: np.ndarray, low: float, high: float, periodic: bool) -> np.ndarray:
+    bins = np.floor((positions - low) * (BINS / (high - low))).astype(np.int64)
+    return bins % BINS if periodic else bins.clip(0, BINS - 1)

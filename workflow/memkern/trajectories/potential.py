@@ -5,34 +5,48 @@ A spline minimises ⟨W′²/2 − W″⟩ over the frames. That fits the force 
 cross-validation over the parts of the runs.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import interpolate, special
 
-from memkern.trajectories.occupancy import PARTS, Occupancy
+from memkern.trajectories.occupancy import BINS, PARTS, Occupancy
 
 _DEGREE, _INTERVALS = 5, 64
 # Differences of the coefficients that are penalised. Their limits are a parabola and a quartic.
 _ORDERS = (3, 5)
 _PENALTIES = np.geomspace(1e-3, 1e11, 29)  # from no smoothing to those limits
+_LEAST_GAIN, _MOST_MODES = 0.1, 16  # such a mode has a hundredth of its variance left
 _POINTS, _FINE = 200, 8192
 _STUDENT = float(special.stdtrit(PARTS - 1, 0.975))
+
+
+class _Smoothed(NamedTuple):
+    loss: float  # of the parts that were held out
+    order: int
+    losses: np.ndarray
+    solved: np.ndarray
+    inverse: np.ndarray
 
 
 @dataclass(frozen=True)
 class Potential:
     """`spline` is W. `left_out` are those of the frames without each part, smoothed less.
 
-    `significant` says whether parts that were held out confirm that there is a force.
+    `held_out` is ⟨W′²⟩ as each part confirms it for the fit to the others. `modes` are the shapes
+    in which W can err, with orthonormal slopes, and `gains` the share that smoothing leaves of each.
     """
 
     occupancy: Occupancy
     spline: interpolate.BSpline
     left_out: interpolate.BSpline
-    significant: bool
+    held_out: np.ndarray
+    modes: interpolate.BSpline
+    gains: np.ndarray
 
     @classmethod
     def of(cls, occupancy: Occupancy) -> "Potential":
@@ -42,21 +56,27 @@ class Potential:
         grams = np.array([(slopes.T * share) @ slopes for share in shares])
         pulls = shares @ bends
         gram, pull = grams.sum(axis=0), pulls.sum(axis=0)
-        size = np.trace(gram) / len(gram)
-        fits = {}
+        # The whole, and then without each part.
+        every_gram, every_pull = np.r_[[gram], gram - grams], np.r_[[pull], pull - pulls]
+        fits = []
         for order, weight in product(_ORDERS, _PENALTIES):
-            whole, *folds = _solved(
-                np.r_[[gram], gram - grams] / size,
-                np.r_[[pull], pull - pulls] / size,
-                weight * _penalty(len(gram), order, occupancy.periodic),
-            )
+            penalty = _penalty(len(gram), order, occupancy.periodic)
+            inverse = _inverse(every_gram, penalty, weight)
+            solved = np.einsum("pij,pj->pi", inverse, every_pull)
+            folds = solved[1:]
             losses = np.einsum("pi,pij,pj->p", folds, grams, folds) / 2 - np.sum(pulls * folds, 1)
-            fits[order, weight] = (losses, whole, np.array(folds))
-        losses, best, _ = min(fits.values(), key=lambda fit: fit[0].sum())
-        supple = (fit for (order, _), fit in fits.items() if order == _ORDERS[0])
-        folds = min(supple, key=lambda fit: fit[0].sum())[2]
-        significant = -losses.mean() > _STUDENT * losses.std(ddof=1) / PARTS**0.5
-        return cls(occupancy, _sum(basis, best), _sum(basis, folds.T), bool(significant))
+            fits.append(_Smoothed(losses.sum(), order, losses, solved, inverse[0]))
+        best = min(fits, key=lambda fit: fit.loss)
+        supple = min((fit for fit in fits if fit.order == _ORDERS[0]), key=lambda fit: fit.loss)
+        modes, gains = _modes(best.inverse, gram)
+        return cls(
+            occupancy,
+            _sum(basis, best.solved[0]),
+            _sum(basis, supple.solved[1:].T),
+            -2 * PARTS * best.losses,
+            _sum(basis, modes),
+            gains,
+        )
 
     def mean(self, values: np.ndarray) -> float:
         """Over the frames, of values at the centres of the bins."""
@@ -71,23 +91,39 @@ class Potential:
     def confines(self) -> bool:
         """Whether the frames travel far beyond the length over which W changes by kT.
 
-        A free particle's frames crowd too, but only over about the distance of its whole run.
+        A free particle's frames crowd too, but only over about the distance of its whole run. In a
+        well, ⟨W′²⟩·⟨Δx²⟩ rises to 2 or more.
         """
-        steepness = self.mean(self.spline(self.occupancy.centres, 1) ** 2)
-        wanders = self.occupancy.periodic or steepness * self.occupancy.far_displacement > 1
-        return self.significant and wanders
+        steepness, error = self.held_out.mean(), self.held_out.std(ddof=1) / PARTS**0.5
+        if self.occupancy.periodic:
+            return bool(steepness > _STUDENT * error)
+        return bool(steepness * self.occupancy.far_displacement > 1)
 
     @cached_property
     def _slopes(self) -> np.ndarray:
-        return self.spline(np.linspace(self.occupancy.low, self.occupancy.high, _FINE + 1), 1)
+        """(1 + modes, points): W′, and then the modes' slopes."""
+        points = np.linspace(self.occupancy.low, self.occupancy.high, _FINE + 1)
+        return np.vstack([self.spline(points, 1), self.modes(points, 1).T])
 
-    def slope(self, positions: np.ndarray) -> np.ndarray:
-        """W′, from a table, which is several times faster than the spline."""
+    def slopes(self, positions: np.ndarray) -> Iterator[np.ndarray]:
+        """Those at these positions, from a table, which is several times faster than the spline."""
         occupancy = self.occupancy
         place = (positions - occupancy.low) * (_FINE / (occupancy.high - occupancy.low))
         place = place % _FINE if occupancy.periodic else place
         cell = place.astype(np.int64).clip(0, _FINE - 1)
-        return self._slopes[cell] + (place - cell) * np.diff(self._slopes)[cell]
+        place -= cell
+        return (row[cell] + place * np.diff(row)[cell] for row in self._slopes)
+
+    def errors(self, positions: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """What frames of these weights add to each mode of W, times the number of all frames."""
+        counts = np.bincount(self.occupancy.bins(positions).ravel(), weights.ravel(), BINS)
+        return counts @ self._scores
+
+    @cached_property
+    def _scores(self) -> np.ndarray:
+        centres = self.occupancy.centres
+        pulls = self.modes(centres, 2) - self.modes(centres, 1) * self.spline(centres, 1)[:, None]
+        return self.gains * pulls
 
     def table(self) -> tuple[np.ndarray, np.ndarray]:
         """W on the grid, with its minimum at 0, and the half-width of its 95% band.
@@ -125,10 +161,23 @@ def _penalty(count: int, order: int, periodic: bool) -> np.ndarray:
     return differences.T @ differences
 
 
-def _solved(grams: np.ndarray, pulls: np.ndarray, penalty: np.ndarray) -> np.ndarray:
-    """In the penalty's eigenvectors, where a huge one leaks no rounding into its null space."""
+def _inverse(grams: np.ndarray, penalty: np.ndarray, weight: float) -> np.ndarray:
+    """Of each Gram matrix plus the penalty, which has `weight` times their usual diagonal.
+
+    In the penalty's eigenvectors, a huge one leaks no rounding into its null space.
+    """
     values, vectors = np.linalg.eigh(penalty)
-    values = np.where(values > 1e-13 * values[-1], values, 0.0)
+    values = weight * np.where(values > 1e-14 * values[-1], values, 0.0)
     constant = vectors.sum(axis=0) / len(values)  # which W′ does not fix
-    system = vectors.T @ grams @ vectors + np.diag(values + 1e-12) + np.outer(constant, constant)
-    return np.linalg.solve(system, (pulls @ vectors)[..., None])[..., 0] @ vectors.T
+    size = grams[0].diagonal().mean()
+    system = vectors.T @ grams @ vectors / size + np.outer(constant, constant)
+    return vectors @ np.linalg.inv(system + np.diag(values + 1e-12)) @ vectors.T / size
+
+
+def _modes(inverse: np.ndarray, gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The leading eigenvectors of the smoother `inverse`·`gram`, and their eigenvalues."""
+    values, vectors = np.linalg.eigh(gram)
+    root = vectors * np.sqrt(values.clip(0))
+    gains, turned = np.linalg.eigh(root.T @ inverse @ root)
+    kept = np.flatnonzero(gains > _LEAST_GAIN)[-_MOST_MODES:]
+    return inverse @ root @ turned[:, kept] / gains[kept], gains[kept]

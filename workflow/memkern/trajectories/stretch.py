@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -13,7 +14,7 @@ _WIDEST = 256  # particles in a piece
 
 
 @dataclass(frozen=True)
-class Stretch:
+class FrameStretch:
     """Every `stride`th frame of one run, from `first` up to `last`.
 
     A position is `scale`·recorded + `offset`, and wraps with `period` unless that is 0. `step` is
@@ -44,7 +45,7 @@ class Stretch:
     def split(self, starts: list[int]) -> list[Self]:
         """Into stretches that begin at these frames of the run."""
         ends = [self.first, *(each for each in starts if self.first < each < self.last), self.last]
-        return [replace(self, first=a, last=b) for a, b in zip(ends, ends[1:], strict=False)]
+        return [replace(self, first=a, last=b) for a, b in pairwise(ends)]
 
     def groups(self, width: int) -> list[slice]:
         """Of at most this many particles."""

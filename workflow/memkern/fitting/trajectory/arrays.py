@@ -5,7 +5,6 @@ import xarray as xr
 
 from memkern.equations.trajectory import Displacements
 from memkern.inference.solution import Solution
-from memkern.io.units import unit_ratio
 from memkern.trajectories.estimates import Estimates
 from memkern.trajectories.potential import grid_of
 from memkern.trajectories.spectra import STEPS
@@ -40,7 +39,7 @@ def correlation_arrays(rows: Displacements, solution: Solution) -> xr.Dataset:
     fitted = rows.solved(step * np.arange(last + 1), solution.kernel, solution.named_numbers)
     bends = np.diff(np.r_[fitted[1], fitted], 2) / 2
     force = estimates.curvature * estimates.displacement + estimates.remainder
-    speed = {"units": unit_ratio(rows.observed.units["value"], time, time)}
+    speed = {"units": rows.thermal_unit}
     curves = {
         "velocity_correlation": (estimates.spectra.correlation(STEPS)[frames] / step**2, speed),
         "fitted_velocity_correlation": (bends[frames] / step**2, speed),

@@ -5,25 +5,25 @@ from dataclasses import dataclass, replace
 
 import xarray as xr
 
-from memkern.equations.equation import Equation
+from memkern.equations.equation import Equation, Settings
 from memkern.equations.trajectory import Displacements
 from memkern.errors import InputError, Notice, Status
 from memkern.fitting.assessment import Assessment
 from memkern.fitting.reading import DataFile, Source
-from memkern.fitting.search import resolved, search
 from memkern.fitting.trajectory.arrays import correlation_arrays, potential_arrays
+from memkern.fitting.trajectory.first_fit import FirstFit
+from memkern.fitting.trajectory.hidden_inertia import with_open_scale
 from memkern.fitting.trajectory.noise import BlockNoise
 from memkern.fitting.trajectory.runs import FileRun, read_runs
 from memkern.inference.measurement import Measurement
 from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
-from memkern.kernels.family import Choice
-from memkern.result import DataEntry, Summary, TrajectoryFacts
+from memkern.kernels.family import Choice, Progress
+from memkern.result import DataEntry, Estimate, Summary, TrajectoryFacts
 from memkern.solvers.displacement import THERMAL
 from memkern.trajectories import checks
 from memkern.trajectories.lag_means import LagMeans
 
-_COARSE = 0.75  # the correlation of neighbouring steps, as for the first row of an autocorrelation
 _FREE = (
     "The frames show no force, so the particle was taken as free. --set potential=fitted insists "
     "on a potential."
@@ -39,22 +39,31 @@ class Trajectory:
     """All runs are one measurement, and so one of `files`."""
 
     runs: Sequence[FileRun]
+    settings: Settings
+    first: FirstFit
     noise: BlockNoise
+    alike: float = 1.0  # the chance that runs of one system would differ as much as these
 
     @classmethod
     def of(
-        cls, sources: Sequence[Source], equation: Equation, units: dict[str, str]
+        cls,
+        sources: Sequence[Source],
+        equation: Equation,
+        units: dict[str, str],
+        progress: Progress,
     ) -> "Trajectory":
         runs, settings, estimates = read_runs(sources, equation, units)
         rows = Displacements(estimates, LagMeans.of(estimates.spectra), settings, units)
-        return cls(runs, BlockNoise(rows))
+        progress("fitting")
+        first = FirstFit.of(rows, progress)
+        return cls(runs, settings, first, first.noise)
 
     @property
     def files(self) -> list[DataFile]:
         first, rows = self.runs[0], self.noise.rows
         notices = (*(n for run in self.runs for n in run.frames.notices), *rows.estimates.notices)
         notes = tuple(note for run in self.runs for note in run.frames.notes)
-        name, settings = first.frames.name, dict(rows.settings)
+        name, settings = first.frames.name, dict(self.settings)
         return [DataFile(name, xr.Dataset(), settings, first.window, notices, notes, {})]
 
     @property
@@ -62,8 +71,10 @@ class Trajectory:
         return [self.noise.rows.measurement()]
 
     def fitted(self, problem: Problem, choice: Choice) -> tuple["Trajectory", Solution]:
-        noise, found = self.noise.fitted(problem, lambda own, start: search(own, choice, start))
-        return replace(self, noise=noise), resolved(found, choice)
+        start = replace(self.first.solution, problem=problem)
+        noise, found = self.noise.fitted(start, choice)
+        found, alike = (found, 1.0) if found.status == Status.FAILED else noise.widened(found)
+        return replace(self, noise=noise, alike=alike), found
 
     def reported(
         self, arrays: xr.Dataset, summary: Summary, assessment: Assessment
@@ -72,6 +83,10 @@ class Trajectory:
         arrays = arrays.isel(observation=slice(len(rows.means.centres)))
         arrays = arrays.merge(potential_arrays(rows.estimates, rows.units["position"]))
         arrays = arrays.merge(correlation_arrays(rows, solution))
+        if factors := self.first.factors:
+            thermal, unit = rows.settings[THERMAL], rows.thermal_unit
+            held = Estimate(thermal, thermal, thermal, unit)
+            arrays, summary = with_open_scale(arrays, summary, held, factors, rows.estimates.step)
         facts = self._facts()
         warnings = [each for each in summary.warnings if each.code != "coarse_step"]
         if solution.status != Status.FAILED:
@@ -111,19 +126,23 @@ class Trajectory:
         )
 
     def _coarse_step(self, summary: Summary, hidden: bool) -> Iterator[Notice]:
-        estimates = self.noise.rows.estimates
-        kept = estimates.displacement[2] / estimates.displacement[1] / 2 - 1
-        if not (hidden or kept < _COARSE):
+        rows = self.noise.rows
+        if not (hidden or rows.is_coarse):
             return
-        step = f"{estimates.step:.3g} {summary.units.lag}".rstrip()
-        message = (
-            f"The frames are {step} apart, and the motion changes much within that time. So the "
-            "kernel's shape at shorter lags follows from its assumed form. The friction and the "
-            "diffusion coefficient hold. For the shape, save frames five times as often"
-        )
-        if THERMAL in summary.extras and not estimates.has_velocities:
-            message += f", or add the velocities, or give kT/m with --set {THERMAL}=NUMBER"
-        yield Notice("coarse_step", message + ".")
+        step = f"{rows.estimates.step:.3g} {summary.units.lag}".rstrip()
+        found = f"The frames are {step} apart, and the motion changes much within that time. "
+        if self.first.factors:
+            found += (
+                "They show the diffusion coefficient, but of the friction and the kernel only the "
+                "ratio to ⟨v²⟩ = kT/m. Both are given for the least ⟨v²⟩ that fits, and their "
+                f"intervals are wide. Give it with --set {THERMAL}=NUMBER, or add the velocities."
+            )
+        else:
+            found += (
+                "The friction holds, but the kernel's shape at shorter lags follows from its "
+                "assumed form. To measure that, save frames five times as often."
+            )
+        yield Notice("coarse_step", found)
 
     def _doubts(self, summary: Summary, facts: TrajectoryFacts) -> Iterator[Notice]:
         estimates = self.noise.rows.estimates
@@ -140,8 +159,8 @@ class Trajectory:
                 friction / stiffness if stiffness > 0 and not estimates.occupancy.periodic else 0
             )
             slowest = max(1 / friction, creep, memory or 0.0, estimates.step)
-            yield from checks.short_run(facts.duration, slowest, summary.units.lag)
-        if self.noise.alike < checks.CHANCE:
+            yield from checks.short_run(facts.duration, slowest, summary.units.lag, creep > 0)
+        if self.alike < checks.CHANCE:
             yield Notice(
                 "experiments_disagree",
                 "The runs differ by more than their own blocks do, so the intervals were widened. "

@@ -29,7 +29,7 @@ from memkern.trajectories.estimates import FEWEST_FRAMES, mended
 from memkern.trajectories.fitted import period_of, wells_of
 from memkern.trajectories.forecast import Forecast
 from memkern.trajectories.langevin import Run
-from memkern.trajectories.stretch import Stretch
+from memkern.trajectories.stretch import FrameStretch
 from memkern.trajectories.tally import Tally
 from memkern.trajectories.wells import Passages
 
@@ -156,7 +156,7 @@ def _even_step(times: np.ndarray) -> float:
     return float(step)
 
 
-def _recorded(stretches: list[Stretch]) -> Iterator[Run]:
+def _recorded(stretches: list[FrameStretch]) -> Iterator[Run]:
     for stretch in stretches:
         for _, pieces in groupby(stretch.pieces(), key=lambda piece: piece[1].start):
             yield (values[bool(first) :] for first, _, values in pieces)
@@ -194,7 +194,7 @@ class _Simulation:
             )
         return self._table(times, msd=self.forecast.msd(times))
 
-    def beside(self, stretches: list[Stretch]) -> xr.Dataset:
+    def beside(self, stretches: list[FrameStretch]) -> xr.Dataset:
         """By default the runs are as long as the data's, so that their ends cut passages alike."""
         step, longest = stretches[0].step, max(map(len, stretches))
         total = max(_COPIES * sum(each.size for each in stretches), _FEWEST_FRAMES)

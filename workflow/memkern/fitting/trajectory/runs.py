@@ -13,7 +13,7 @@ from memkern.fitting.dating import window_on
 from memkern.fitting.reading import Source, request_of
 from memkern.io.readers.frames import Frames, open_frames
 from memkern.trajectories.estimates import Estimates
-from memkern.trajectories.stretch import Stretch
+from memkern.trajectories.stretch import FrameStretch
 
 _ROLES = ("time", "position", "velocity")
 _CONFINED = {"auto": None, "fitted": True, "none": False, "zero": False}
@@ -26,7 +26,7 @@ class FileRun:
 
     frames: Frames
     window: tuple[float, float]
-    stretches: list[Stretch]
+    stretches: list[FrameStretch]
     wrapping: tuple[float, float] | None
 
 
@@ -92,12 +92,12 @@ def file_run(frames: Frames, index: int, source: Source, units: SharedUnits) -> 
     Request(window=window).selects(np.clip([start, *window], start, start + step * frames.count))
     first, last = np.clip((np.array(window) - start) / step, 0, frames.count - 1)
     first, last = int(np.ceil(first - 1e-6)), int(last + 1e-6) + 1
-    whole = Stretch(frames, index, first, last, step, scale, offsets["position"], velocity)
-    ends = frames.period and tuple(scale * end + offsets["position"] for end in frames.period)
-    return FileRun(frames, window, whole.split([*frames.breaks]), ends and (ends[0], ends[1]))
+    whole = FrameStretch(frames, index, first, last, step, scale, offsets["position"], velocity)
+    low, high = scale * np.array(frames.period or (0, 0)) + offsets["position"]
+    return FileRun(frames, window, whole.split([*frames.breaks]), frames.period and (low, high))
 
 
-def _at_one_step(stretches: Sequence[Stretch]) -> list[Stretch]:
+def _at_one_step(stretches: Sequence[FrameStretch]) -> list[FrameStretch]:
     """Runs that were saved more often are thinned to the step of the others."""
     widest, thinned = max(stretches, key=lambda each: each.step), []
     for each in stretches:
