@@ -45,7 +45,7 @@ def diffusion(
     # No row sees the tail, so there the plain ratio holds. It keeps the sign of the fit's.
     tails = posterior.coefficients @ _tails(dictionary, grid[-1])
     # A slow spare term has a large tail and a larger error, so it must not move the estimate.
-    trusted = tail**3 / (tail**2 + 4 * tails.var()) if tail else 0.0
+    trusted = tail * (tail / np.hypot(tail, 2 * tails.std())) ** 2 if tail else 0.0
     tails = tails.clip(min(2 * tail, 0), None)
     frictions = seen * np.exp((seens / seen - 1).clip(-100, 100)) + tails
     draws = thermal * np.exp(np.clip(thermal_draws / thermal - 1, -100, 100))
