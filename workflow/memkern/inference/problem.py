@@ -158,6 +158,10 @@ class Problem:
         return any(each.covariance for each in self.measurements)
 
     @property
+    def has_known_noise(self) -> bool:
+        return all(each.has_known_noise for each in self.measurements)
+
+    @property
     def least_loss(self) -> float:
         return self.resolution**2 * self.signal if self.resolution else 0.0
 

@@ -172,6 +172,8 @@ class ModeSearch:
         count, size = self.problem.count, len(solution.kernel.weights)
         loss = solution.loss if loss is None else loss
         score = count / inflation * np.log(max(loss, self.problem.least_loss))
+        if self.problem.has_known_noise and loss < count:  # a variance that cannot fall under 1
+            score = count * np.log(count) + loss - count
         score += CONSTANT_PENALTY[self.ringing] * size * count / max(count - size - 1, 1)
         estimated = self.ringing and self.problem.has_covariance
         score += max(self.mode_penalty, _CORRELATED_MODE_PENALTY * estimated) * _terms(solution)

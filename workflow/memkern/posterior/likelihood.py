@@ -150,8 +150,7 @@ def likelihoods(dictionary: Dictionary, independent: bool = False) -> Iterator[L
     if not np.isfinite(residuals @ residuals + np.vdot(slopes, slopes)):
         raise MemkernError("The equation's slopes are not finite at the fitted kernel.")
     own = np.r_[places["weights"], places["numbers"]]
-    known = all(each.has_known_noise for each in problem.measurements)
-    if known:
+    if problem.has_known_noise:
         noise, occam = white_noise(residuals, slopes[:, own], problem.segments), 0.0
         noise = replace(noise, sd=np.full(problem.count, max(np.mean(noise.sd**2), 1) ** 0.5))
     elif independent:
@@ -172,7 +171,7 @@ def likelihoods(dictionary: Dictionary, independent: bool = False) -> Iterator[L
             short[:, :-1],
             short[:, -1],
             problem.count,
-            max(floor, known) / variance,
+            max(floor, problem.has_known_noise) / variance,
             log_gain,
             model,
             variance**0.5,

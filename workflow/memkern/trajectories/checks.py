@@ -14,8 +14,9 @@ CHANCE = 1e-3  # of a false alarm, for each test
 _SHIFT = 0.5  # of the positions' deviation: a smaller drift changes the potential by under 0.1 kT
 _WARMING = 0.1  # of the mean squared step, which is in proportion to the temperature
 _FEWEST_CROSSINGS = 30  # which give a ratio of populations to 2/√30 = 0.37 kT
-# A run of this many correlation times knows a displacement over one to 8%, and the friction so too.
-_SHORTEST_RUN = 200
+# In correlation times. The friction shows in displacements over ten of them, which such a run
+# knows to √(4·10/3·1000) = 12% (Qian, Sheetz and Elson, 1991).
+_SHORTEST_RUN = 1000
 # Of a ratio that is 1 for a smooth path. Units differ by more, and an integrator errs by less.
 _VELOCITY_MISMATCH = 0.2
 

@@ -89,16 +89,17 @@ def without_jumps(
         frames = stretch.frames
         if len(jumps) > _most(stretch):
             raise InputError(
-                f"{frames.name}: the position often jumps, by up to {steps.jump_sizes[1]:.3g} where "
-                f"a usual step is {steps.usual:.3g}. If it wraps, give the length of the turn or "
-                "box with --set period=NUMBER, or write unwrapped positions."
+                f"{frames.name}: the position often jumps, by up to {steps.jump_sizes[1]:.3g} "
+                f"where a usual step is {steps.usual:.3g}. If it wraps, give the length of the "
+                "turn or box with --set period=NUMBER, or write unwrapped positions."
             )
         cut += stretch.split(jumps.tolist())
         if len(jumps):
             message = (
                 f"{frames.name}: the position jumps {len(jumps)} time{'s' * (len(jumps) > 1)}, "
-                f"first at time {frames.start + frames.step * jumps[0]:.8g}. The run was cut there, "
-                "so that no displacement spans a jump. If the position wraps, --set period=NUMBER."
+                f"first at time {frames.start + frames.step * jumps[0]:.8g}. The run was cut "
+                "there, so that no displacement spans a jump. If the position wraps, use --set "
+                "period=NUMBER."
             )
             notices.append(Notice("outliers", message))
     return cut, notices

@@ -38,7 +38,7 @@ class Potential:
     """`spline` is W. `left_out` are those of the frames without each part, smoothed less.
 
     `held_out` is ⟨W′²⟩ as each part confirms it for the fit to the others. `modes` are the shapes
-    in which W can err, with orthonormal slopes, and `gains` the share that smoothing leaves of each.
+    in which W can err, with orthonormal slopes, and `gains` what smoothing leaves of each.
     """
 
     occupancy: Occupancy
@@ -66,7 +66,7 @@ class Potential:
             folds = solved[1:]
             losses = np.einsum("pi,pij,pj->p", folds, grams, folds) / 2 - np.sum(pulls * folds, 1)
             fits.append(_Smoothed(losses.sum(), order, losses, solved, inverse[0]))
-        best = min(fits, key=lambda fit: fit.loss)
+        best = _simplest(fits, gram)
         supple = min((fit for fit in fits if fit.order == _ORDERS[0]), key=lambda fit: fit.loss)
         modes, gains = _modes(best.inverse, gram)
         return cls(
@@ -136,6 +136,17 @@ class Potential:
         spread = (self.left_out(positions) - levels).std(axis=1) * (PARTS - 1) ** 0.5
         values = self.spline(positions)
         return values - values.min(), _STUDENT * spread
+
+
+def _simplest(fits: list[_Smoothed], gram: np.ndarray) -> _Smoothed:
+    """The one with the least freedom, of those within a standard error of the best."""
+    best = min(fits, key=lambda fit: fit.loss)
+    close = [
+        fit
+        for fit in fits
+        if fit.loss - best.loss <= (fit.losses - best.losses).std(ddof=1) * PARTS**0.5
+    ]
+    return min(close, key=lambda fit: np.vdot(fit.inverse, gram))
 
 
 def grid_of(occupancy: Occupancy) -> np.ndarray:

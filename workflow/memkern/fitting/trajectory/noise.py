@@ -99,7 +99,8 @@ class BlockNoise:
         """With the variance that blocks or runs show beyond Bartlett's, and the chance that runs
         of one system differ as much as these. Along the fit's own slopes, it moves no estimate."""
         (measurement,) = fit.problem.measurements
-        assert measurement.covariance and self.by_block is not None
+        assert measurement.covariance
+        assert self.by_block is not None
         root = linalg.cholesky(measurement.covariance.matrix, lower=True)
         basis = _fixed(fit.linearised()[1])
         scatter = linalg.solve_triangular(root, self.by_block.T, lower=True).T @ basis
