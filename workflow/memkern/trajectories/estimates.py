@@ -31,6 +31,11 @@ _FLIGHTS = 100  # times that in which the velocity turns, which a memory seldom 
 # Frames are skipped only while a step changes by less than this from one to the next. The fastest
 # motion then still has sixty frames to a period.
 _SMOOTH_ENOUGH = 0.1
+_MAYBE_FREE = Notice(
+    "setting_assumed",
+    "The run is too short to show whether a potential holds the particle. Assumed --set "
+    "potential=none. If one does, the friction is too high: use --set potential=fitted.",
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,7 @@ class Estimates:
         occupancy = Occupancy.of(stretches, *ends)
         potential = None if confined is False else Potential.of(occupancy)
         if potential and not (confined or potential.confines):
+            notices += [_MAYBE_FREE] * potential.might_confine
             potential = None
         passages = _passages(stretches, occupancy, potential)
         flow, flowing = (0.0, []) if potential else flow_of(occupancy, stretches[0].step)

@@ -21,6 +21,9 @@ _DEGREE, _INTERVALS = 5, 64
 _ORDERS = (3, 5)
 _PENALTIES = np.geomspace(1e-3, 1e11, 29)  # from no smoothing to those limits
 _LEAST_GAIN, _MOST_MODES = 0.1, 16  # such a mode has a hundredth of its variance left
+# A random walk's variance follows the law of Cramér and von Mises. By that, its confinement passes
+# these once in 250 runs, and once in 35.
+_CONFINED, _MAYBE_CONFINED = 1.5, 1.0
 _POINTS, _FINE = 200, 8192
 _STUDENT = float(special.stdtrit(PARTS - 1, 0.975))
 
@@ -88,16 +91,22 @@ class Potential:
         return self.mean(self.spline(self.occupancy.centres, 2))
 
     @property
-    def confines(self) -> bool:
-        """Whether the frames travel far beyond the length over which W changes by kT.
+    def confinement(self) -> float:
+        """⟨W′²⟩·⟨Δx²⟩ over a 32nd of the run. In a well it rises to 2 or more.
 
-        A free particle's frames crowd too, but only over about the distance of its whole run. In a
-        well, ⟨W′²⟩·⟨Δx²⟩ rises to 2 or more.
+        A free particle's frames crowd too, but only over about the distance of its whole run.
         """
-        steepness, error = self.held_out.mean(), self.held_out.std(ddof=1) / PARTS**0.5
+        return float(self.held_out.mean() * self.occupancy.far_displacement)
+
+    @property
+    def confines(self) -> bool:
         if self.occupancy.periodic:
-            return bool(steepness > _STUDENT * error)
-        return bool(steepness * self.occupancy.far_displacement > 1)
+            return bool(self.held_out.mean() > _STUDENT * self.held_out.std(ddof=1) / PARTS**0.5)
+        return self.confinement > _CONFINED
+
+    @property
+    def might_confine(self) -> bool:
+        return not self.occupancy.periodic and self.confinement > _MAYBE_CONFINED
 
     @cached_property
     def _slopes(self) -> np.ndarray:

@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from memkern.equations.equation import Equation, Request, Settings, number
+from memkern.equations.table import number_or_fitted
 from memkern.errors import InputError
 from memkern.fitting.adjusting import SharedUnits, adjustment
 from memkern.fitting.dating import window_on
 from memkern.fitting.reading import Source, request_of
 from memkern.io.readers.frames import Frames, open_frames
+from memkern.solvers.displacement import THERMAL
 from memkern.trajectories.estimates import Estimates
 from memkern.trajectories.stretch import FrameStretch
 
@@ -38,6 +40,8 @@ def read_runs(
     settings = requests[0][0]
     if differing := [k for k in equation.settings if any(r[k] != settings[k] for r, _ in requests)]:
         raise InputError(f"The runs are of one system, so they need the same {differing[0]}.")
+    if number_or_fitted(settings, THERMAL) is not None:
+        number(settings, THERMAL, positive=True)
     confined, period = _confined(settings), _period(settings)
     longest = None if settings["longest_lag"] is None else number(settings, "longest_lag", True)
     with ExitStack() as stack:
