@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _WELL_SAMPLED = 4.0  # in kT above the minimum
 _HELD = ("coverage", "friction_held", "diffusion_held")
+_WARNINGS = ("coarse_step", "record_too_short")
 _SCORES = (
     *("error", *_HELD, "diffusion_error", "trapped", "spring_held"),
     *("potential_error", "crossing_ratio"),
@@ -43,7 +44,7 @@ def attempt_dynamics(problem: DynamicsProblem) -> dict[str, Any]:
     )
     diffusion, found = problem.thermal / friction_of(kernel), derived.get("diffusion", {})
     row["diffusion_held"] = _holds(found, diffusion)
-    row["diffusion_error"] = abs(found.get("value", np.inf) / diffusion - 1)
+    row["diffusion_error"] = abs((found.get("value") or np.inf) / diffusion - 1)
     if problem.potential:
         row |= _in_potential(problem, fit)
     else:
@@ -86,7 +87,7 @@ def _figures(group: pd.DataFrame) -> dict[str, Any]:
     def median(name: str) -> float:
         return group[name].median() if group[name].count() else np.nan
 
-    ratios = group["crossing_ratio"].dropna()
+    ratios, warnings = group["crossing_ratio"].dropna(), group["warnings"].astype(str)
     return {
         "problems": len(group),
         "failed": int(group["failed"].sum()),
@@ -99,8 +100,6 @@ def _figures(group: pd.DataFrame) -> dict[str, Any]:
         "worst_potential_error": group["potential_error"].max(),
         "crossing_ratio": median("crossing_ratio"),
         "worst_crossing_ratio": max(ratios, key=lambda ratio: abs(ratio - 1), default=np.nan),
-        "coarse_step": int(
-            group["warnings"].fillna("").astype(str).str.contains("coarse_step").sum()
-        ),
+        **{code: int(warnings.str.contains(code).sum()) for code in _WARNINGS},
         "seconds": median("seconds"),
     }
