@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy import signal, special
+from scipy import ndimage, signal, special
 
 import known_kernels as known
 import memkern
 from memkern.equations.correlations import highest_line, rings
 from memkern.inference.bartlett import Lags, covariance_parts
+from memkern.inference.variance_components import Block, mean_excess
 from memkern.inference.whitening import RowMeans
 from memkern.kernels.smoothness import is_smooth
 from memkern.solvers.inversion import Inversion
@@ -115,6 +116,32 @@ def test_a_modulus_that_falls_faster_than_exponentials_is_no_finite_run(power):
 def test_a_wrong_family_is_not_taken_for_noise():
     found = memkern.fit(vacf(CAGE, 0.01, 150, 200, seed=0), "gle", "prony", formula=False)
     assert "misfit" in codes(found)
+
+
+def test_a_rounded_start_does_not_hide_the_noise_of_a_long_run():
+    white = np.random.default_rng(0).normal(size=400_000)
+    # Blurring rounds the start, as collisions do in a liquid, and keeps the area of 1/(2·0.2²).
+    stress = ndimage.gaussian_filter1d(signal.lfilter([1], [1, -0.8], white), 1.0)
+    table = {"time": np.arange(120.0), "modulus": autocorrelation(stress, 120)}
+    found = memkern.fit(table, "relaxation", formula=False)
+    viscosity = found.summary["derived"]["viscosity"]
+    assert is_recognised(found)
+    assert viscosity["lower"] < 12.5 < viscosity["upper"]
+    assert any("misses the first rows" in note for note in found.summary["notes"])
+
+
+@pytest.mark.parametrize("excess", [0, 5])
+def test_slow_noise_beyond_bartletts_is_sized_by_what_the_fit_left(excess):
+    generator = np.random.default_rng(0)
+    slow = np.linalg.qr(np.cos(np.outer(np.linspace(0, np.pi, 100), np.arange(60))))[0]
+    noise = generator.normal(size=100) + slow @ generator.normal(0, excess**0.5, 60)
+    absorbed = slow[:, :30]
+    left = noise - absorbed @ (noise @ absorbed)
+    block = Block(left, 1e3 * absorbed, {"white": np.ones(100)})
+    found = np.trace(mean_excess(block, {"white": 1.0}, [slow @ slow.T])) / 60
+    # 30 residuals give a variance to 26%. Counting the absorbed ones too would halve it.
+    assert found > 0
+    assert 1 + found == pytest.approx(1 + excess, rel=0.4)
 
 
 def test_a_multiple_tau_correlator_gives_the_viscosity():

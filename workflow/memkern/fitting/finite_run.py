@@ -12,11 +12,11 @@ from scipy import linalg, optimize
 from memkern.errors import Status
 from memkern.formulas.baseline import free_shape
 from memkern.inference.covariance import estimate_noise
-from memkern.inference.problem import Problem
 from memkern.inference.run_noise import MISFITS, STRONG, RunNoise
 from memkern.inference.solution import Search, Solution
 from memkern.inference.variance_components import estimate_components
 from memkern.kernels.smoothness import is_smooth
+from memkern.posterior.hypotheses import FAR_OFF
 
 _FEWEST_ROWS = 12
 _FINE_ROWS = 100  # ten to a decay time, in a record of ten
@@ -24,6 +24,7 @@ _MOST_ROUNDS = 4
 _CLOSE = 0.002  # of the signal
 _BLUR = 30.0  # the factor by which spare terms may overstate the misfit beside the noise
 _ROWS_FOR_A_CONSTANT = 5
+_CLEAR = 6.0  # deviations: the range of a few hundred values of noise
 
 
 def with_sampling_error(first: Solution, search: Search) -> Solution:
@@ -38,7 +39,8 @@ def with_sampling_error(first: Solution, search: Search) -> Solution:
         return first
     # Spare terms blur the line between noise and misfit, so only a clear case is ruled out yet.
     close = first.loss < _CLOSE**2 * problem.signal
-    plausible = noise.outweighs_misfit(1 if close else _BLUR) and _is_likeliest(noise)
+    stands_out = noise.outweighs_misfit(1 if close else _BLUR) or noise.fills_the_tail
+    plausible = stands_out and _is_likeliest(noise)
     if noise.plain.of_autocorrelations and _may_have_swallowed_it(first, noise):
         noise = noise.only(["time_average", "ends"])
     elif not plausible or (not noise.plain.of_autocorrelations and _only_falls(first)):
@@ -55,7 +57,8 @@ def with_sampling_error(first: Solution, search: Search) -> Solution:
         before, found = found, search(noise.simplest().problem(), found)
         if _has_settled(before, found):
             break
-    sound = found.status != Status.FAILED and noise.outweighs_misfit() and _keeps_signal(found)
+    stands_out = noise.outweighs_misfit() or noise.fills_the_tail
+    sound = found.status != Status.FAILED and stands_out and _keeps_signal(found)
     return found if sound and _lasts(found) and (plausible or _is_likeliest(noise)) else first
 
 
@@ -119,13 +122,31 @@ def _lasts(solution: Solution) -> bool:
     return bool(np.mean(late**2) > 0.25 * np.mean(solution.residuals**2))
 
 
-def noise_notes(problem: Problem) -> tuple[str, ...]:
+def noise_notes(solution: Solution) -> tuple[str, ...]:
+    problem = solution.problem
     if not problem.has_covariance or problem.measurements[0].is_estimated_msd:
         return ()
-    return (
+    notes = [
         "The noise is that of an autocorrelation from a finite run, so the fit is by generalised "
-        "least squares with Bartlett's covariance. Smooth waves in the residuals are that noise.",
-    )
+        "least squares with Bartlett's covariance. Smooth waves in the residuals are that noise."
+    ]
+    if (missed := _missed_start(solution)) > FAR_OFF:
+        notes.append(
+            f"The fit misses the first rows by up to {missed:.0%} of the peak, which was allowed "
+            "for as a misfit at high frequencies. The integral does not depend on those, but the "
+            "band may miss at the shortest lags. --kernel oscillatory follows a rounded start."
+        )
+    return tuple(notes)
+
+
+def _missed_start(solution: Solution) -> float:
+    """The largest early residual that is clear of the late ones, as a share of its file's peak."""
+    worst = 0.0
+    for each, predicted in zip(solution.problem.measurements, solution.predictions(), strict=True):
+        early, late = np.array_split(predicted - each.observed.values, 2)
+        if each.autocorrelation and np.abs(early).max() > _CLEAR * np.mean(late**2) ** 0.5:
+            worst = max(worst, np.abs(early).max() / np.abs(each.observed.values).max())
+    return float(worst)
 
 
 def _is_likeliest(noise: RunNoise) -> bool:

@@ -88,7 +88,7 @@ def summarise(
         notes=(
             *(note for each in files for note in each.notes),
             *smoothing_notes(files, problem.measurements),
-            *noise_notes(problem),
+            *noise_notes(solution),
             *family.notes(solution),
             *[_LEVELLED] * problem.blind_to_constant,
         ),

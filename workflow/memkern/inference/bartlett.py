@@ -10,9 +10,12 @@ An average over M time origins that are far apart, or over M particles at one or
 
 A longer lag loses the origins at a run's ends, so Ĉ′(a) has such a term too. It is small, but gives
 Ĉ a kink at lag 0, and outlasts Bartlett's noise at high frequencies.
+
+A mean over N particles has Σᵢⱼ|Sᵢⱼ|²/N² in place of S². The cross terms can only add, and in a
+liquid they do at low frequencies, where shear waves carry many particles along together.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +33,9 @@ _RADIANS = 20.0  # of a wave, over which the residuals correct the spectrum: to 
 _SHORTEST_RUN = 10.0  # in records
 _TAIL = 0.03  # of the spectrum's peak
 _SHAPE_WIDTH = 0.2  # in log frequency
+# The widths of a band of excess noise, in steps of frequency that the record resolves. A fit
+# absorbs all of a narrower one, and a wider one holds enough residuals to size Bartlett's own factor.
+SLOW_BANDS = {"slowest": 2.0, "slower": 4.0, "slow": 8.0}
 
 Curve = Callable[[np.ndarray], np.ndarray]
 
@@ -70,6 +76,7 @@ def covariance_parts(
     `time_average` is Bartlett's for T = 1, and `origins` is for M = 1. Where the step grows, a
     multiple-tau correlator has averaged the signal over one step, and a plain one has not. So
     what is too fast for the step is a part of its own, and so is what the step just resolves.
+    Each of `SLOW_BANDS` is Bartlett's again, at the lowest frequencies alone.
     """
     finest = lags.steps.min()
     omega, shares = _frequencies(lags)
@@ -95,6 +102,10 @@ def covariance_parts(
     parts["ends"] = (
         summing @ parts["origins"] @ summing.T + 2 * shortest_run * parts["time_average"]
     )
+    for name, width in SLOW_BANDS.items():
+        band = np.exp(-((omega * lags.centres.max() / np.pi / width) ** 2))
+        inside = band > np.finfo(float).eps
+        parts[name] = (cosines * power * band)[:, inside] @ cosines[:, inside].T
     aliased = ((by_mean * by_correlator) ** 2 - resolved**2) @ power / 2
     parts["time_average"] += np.diag(aliased)
     shapes = (cosines * shares / np.pi) @ _tail_shapes(omega, fitted)
@@ -103,6 +114,11 @@ def covariance_parts(
         parts["too_fast"] = (by_mean**2 * (1 - by_correlator**2)) @ power / 2
         parts["just_resolved"] = (resolved * np.sin(np.pi * cycles)) ** 2 @ power / 2
     return parts, values
+
+
+def bartletts_factor(sizes: Mapping[str, float], longest: float) -> float:
+    """1/T, from the factors of the two parts that hold it."""
+    return sizes["time_average"] + 2 * _SHORTEST_RUN * longest * sizes["ends"]
 
 
 def _frequencies(lags: Lags) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from memkern.inference.bartlett import Lags, covariance_parts
+from memkern.inference.bartlett import SLOW_BANDS, Lags, bartletts_factor, covariance_parts
 from memkern.inference.measurement import Measurement
 from memkern.inference.noise import Gaussian
 from memkern.inference.parameters import ParametricKernel
@@ -16,6 +16,7 @@ from memkern.inference.variance_components import (
     Block,
     Components,
     estimate_components,
+    mean_excess,
     variances_of,
 )
 from memkern.inference.weights import weigh
@@ -29,16 +30,21 @@ MISFITS = ("misfit", "misfit_in_bends", "misfit_in_tail")
 # set the sizes of the parts.
 _SOLVER_SCATTER = 1e-6
 STRONG = 6.0  # evidence, as twice the log of a Bayes factor (Kass and Raftery, 1995)
+_AS_EXPECTED = 4.0  # the factor within which 96% of the mean squares of six values lie
 _FINEST_SHARE = 0.03  # of the noise: however small that is, rows that add this much are fitted
 
 
 @dataclass(frozen=True)
 class RunNoise:
-    """`blocks` have the residuals of `means` of each file's rows, in the units of the data."""
+    """`blocks` have the residuals of `means` of each file's rows, in the units of the data.
+
+    `slow_bands` are each file's, which are no parts: too few residuals show them for a best size.
+    """
 
     plain: Problem
     means: Sequence[RowMeans]
     blocks: Sequence[Block]
+    slow_bands: Sequence[Sequence[np.ndarray]]
 
     @classmethod
     def of(cls, plain: Problem, solution: Solution) -> "RunNoise | None":
@@ -56,15 +62,16 @@ class RunNoise:
         rows = np.column_stack(bare.linearise(samples, solution.numbers, tangents))
         if not (np.isfinite(rows).all() and rows[:, 0].any()):
             return None
-        pieces, blocks = bare.split(rows), []
+        pieces, blocks, bands = bare.split(rows), [], []
         shares = plain.shares(samples, solution.numbers)
         for (each, values), own, piece in zip(shares, means, pieces, strict=True):
             parts = _parts(each, own, solution.kernel, values.numbers, piece[:, 0])
             if not all(np.isfinite(part).all() for part in parts.values()):
                 return None
+            bands.append([parts.pop(name) for name in SLOW_BANDS])
             floor = _SOLVER_SCATTER * np.abs(each.observed.values).max()
             blocks.append(Block(piece[:, 0], piece[:, 1:], parts, floor**2))
-        return cls(plain, means, blocks)
+        return cls(plain, means, blocks, bands)
 
     def simplest(self) -> "RunNoise":
         """Without the parts that the residuals do not call for.
@@ -98,6 +105,23 @@ class RunNoise:
         """A misfit is smooth too, but it dies away with the signal, and a run's noise does not."""
         return self.shows and allowance**2 * self._variance(_SAMPLING) > self._variance(MISFITS)
 
+    @property
+    def fills_the_tail(self) -> bool:
+        """Whether the sampling error is what the second half of the records shows.
+
+        It then holds however large the misfit of the first rows is, where the spectrum has fallen.
+        """
+        shown, expected = 0.0, 0.0
+        for block, sizes in zip(self.blocks, self.components.sizes, strict=True):
+            late = slice(len(block.residuals) // 2, None)
+            shown += np.sum(block.residuals[late] ** 2)
+            expected += sum(
+                sizes[name] * variances_of(block.parts[name])[late].sum()
+                for name in _SAMPLING
+                if name in sizes
+            )
+        return self.shows and bool(expected / _AS_EXPECTED < shown < expected * _AS_EXPECTED)
+
     def _variance(self, names: Sequence[str]) -> float:
         pairs = zip(self.blocks, self.components.sizes, strict=True)
         return sum(
@@ -125,7 +149,11 @@ class RunNoise:
         )
 
     def _covariance(self, index: int) -> FullCovariance:
-        matrix = self.blocks[index].covariance(self.components.sizes[index])
+        block, sizes = self.blocks[index], self.components.sizes[index]
+        times = self.plain.measurements[index].observed.coordinates["time"]
+        factor = bartletts_factor(sizes, times.max())
+        bands = [factor * band for band in self.slow_bands[index]]
+        matrix = block.covariance(sizes) + mean_excess(block, sizes, bands)
         peak = np.abs(self.plain.measurements[index].observed.values).max()
         floor = min(RESOLUTION * peak, _FINEST_SHARE * matrix.diagonal().min() ** 0.5)
         news = informative(matrix, floor)
@@ -164,7 +192,8 @@ def _parts(
     if times[0] == 0 and measurement.held.get("initial") == observed.values[0]:
         # The table was divided by its first row. A fitted first value would absorb that factor.
         normalising = np.eye(len(curve)) - np.outer(curve / curve[0], np.eye(1, len(curve)))
-        parts |= {name: normalising @ parts[name] @ normalising.T for name in _SAMPLING}
+        for name in (*_SAMPLING, *SLOW_BANDS):
+            parts[name] = normalising @ parts[name] @ normalising.T
     squares = means.matrix.power(2)
     slopes = measurement.noise.weights(observed.values)
     parts["as_weighted"] = squares @ np.broadcast_to(slopes**-2.0, len(times))

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
+from scipy.special import softmax
 
 _MOST_STEPS = 30
 _SETTLED = 0.1  # in −2 log likelihood
 _JITTER = 1e-11  # of a row's variance: above the rounding errors of a Cholesky factor
+_SHARES = np.arange(0.5, 20) / 20  # the midpoints of a grid from 0 to 1
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,34 @@ def estimate_components(blocks: Sequence[Block]) -> Components:
     return best
 
 
+def mean_excess(
+    block: Block, sizes: Mapping[str, float], bands: Sequence[np.ndarray]
+) -> np.ndarray:
+    """The posterior mean of what must be added, if one of these bands of the noise is larger.
+
+    Few residuals lie in a band, so its likeliest excess would often be none. Beforehand, the known
+    noise is any share of the band's with equal chances: the uniform shrinkage prior.
+    """
+    root = linalg.cholesky(block.covariance(sizes), lower=True, check_finite=False)
+    left, singular, _ = np.linalg.svd(_whitened(root, block.slopes), full_matrices=False)
+    taken = left * (1 - 1 / np.hypot(singular, 1))
+    ratios, gains = 1 / _SHARES - 1, []
+    for band in bands:
+        values, vectors = np.linalg.eigh(band)
+        kept = values > _JITTER * values[-1]
+        rows = _whitened(root, np.c_[vectors[:, kept] * values[kept] ** 0.5, block.residuals])
+        rows -= taken @ (left.T @ rows)
+        waves, seen, _ = np.linalg.svd(rows[:, :-1], full_matrices=False)
+        added = np.outer(ratios, seen**2)
+        gains.append(added / (1 + added) @ (rows[:, -1] @ waves) ** 2 - np.log1p(added).sum(axis=1))
+    chances = softmax(np.array(gains) / 2)
+    return np.tensordot(chances @ ratios, bands, 1)
+
+
+def _whitened(root: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    return linalg.solve_triangular(root, columns, lower=True)
+
+
 def variances_of(part: np.ndarray) -> np.ndarray:
     return part.diagonal() if part.ndim == 2 else part
 
@@ -92,7 +122,7 @@ def _step(
     ]
     white = np.vstack(
         [
-            linalg.solve_triangular(root, np.c_[block.slopes, block.residuals], lower=True)
+            _whitened(root, np.c_[block.slopes, block.residuals])
             for block, root in zip(blocks, roots, strict=True)
         ]
     )
