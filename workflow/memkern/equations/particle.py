@@ -11,7 +11,7 @@ TRAP = {"spring": table.BY_EVIDENCE, "plateau": table.BY_EVIDENCE}
 def trap_is_open(settings: Settings) -> bool:
     """Whether the data are to decide if there is a trap."""
     given = {
-        key: table.number_or_fitted(settings, key)
+        key: None if settings[key] is None else table.number_or_fitted(settings, key)
         for key in TRAP
         if settings[key] != table.BY_EVIDENCE
     }

@@ -9,6 +9,7 @@ import xarray as xr
 
 from memkern.equations.msd import BALLISTIC
 from memkern.equations.particle import dimensions
+from memkern.equations.table import BY_EVIDENCE
 from memkern.errors import Notice
 from memkern.fitting.assessment import Assessment
 from memkern.fitting.reading import DataFile
@@ -54,6 +55,10 @@ def with_transport(
         summary = _of_displacements(summary, solution, files)
     if all(each.may_be_trapped for each in solution.problem.measurements) and not summary.plateau:
         summary = _noting_lasting_part(summary, posterior)
+    spring = files[0].settings.get("spring", BY_EVIDENCE)
+    if spring != BY_EVIDENCE and not assessment.choice.family.has_plateau:
+        message = f"{summary.kernel} has no separate spring, so that setting only guided its start."
+        summary = replace(summary, warnings=(*summary.warnings, Notice("plateau_ignored", message)))
     if "spring" in files[0].settings and solution.problem.plateau is None and summary.plateau:
         return _with_spring(arrays, summary, posterior)
     return arrays, summary
