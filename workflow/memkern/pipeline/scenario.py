@@ -235,5 +235,6 @@ def _setting(key: str, value: Any) -> float | str:
 
 
 def _true_value(key: str, value: Any, traits: Traits) -> Any:
-    """What a fit would find is the class's own value, or else 1 for `initial` and 0 for others."""
-    return traits.values.get(key, float(key == "initial")) if value == FITTED else value
+    """What a fit would find is the class's own value, or else 1 for a size and 0 for others."""
+    is_size = key in ("initial", "mean_square_velocity")
+    return traits.values.get(key, float(is_size)) if value == FITTED else value
