@@ -40,7 +40,7 @@ def cost(file):
     out = file.parent / "fit"
     command = [sys.executable, "-m", "memkern", "fit", str(file), "--equation", "trajectory"]
     command += ["--out", str(out), *["--set", f"dt={STEP}"] * (file.suffix == ".npy")]
-    quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+    quiet = [(os.POSIX_SPAWN_OPEN, stream, os.devnull, os.O_WRONLY, 0) for stream in (1, 2)]
     _, status, usage = os.wait4(
         os.posix_spawn(command[0], command, os.environ, file_actions=quiet), 0
     )

@@ -8,6 +8,7 @@ import memkern
 from memkern.calibration.dynamics.linear import linear_run
 from memkern.calibration.dynamics.stepped import TruePotential, stepped_run
 from memkern.calibration.shapes import TrueKernel
+from memkern.cli import main
 from memkern.errors import InputError
 
 KERNEL = TrueKernel.of_modes(np.array([30.0]), np.array([5.0]))  # with a friction of 6
@@ -50,7 +51,7 @@ def test_far_frames_in_tilted_wells_give_the_kernel_and_the_potential(tmp_path):
 
 
 def test_frames_past_the_free_flight_fix_only_the_diffusion():
-    found = fit(free_run(1, 3.0, 3000)[["time", "position"]])
+    found = fit(free_run(1, 3.0, 3000)[["time", "position"]], settings={"potential": "none"})
     derived = found.summary["derived"]
     assert codes(found) == ["coarse_step"]
     assert "mean_square_velocity=" in found.summary["warnings"][0]["message"]
@@ -97,3 +98,10 @@ def test_a_hotter_run_and_velocities_in_a_wrong_unit_are_warned_of():
 def test_bad_options_are_refused_with_their_cause(options, words):
     with pytest.raises(InputError, match=words):
         fit(free_run(6, 0.05, 500), **options)
+
+
+def test_the_command_has_no_limit_of_rows_for_a_trajectory(tmp_path, capsys):
+    np.save(tmp_path / "long.npy", np.random.default_rng(7).random(1_100_000, np.float32))
+    options = ["--equation", "trajectory", "--set", "dt=1", "--window", "0:10"]
+    assert main(["fit", str(tmp_path / "long.npy"), *options, "--out", str(tmp_path / "fit")]) == 2
+    assert "has 11 frames" in capsys.readouterr().err

@@ -129,7 +129,7 @@ def _fit_together(options: Namespace, chosen: dict[str, Any], inputs: list[Any])
     with lasting_imports():
         from memkern.io.readers.sources import check_file
 
-    for name in options.data:
+    for name in options.data if options.equation != "trajectory" else ():  # which is streamed
         check_file(name)
     with lasting_imports():
         from memkern.fitting.fit import Interrupted, fit_data
