@@ -59,7 +59,8 @@ class Displacements:
             quantity = np.repeat(["msd", "correlation"], [len(values), len(more)])
             values, centres = np.r_[values, more], np.r_[centres, 0, centres]
         length = self.units["position"]
-        units = {"time": self.units["time"], "value": unit_product(length, length)}
+        square = f"{length}²" if length.isalpha() or length == "°" else unit_product(length, length)
+        units = {"time": self.units["time"], "value": square}
         return Observations(values, {"time": estimates.step * centres}, quantity, units)
 
     @cached_property
@@ -76,7 +77,8 @@ class Displacements:
 
     @property
     def thermal_unit(self) -> str:
-        return unit_ratio(self.observed.units["value"], self.units["time"], self.units["time"])
+        square, time = self.observed.units["value"], self.units["time"]
+        return unit_ratio(square, time, time) if square and time else ""
 
     @property
     def pace(self) -> float:

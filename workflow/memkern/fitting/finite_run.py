@@ -124,7 +124,7 @@ def _lasts(solution: Solution) -> bool:
 
 def noise_notes(solution: Solution) -> tuple[str, ...]:
     problem = solution.problem
-    if not problem.has_covariance or problem.measurements[0].is_estimated_msd:
+    if not (problem.has_covariance and problem.measurements[0].autocorrelation):
         return ()
     notes = [
         "The noise is that of an autocorrelation from a finite run, so the fit is by generalised "

@@ -86,7 +86,7 @@ def fit_data(
     trajectory = None
     if equation == "trajectory":
         check_trajectory_options(weights, holdout)
-        trajectory = Trajectory.of(sources, found, units, report)
+        trajectory = Trajectory.of(sources, found, units)
     files = trajectory.files if trajectory else read_files(sources, found, units)
     noted = note_files(names)
     plateau, insisted = plateau_of([each.settings for each in files])
@@ -143,8 +143,9 @@ def fit_data(
         material, problem = material.joined(problem, report)
     if trajectory:
         trajectory, best = trajectory.fitted(problem, choice)
-    solution = best = best if trajectory else find_kernel(problem, choice)
-    setbacks = Setbacks()
+    else:
+        best = find_kernel(problem, choice)
+    solution, setbacks = best, Setbacks()
 
     def summarised(assessment: Assessment) -> tuple[xr.Dataset, Summary]:
         if material:

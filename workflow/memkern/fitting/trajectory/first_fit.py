@@ -32,8 +32,8 @@ class FirstFit:
     factors: tuple[float, float] | None = None
 
     @classmethod
-    def of(cls, rows: Displacements, progress: Progress) -> "FirstFit":
-        guess = _guess(rows)
+    def of(cls, rows: Displacements, plain: Problem, progress: Progress) -> "FirstFit":
+        guess = _guess(rows, plain)
         noise, problem = BlockNoise(rows).guessed(guess)
         found = ModeSearch(problem, False, progress, terms=2).run(guess)
         if rows.is_coarse and THERMAL in found.named_numbers and not rows.estimates.has_velocities:
@@ -81,9 +81,9 @@ class FirstFit:
         return replace(self.noise, rows=rows), start
 
 
-def _guess(rows: Displacements) -> Solution:
+def _guess(rows: Displacements, problem: Problem) -> Solution:
     """One decay with the rough friction, as fast as the motion."""
-    problem, rate = Problem.of([rows.measurement()], plateau=0.0), rows.pace
+    rate = rows.pace
     blank = ModeSum([1 / rate], ["decay"], (rate / 100, 100 * rate), 0.0)
     kernel = blank.with_modes([Mode("decay", rows.rough[1] * rate, rate)])
     return Solution(problem, kernel, problem.start, Status.CONVERGED, [])
