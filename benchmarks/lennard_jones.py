@@ -25,8 +25,8 @@ from memkern.io.columns import read_columns
 DATA = {
     "vacf": ("vacf.csv", "gle", {}, "diffusion"),
     "vacf_one_origin": ("vacf_one_origin.csv", "gle", {}, "diffusion"),
-    "msd": ("msd.csv", "msd", {}, "diffusion"),
-    "msd_one_origin": ("msd_one_origin.csv", "msd", {}, "diffusion"),
+    "msd": ("msd.csv", "msd", {"dimensions": 1}, "diffusion"),
+    "msd_one_origin": ("msd_one_origin.csv", "msd", {"dimensions": 1}, "diffusion"),
     "positions": ("positions.npy", "trajectory", {"dt": STEP}, "diffusion"),
     "stress": ("stress.txt", "relaxation", {"dt": TIMESTEP}, "viscosity"),
     "stress_blocks": ("stress_blocks.txt", "relaxation", {"dt": TIMESTEP}, "viscosity"),

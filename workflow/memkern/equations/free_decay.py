@@ -92,6 +92,7 @@ def _build(role: str, data: xr.Dataset, request: Request) -> Measurement:
         samples = kernel(inversion.lags)
         return inversion.readout @ _decay(inversion, samples, strength, {**held, **numbers})
 
+    velocities = Autocorrelation(curve, certain=True, of_particles=True)
     return Measurement(
         discretise(1),
         observed,
@@ -102,7 +103,7 @@ def _build(role: str, data: xr.Dataset, request: Request) -> Measurement:
         kernel_unit=unit_ratio("", unit, unit),
         notices=(*notices, *assumed),
         discretise=discretise,
-        autocorrelation=Autocorrelation(curve, certain=True) if role == "correlation" else None,
+        autocorrelation=velocities if role == "correlation" else None,
         may_be_trapped=role == "correlation" and particle.trap_is_open(settings),
     )
 

@@ -34,7 +34,7 @@ _SHORTEST_RUN = 10.0  # in records
 _TAIL = 0.03  # of the spectrum's peak
 _SHAPE_WIDTH = 0.2  # in log frequency
 # The widths of a band of excess noise, in steps of frequency that the record resolves. A fit
-# absorbs all of a narrower one, and a wider one holds enough residuals to size Bartlett's own factor.
+# absorbs all of a narrower one, and a wider one holds enough residuals to size Bartlett's factor.
 SLOW_BANDS = {"slowest": 2.0, "slower": 4.0, "slow": 8.0}
 
 Curve = Callable[[np.ndarray], np.ndarray]

@@ -80,6 +80,7 @@ class Autocorrelation:
     curve: Callable[[np.ndarray, ParametricKernel, Mapping[str, float]], np.ndarray]
     certain: bool  # whether they can be nothing else
     averaged: Model | None = None  # as a multiple-tau correlator would see the same kernel
+    of_particles: bool = False  # whether they may be a mean over particles that move together
 
 
 @dataclass(frozen=True, eq=False)

@@ -150,11 +150,11 @@ class RunNoise:
 
     def _covariance(self, index: int) -> FullCovariance:
         block, sizes = self.blocks[index], self.components.sizes[index]
-        times = self.plain.measurements[index].observed.coordinates["time"]
-        factor = bartletts_factor(sizes, times.max())
-        bands = [factor * band for band in self.slow_bands[index]]
-        matrix = block.covariance(sizes) + mean_excess(block, sizes, bands)
-        peak = np.abs(self.plain.measurements[index].observed.values).max()
+        file, matrix = self.plain.measurements[index], block.covariance(sizes)
+        if file.autocorrelation and file.autocorrelation.of_particles:
+            factor = bartletts_factor(sizes, file.observed.coordinates["time"].max())
+            matrix += mean_excess(block, sizes, [factor * band for band in self.slow_bands[index]])
+        peak = np.abs(file.observed.values).max()
         floor = min(RESOLUTION * peak, _FINEST_SHARE * matrix.diagonal().min() ** 0.5)
         news = informative(matrix, floor)
         return FullCovariance(self.means[index].only(news), matrix[news][:, news])
