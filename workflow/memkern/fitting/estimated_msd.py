@@ -22,8 +22,10 @@ from memkern.inference.noise import Gaussian
 from memkern.inference.problem import RESOLUTION, Problem
 from memkern.inference.run_noise import STRONG
 from memkern.inference.solution import Search, Solution
+from memkern.inference.solve import solve
 from memkern.inference.variance_components import Block, Components, estimate_components
 from memkern.inference.whitening import FullCovariance, RowMeans, informative
+from memkern.kernels.modes import ModeSum
 
 _FEWEST_ROWS = 8
 # Neighbours share their noise, so rows that are closer than this share of the lag add nothing.
@@ -68,8 +70,27 @@ def with_displacement_noise(plain: Problem, search: Search) -> Solution | None:
         if settled:
             break
     if best and best[1].shows and best[1].components.akaike < best[1].as_white:
-        return best[0]
+        return _without_spare_tail(plain, best[0], search)
     return None
+
+
+def _without_spare_tail(plain: Problem, found: Solution, search: Search) -> Solution:
+    """Test the slowest term under the noise that there would be without it.
+
+    Where the last rows fall short by chance, a slow term follows them. That lowers the noise which
+    is expected of them, and so seems to confirm the term.
+    """
+    kernel = found.kernel
+    if not isinstance(kernel, ModeSum) or kernel.plateau or len(kernel.modes) < 2:
+        return found
+    others = sorted(kernel.modes, key=lambda mode: mode.rate)[1:]
+    simpler = solve(found.problem, kernel.with_modes(others), numbers=found.numbers)
+    if simpler.loss > found.loss * (1 + _ASTRAY / found.problem.count):
+        return found
+    noise = DisplacementNoise.of(plain, simpler)
+    again = search(noise.problem(), simpler) if noise else found
+    shorter = len(again.kernel.weights) < len(kernel.weights)
+    return again if shorter and again.status != Status.FAILED else found
 
 
 def _is_exact(plain: Problem, found: Solution) -> bool:

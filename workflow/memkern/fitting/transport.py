@@ -17,7 +17,7 @@ from memkern.inference.measurement import Measurement
 from memkern.inference.solution import Solution
 from memkern.io.units import unit_product, unit_ratio
 from memkern.posterior.diffusion import Thermal, diffusion
-from memkern.posterior.posterior import STORED_DRAWS, Posterior, central_ends
+from memkern.posterior.posterior import STORED_DRAWS, Posterior
 from memkern.result import LANGEVIN, Estimate, Summary
 from memkern.solvers.displacement import THERMAL
 from memkern.solvers.model import Values
@@ -113,7 +113,7 @@ def _noting_lasting_part(summary: Summary, posterior: Posterior) -> Summary:
     """Where the data show a lasting force, but not whether it is a trap's."""
     last, friction = summary.lag_range["t"][1], summary.derived["integral"].value or 0.0
     late = posterior.curves(np.linspace(last / 2, last, 200)).mean(axis=1)
-    if central_ends(late)[0] * last < _LASTING_SHARE * abs(friction):
+    if np.median(late) * last < _LASTING_SHARE * abs(friction):
         return summary
     lag = f"{last:.4g} {summary.units.lag}".rstrip()
     message = (

@@ -11,6 +11,7 @@ from memkern.posterior.likelihood import Dictionary
 from memkern.posterior.posterior import Posterior, estimate_of, quadrature
 from memkern.result import Estimate
 
+_LEVEL = 0.05  # decay times in the record; rates are bounded at 0.01
 _NUDGE = 1e-6  # of a weight, for central differences of a closed form
 
 
@@ -44,14 +45,29 @@ def diffusion(
         return None
     # No row sees the tail, so there the plain ratio holds. It keeps the sign of the fit's.
     tails = posterior.coefficients @ _tails(dictionary, grid[-1])
-    # A slow spare term has a large tail and a larger error, so it must not move the estimate.
-    trusted = tail * (tail / np.hypot(tail, 2 * tails.std())) ** 2 if tail else 0.0
-    tails = tails.clip(min(2 * tail, 0), None)
-    frictions = seen * np.exp((seens / seen - 1).clip(-100, 100)) + tails
+    trust = _trust(kernel, grid[-1], tail, tails)
+    frictions = seen * np.exp((seens / seen - 1).clip(-100, 100))
     draws = thermal * np.exp(np.clip(thermal_draws / thermal - 1, -100, 100))
-    return estimate_of(
-        thermal / (seen + trusted), draws / frictions.clip(1e-50 * seen), frictions <= 0
-    )
+    value, ends = thermal / (seen + trust * tail), []
+    for share in (1.0, trust):  # the interval reaches from all of the tail to its trusted part
+        whole = frictions + share * tails.clip(min(2 * tail, 0))
+        ends.append(estimate_of(value, draws / whole.clip(1e-50 * seen), whole <= 0))
+    lowers, uppers = [each.lower or 0.0 for each in ends], [each.upper or np.inf for each in ends]
+    return Estimate(float(value), min(lowers), max(uppers) if max(uppers) < np.inf else None)
+
+
+def _trust(kernel: ParametricKernel, end: float, tail: float, draws: np.ndarray) -> float:
+    """The share of the tail that counts in the estimate.
+
+    A spare term's tail is large, and so is its error. That of a term which hardly falls over the
+    record is set by the bound on its rate.
+    """
+    if not tail:
+        return 1.0
+    terms = kernel.terms()
+    if np.hypot(terms["rate"], terms["angular_frequency"]).min() * end < _LEVEL:
+        return 0.0
+    return float(tail / np.hypot(tail, 2 * draws.std())) ** 2
 
 
 def _pooled(
