@@ -14,6 +14,7 @@ from memkern.solvers.model import Values
 from memkern.solvers.sampled_displacement import Remainder, SampledDisplacement
 from memkern.trajectories import checks
 from memkern.trajectories import stretch as stretches
+from memkern.trajectories.confinement import confines
 from memkern.trajectories.estimates import Estimates, mended
 from memkern.trajectories.occupancy import Occupancy
 from memkern.trajectories.potential import Potential, grid_of
@@ -108,7 +109,7 @@ def test_the_potential_is_minus_the_log_of_the_density(periodic):
     (found, spread), true = potential.table(), truth(grid_of(potential.occupancy))
     sampled = true - true.min() < 4
     error = (found - true - np.average(found - true, weights=np.exp(-true)))[sampled]
-    assert potential.confines
+    assert confines(potential)
     assert np.abs(error).max() < 0.1
     assert np.mean(np.abs(error) < spread[sampled]) > 0.8
 

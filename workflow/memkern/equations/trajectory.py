@@ -4,7 +4,7 @@ The random force is independent of the position at its start. So the mean square
 obeys the equation in `solvers/displacement.py`, and that is what is fitted.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NoReturn
@@ -44,6 +44,7 @@ class Displacements:
     settings: Settings
     units: Mapping[str, str]
     early: Callable[[np.ndarray], np.ndarray] = np.square
+    is_sudden: bool = False  # whether that fit has a friction that acts within a frame
 
     @cached_property
     def _velocity_means(self) -> sparse.csr_array | None:
@@ -118,12 +119,24 @@ class Displacements:
         )
         return bindings, {**held, "spring": 0.0}
 
-    def remainder(self, power: int = 2, order: int = 6) -> Remainder | None:
-        """It starts as M², both in flight and in diffusion."""
-        if not self.estimates.potential:
+    def remainder(self) -> Remainder | None:
+        """It starts as M², both in flight and in diffusion, and at a wall as √M."""
+        if not (potential := self.estimates.potential):
             return None
+        power = 0.5 if potential.walls.any() else 2.0
         values, step = self.estimates.remainder, self.estimates.step
-        return Remainder(values, step, lambda times: self.early(times) ** power, order)
+        return Remainder(values, step, lambda times: self.early(times) ** power)
+
+    def rival_remainders(self) -> Iterator[Remainder]:
+        """Others that the frames allow: interpolated otherwise, or with a wall's layer thinner.
+
+        The layer delays a wall's force by under a frame.
+        """
+        if own := self.remainder():
+            yield replace(own, shape=self.early, order=4)
+        if own and self.estimates.potential and self.estimates.potential.walls.any():
+            for late in (own.values[1] / 4, own.values[1] / 4 * np.eye(1, len(own.values), 1)[0]):
+                yield replace(own, values=own.values + late)
 
     def model(self, refinement: int, remainder: Remainder | None = None) -> SampledDisplacement:
         return SampledDisplacement(
@@ -186,7 +199,7 @@ class Displacements:
         return Measurement(
             self.model(1),
             self.observed,
-            (replace(axis, reach=_COARSE_REACH) if self.is_coarse else axis,),
+            (replace(axis, reach=_COARSE_REACH) if self.is_coarse or self.is_sudden else axis,),
             bindings=bindings,
             held=held,
             equation=(EQUATION.name, None),

@@ -7,6 +7,7 @@ from scipy import special
 
 from memkern.errors import Notice
 from memkern.trajectories.occupancy import PARTS, Occupancy
+from memkern.trajectories.potential import Potential
 from memkern.trajectories.spectra import STEPS, VELOCITY, Spectra
 from memkern.trajectories.wells import Passages
 
@@ -21,17 +22,30 @@ _SHORTEST_RUN = 1000
 _VELOCITY_MISMATCH = 0.2
 
 
-def flow_of(occupancy: Occupancy, step: float) -> tuple[float, list[Notice]]:
-    """The mean step of a free particle, if it is no chance."""
+def flow_of(occupancy: Occupancy, step: float, held: bool) -> tuple[float, list[Notice]]:
+    """The mean step to take off a free particle, if it is no chance. An angle may turn too."""
     means = occupancy.steps[:, 0] / occupancy.counts.sum(axis=1)
-    if abs(means.mean()) <= _bar(PARTS - 1) * means.std(ddof=1) / PARTS**0.5:
+    is_chance = abs(means.mean()) <= _bar(PARTS - 1) * means.std(ddof=1) / PARTS**0.5
+    if is_chance or (held and not occupancy.periodic):
         return 0.0, []
     message = (
-        f"The position drifts at a mean velocity of {means.mean() / step:.3g}, which was taken "
-        "off. The equation is for equilibrium: remove any motion of the centre of mass, or any "
+        f"The position drifts at a mean velocity of {means.mean() / step:.3g}, "
+        + ("so the potential and the kernel are wrong. " if held else "which was taken off. ")
+        + "The equation is for equilibrium: remove any motion of the centre of mass, or any "
         "constant force, from the simulation."
     )
-    return float(means.mean()), [Notice("drift", message)]
+    return 0.0 if held else float(means.mean()), [Notice("drift", message)]
+
+
+def walls(potential: Potential) -> Iterator[Notice]:
+    ends = np.array([potential.occupancy.low, potential.occupancy.high])[potential.walls > 0]
+    if len(ends):
+        yield Notice(
+            "wall",
+            f"The frames end abruptly at {' and at '.join(f'{end:.3g}' for end in ends)}, which was "
+            "taken as a reflecting wall. If the coordinate is folded there, as an absolute value "
+            "is, the kernel is wrong: fit the coordinate with its sign.",
+        )
 
 
 def velocity_doubt(spectra: Spectra, step: float) -> list[Notice]:

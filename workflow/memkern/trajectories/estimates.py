@@ -1,13 +1,20 @@
 """All that is estimated from the frames, in three passes over them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from memkern.errors import InputError, Notice
-from memkern.trajectories.checks import flow_of, velocity_doubt
+from memkern.trajectories.checks import flow_of, velocity_doubt, walls
+from memkern.trajectories.confinement import (
+    CONFINED,
+    confines,
+    have_own_centres,
+    might_confine,
+    tightness,
+)
 from memkern.trajectories.jumps import Steps, unwrapped, without_jumps
 from memkern.trajectories.occupancy import Occupancy
 from memkern.trajectories.potential import Potential, grid_of
@@ -36,6 +43,11 @@ _MAYBE_FREE = Notice(
     "The run is too short to show whether a potential holds the particle. Assumed --set "
     "potential=none. If one does, the friction is too high: use --set potential=fitted.",
 )
+_CENTRED = Notice(
+    "centred",
+    "Each run or particle stays near a place of its own, as in a solid or in umbrella windows. So "
+    "positions were taken from those places, in one well of a common shape.",
+)
 
 
 @dataclass(frozen=True)
@@ -62,11 +74,16 @@ class Estimates:
         stretches, ends, steps, notices = mended(_long_enough(stretches), wrapping)
         occupancy = Occupancy.of(stretches, *ends)
         potential = None if confined is False else Potential.of(occupancy)
-        if potential and not (confined or potential.confines):
-            notices += [_MAYBE_FREE] * potential.might_confine
+        if potential and have_own_centres(occupancy) and tightness(potential) < CONFINED:
+            stretches, occupancy = _centred(stretches, occupancy)
+            potential = Potential.of(occupancy)
+            notices.append(_CENTRED)
+        if potential and not (confined or confines(potential)):
+            notices += [_MAYBE_FREE] * might_confine(potential)
             potential = None
         passages = _passages(stretches, occupancy, potential)
-        flow, flowing = (0.0, []) if potential else flow_of(occupancy, stretches[0].step)
+        flow, flowing = flow_of(occupancy, stretches[0].step, bool(potential))
+        notices += [*walls(potential)] if potential else []
         lags, stride = _lags(stretches, longest_lag, steps.roughness)
         stretches = [each.thinned(stride) for each in stretches if len(each) > 4 * stride]
         velocities = all(each.frames.has_velocity for each in stretches)
@@ -126,6 +143,16 @@ def mended(
     return stretches, ends or (steps.low, steps.high), steps, notices
 
 
+def _centred(
+    stretches: Sequence[FrameStretch], occupancy: Occupancy
+) -> tuple[list[FrameStretch], Occupancy]:
+    ends = np.cumsum([each.frames.particles for each in stretches])[:-1]
+    means = np.split(occupancy.walkers.means, ends)
+    centred = [replace(each, centres=own) for each, own in zip(stretches, means, strict=True)]
+    steps = Steps.of(centred)
+    return centred, Occupancy.of(centred, steps.low, steps.high)
+
+
 def _passages(
     stretches: Sequence[FrameStretch], occupancy: Occupancy, potential: Potential | None
 ) -> Passages:
@@ -155,7 +182,7 @@ def _lags(
         if not _FEWEST_LAGS <= (wanted := longest / step) <= most:
             raise InputError(
                 f"longest_lag={longest:g} must lie between {_FEWEST_LAGS} frames and a quarter of "
-                f"the run, which is from {_FEWEST_LAGS * step:g} to {most * step:g}."
+                f"the run: from {_FEWEST_LAGS * step:g} to {most * step:g}, in the data's unit."
             )
         stride = int(np.ceil(wanted / _MOST_LAGS))
     return int(np.clip(wanted / stride, _FEWEST_LAGS, _MOST_LAGS)), stride

@@ -14,18 +14,37 @@ _ORIGINS = 4  # of far displacements, in each lag
 
 
 @dataclass(frozen=True)
-class Occupancy:
-    """Part p has the p-th sixteenth in time of every run.
+class Walkers:
+    """For each particle of each stretch: its first position, how far it is from there
+    after an eighth of the stretch, and the mean and the variance of its positions."""
 
-    `far_displacement` is the mean square of displacements over a 32nd of a stretch.
+    starts: np.ndarray
+    moves: np.ndarray
+    means: np.ndarray
+    variances: np.ndarray
+    lengths: np.ndarray
+
+
+@dataclass(frozen=True)
+class Occupancy:
+    """Part p of `counts` and `steps` has the p-th sixteenth in time of every run.
+
+    `folds` are counts that are as independent as can be: those parts, or every sixteenth walker
+    if there are `many`. `far_displacement` is the mean square over a 32nd of a stretch.
     """
 
     low: float
     high: float
     periodic: bool
     counts: np.ndarray  # (parts, bins)
+    folds: np.ndarray
     steps: np.ndarray  # (parts, 2): the sums of the steps between frames, and of their squares
     far_displacement: float
+    walkers: Walkers
+
+    @property
+    def many(self) -> bool:
+        return self.folds is not self.counts
 
     @property
     def period(self) -> float | None:
@@ -35,13 +54,22 @@ class Occupancy:
     def centres(self) -> np.ndarray:
         return self.low + (self.high - self.low) * (np.arange(BINS) + 0.5) / BINS
 
+    @property
+    def roaming(self) -> float:
+        """The far displacement over a walker's own variance: 2 in a well, and 3/16 if free."""
+        return self.far_displacement / np.average(
+            self.walkers.variances, None, self.walkers.lengths
+        )
+
     def bins(self, positions: np.ndarray) -> np.ndarray:
         return _bins(positions, self.low, self.high, self.periodic)
 
     @classmethod
     def of(cls, stretches: Sequence[FrameStretch], low: float, high: float) -> "Occupancy":
         periodic = bool(stretches[0].period)
-        counts, steps, far = np.zeros(PARTS * BINS), np.zeros((PARTS, 2)), np.zeros(2)
+        many = sum({each.run: each.frames.particles for each in stretches}.values()) >= PARTS
+        counts, folds = np.zeros((2, PARTS, BINS))
+        steps, far, walkers, seen = np.zeros((PARTS, 2)), np.zeros(2), [], 0
         for stretch in stretches:
             run = [each for each in stretches if each.run == stretch.run]
             before = sum(len(each) for each in run if each.first < stretch.first)
@@ -50,7 +78,9 @@ class Occupancy:
                 frames = first + np.arange(1, len(values))
                 part = (before + frames) * PARTS // sum(map(len, run))
                 bins = _bins(values[1:], low, high, periodic)
-                counts += np.bincount((bins + BINS * part[:, None]).ravel(), None, len(counts))
+                counts += _counted(bins, part[:, None])
+                if many:
+                    folds += _counted(bins, (seen + np.arange(values.shape[1])) % PARTS)
                 moved = np.diff(values, axis=0)
                 for power in (1, 2):
                     steps[:, power - 1] += np.bincount(part, (moved**power).sum(axis=1), PARTS)
@@ -59,7 +89,22 @@ class Occupancy:
                     marks, kept = np.concatenate(kept), []
                     squares = (marks[_ORIGINS:] - marks[:-_ORIGINS]) ** 2
                     far += len(stretch) * np.array([squares.sum(), squares.size])
-        return cls(low, high, periodic, counts.reshape(PARTS, BINS), steps, far[0] / far[1])
+                    walkers.append(_described(marks, stretch))
+                    seen += marks.shape[1]
+        found = Walkers(*np.hstack(walkers))
+        return cls(
+            low, high, periodic, counts, folds if many else counts, steps, far[0] / far[1], found
+        )
+
+
+def _described(marks: np.ndarray, stretch: FrameStretch) -> np.ndarray:
+    """The fields of `Walkers`, from a hundred or so evenly spaced frames."""
+    moves = marks[len(marks) // 8] - marks[0]
+    return np.array([marks[0], moves, marks.mean(0), marks.var(0), len(stretch) + 0 * moves])
+
+
+def _counted(bins: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    return np.bincount((bins + BINS * parts).ravel(), None, PARTS * BINS).reshape(PARTS, BINS)
 
 
 def _bins(positions: np.ndarray, low: float, high: float, periodic: bool) -> np.ndarray:

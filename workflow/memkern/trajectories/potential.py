@@ -21,11 +21,11 @@ _DEGREE, _INTERVALS = 5, 64
 _ORDERS = (3, 5)
 _PENALTIES = np.geomspace(1e-3, 1e11, 29)  # from no smoothing to those limits
 _LEAST_GAIN, _MOST_MODES = 0.1, 16  # such a mode has a hundredth of its variance left
-# A random walk's variance follows the law of Cramér and von Mises. By that, its confinement passes
-# these once in 250 runs, and once in 35.
-_CONFINED, _MAYBE_CONFINED = 1.5, 1.0
+# A wall is where three quarters of the parts come within half a spline's interval of the extreme.
+_AT_A_WALL = 0.75
+_THINNEST = 0.25  # of a step: a wall's force acts in a layer this thick, or in one bin
 _POINTS, _FINE = 200, 8192
-_STUDENT = float(special.stdtrit(PARTS - 1, 0.975))
+STUDENT = float(special.stdtrit(PARTS - 1, 0.975))
 
 
 class _Smoothed(NamedTuple):
@@ -42,6 +42,7 @@ class Potential:
 
     `held_out` is ⟨W′²⟩ as each part confirms it for the fit to the others. `modes` are the shapes
     in which W can err, with orthonormal slopes, and `gains` what smoothing leaves of each.
+    `walls` are the bins, at either end, in which a reflecting wall's force acts beside W's.
     """
 
     occupancy: Occupancy
@@ -50,14 +51,16 @@ class Potential:
     held_out: np.ndarray
     modes: interpolate.BSpline
     gains: np.ndarray
+    walls: np.ndarray
 
     @classmethod
     def of(cls, occupancy: Occupancy) -> "Potential":
         basis = _basis(occupancy)
         slopes, bends = (basis(occupancy.centres, order) for order in (1, 2))
-        shares = occupancy.counts / occupancy.counts.sum()
+        shares = occupancy.folds / occupancy.folds.sum()
         grams = np.array([(slopes.T * share) @ slopes for share in shares])
-        pulls = shares @ bends
+        walls = _walls(occupancy)
+        pulls = shares @ (bends - slopes * _wall_slopes(occupancy, walls)[:, None])
         gram, pull = grams.sum(axis=0), pulls.sum(axis=0)
         # The whole, and then without each part.
         every_gram, every_pull = np.r_[[gram], gram - grams], np.r_[[pull], pull - pulls]
@@ -79,6 +82,7 @@ class Potential:
             -2 * PARTS * best.losses,
             _sum(basis, modes),
             gains,
+            walls,
         )
 
     def mean(self, values: np.ndarray) -> float:
@@ -87,26 +91,10 @@ class Potential:
 
     @cached_property
     def curvature(self) -> float:
-        """⟨W″⟩."""
-        return self.mean(self.spline(self.occupancy.centres, 2))
-
-    @property
-    def confinement(self) -> float:
-        """⟨W′²⟩·⟨Δx²⟩ over a 32nd of the run. In a well it rises to 2 or more.
-
-        A free particle's frames crowd too, but only over about the distance of its whole run.
-        """
-        return float(self.held_out.mean() * self.occupancy.far_displacement)
-
-    @property
-    def confines(self) -> bool:
-        if self.occupancy.periodic:
-            return bool(self.held_out.mean() > _STUDENT * self.held_out.std(ddof=1) / PARTS**0.5)
-        return self.confinement > _CONFINED
-
-    @property
-    def might_confine(self) -> bool:
-        return not self.occupancy.periodic and self.confinement > _MAYBE_CONFINED
+        """⟨W″⟩. Between walls, that of the parabola with the same variance, if that is more."""
+        centres = self.occupancy.centres
+        least = self.walls.any() / self.mean((centres - self.mean(centres)) ** 2)
+        return max(self.mean(self.spline(centres, 2)), least)
 
     @cached_property
     def _slopes(self) -> np.ndarray:
@@ -121,7 +109,9 @@ class Potential:
         place = place % _FINE if occupancy.periodic else place
         cell = place.astype(np.int64).clip(0, _FINE - 1)
         place -= cell
-        return (row[cell] + place * np.diff(row)[cell] for row in self._slopes)
+        found = (row[cell] + place * np.diff(row)[cell] for row in self._slopes)
+        yield next(found) + _wall_slopes(occupancy, self.walls)[cell // (_FINE // BINS)]
+        yield from found
 
     def errors(self, positions: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """What frames of these weights add to each mode of W, times the number of all frames."""
@@ -131,7 +121,8 @@ class Potential:
     @cached_property
     def _scores(self) -> np.ndarray:
         centres = self.occupancy.centres
-        pulls = self.modes(centres, 2) - self.modes(centres, 1) * self.spline(centres, 1)[:, None]
+        slopes = self.spline(centres, 1) + _wall_slopes(self.occupancy, self.walls)
+        pulls = self.modes(centres, 2) - self.modes(centres, 1) * slopes[:, None]
         return self.gains * pulls
 
     def table(self) -> tuple[np.ndarray, np.ndarray]:
@@ -144,7 +135,24 @@ class Potential:
         levels = np.average(self.left_out(self.occupancy.centres), axis=0, weights=weights)
         spread = (self.left_out(positions) - levels).std(axis=1) * (PARTS - 1) ** 0.5
         values = self.spline(positions)
-        return values - values.min(), _STUDENT * spread
+        return values - values.min(), STUDENT * spread
+
+
+def _walls(occupancy: Occupancy) -> np.ndarray:
+    near = BINS // _INTERVALS // 2
+    ends = occupancy.counts[:, :near], occupancy.counts[:, -near:]
+    reached = np.array([end.any(axis=1).mean() for end in ends]) >= _AT_A_WALL
+    step = np.sqrt(occupancy.steps[:, 1].sum() / occupancy.counts.sum())
+    thickness = np.clip(_THINNEST * step * BINS / (occupancy.high - occupancy.low), 1, near // 2)
+    return reached * (not occupancy.periodic) * int(thickness)
+
+
+def _wall_slopes(occupancy: Occupancy, walls: np.ndarray) -> np.ndarray:
+    """In each bin. A wall rises by as much as makes its mean force the density there."""
+    slopes, width = np.zeros(BINS), (occupancy.high - occupancy.low) / BINS
+    slopes[: walls[0]] = -1 / (width * max(walls[0], 1))
+    slopes[BINS - walls[1] :] = 1 / (width * max(walls[1], 1))
+    return slopes
 
 
 def _simplest(fits: list[_Smoothed], gram: np.ndarray) -> _Smoothed:

@@ -31,6 +31,7 @@ class FrameStretch:
     velocity_scale: float = 1.0
     period: float = 0.0
     stride: int = 1
+    centres: np.ndarray | None = None  # of the particles, which are taken off
 
     def __len__(self) -> int:
         return len(range(self.first, self.last, self.stride))
@@ -55,6 +56,8 @@ class FrameStretch:
     def positions(self, first: int, last: int, particles: slice) -> np.ndarray:
         """(frames, particles), unwrapped from the first of these frames on."""
         values = self.scale * self._read("positions", first, last, particles) + self.offset
+        if self.centres is not None:
+            values -= self.centres[particles]
         if self.period:
             turns = np.rint(np.diff(values, axis=0) / self.period)
             values[1:] -= self.period * np.cumsum(turns, axis=0)

@@ -19,7 +19,8 @@ from memkern.kernels.modes import Mode, ModeSum
 from memkern.posterior.hypotheses import STRONG
 from memkern.solvers.displacement import THERMAL
 
-_DOUBLINGS = 6  # of ⟨v²⟩ that are tried. After these, inertia lasts a hundredth of a step.
+_DOUBLINGS = 4  # of ⟨v²⟩ that are tried. Inertia then lasts a 32nd of a step, as good as none.
+_SUDDEN = 2.0  # decays in a frame, which a mode at its usual limit of 5 may stand for
 _MOSTLY_FLIGHT = 0.5  # of ⟨v²⟩·step²: with a smaller step, ⟨v²⟩ is more inferred than seen
 
 
@@ -36,6 +37,10 @@ class FirstFit:
         guess = _guess(rows, plain)
         noise, problem = BlockNoise(rows).guessed(guess)
         found = ModeSearch(problem, False, progress, terms=2).run(guess)
+        if max(found.kernel.terms()["rate"]) * rows.estimates.step > _SUDDEN:
+            noise = replace(noise, rows=(rows := replace(rows, is_sudden=True)))
+            wider = replace(problem.measurements[0], axes=rows.measurement().axes)
+            found = replace(found, problem=problem.having([wider]))
         if rows.is_coarse and THERMAL in found.named_numbers and not rows.estimates.has_velocities:
             return cls(*_decays(noise, found, progress))._with_hidden_inertia(progress)
         return cls(noise, found)

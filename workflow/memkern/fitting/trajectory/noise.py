@@ -115,7 +115,7 @@ class BlockNoise:
         predicted = model.predict(values)
         is_velocity = np.arange(len(predicted)) >= len(self.rows.means.centres)
         errors = [_VELOCITY_ERROR * predicted * is_velocity]
-        if rival := self.rows.remainder(power=1, order=4):
+        for rival in self.rows.rival_remainders():
             errors.append(self.rows.model(1, rival).predict(values) - predicted)
         return np.transpose(errors) @ errors
 
