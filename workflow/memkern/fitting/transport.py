@@ -22,7 +22,9 @@ from memkern.result import LANGEVIN, Estimate, Summary
 from memkern.solvers.displacement import THERMAL
 from memkern.solvers.model import Values
 
-_LASTING_SHARE = 0.2  # of the friction, which the kernel's late level would add in one more record
+# Of the friction, which the kernel's late level would add in one more record. An exponential's is
+# this large in a record of under 2.7 decay times.
+_LASTING_SHARE = 0.3
 _NORMALISED = (
     "The correlation starts at 1, so it was taken as normalised, and the diffusion coefficient is "
     f"in units of ⟨v²⟩·time. For its value, give kT/m with --set {THERMAL}=NUMBER."
@@ -112,7 +114,8 @@ def _unit(summary: Summary) -> str:
 def _noting_lasting_part(summary: Summary, posterior: Posterior) -> Summary:
     """Where the data show a lasting force, but not whether it is a trap's."""
     last, friction = summary.lag_range["t"][1], summary.derived["integral"].value or 0.0
-    late = posterior.curves(np.linspace(last / 2, last, 200)).mean(axis=1)
+    window = np.hanning(200)  # which averages any ringing out
+    late = posterior.curves(np.linspace(2 * last / 3, last, len(window))) @ window / window.sum()
     if np.median(late) * last < _LASTING_SHARE * abs(friction):
         return summary
     lag = f"{last:.4g} {summary.units.lag}".rstrip()
