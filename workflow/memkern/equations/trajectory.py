@@ -20,12 +20,12 @@ from memkern.inference.parameters import Axis, Parameter
 from memkern.io.units import unit_product, unit_ratio
 from memkern.solvers.displacement import THERMAL
 from memkern.solvers.inversion import Inversion
-from memkern.solvers.model import KernelFunction, Values
-from memkern.solvers.sampled_displacement import SHAPED, Remainder, SampledDisplacement
+from memkern.solvers.model import KernelFunction, Model, Values
+from memkern.solvers.sampled_displacement import SHAPED, OffsetModel, Remainder, SampledDisplacement
 from memkern.trajectories.estimates import Estimates
 from memkern.trajectories.lag_means import LagMeans
 from memkern.trajectories.sampling_error import SamplingError
-from memkern.trajectories.spectra import FORCE, STEPS, VELOCITY, summed_twice_back
+from memkern.trajectories.spectra import FORCE, STEPS, VELOCITY, summed_twice, summed_twice_back
 
 _COARSE = 0.75  # the correlation of neighbouring steps, as for the first row of an autocorrelation
 _COARSE_REACH = 50.0  # the memory may then be over long before the first frame
@@ -147,6 +147,18 @@ class Displacements:
             self.estimates.curvature,
             remainder or self.remainder(),
         )
+
+    def corrected(self, force: np.ndarray, values: Values) -> Callable[[int], Model]:
+        """Models that predict the same at `values`, with the slopes of a corrected drive.
+
+        `force` is the change of its steps' correlation. The measured drive shares the residuals'
+        noise, and slopes that do so too make the friction low, as errors in a regressor do.
+        """
+        own = self.remainder()
+        assert own
+        drive = replace(own, values=own.values + summed_twice(force[: len(own.values)]))
+        offset = self.model(1).predict(values) - self.model(1, drive).predict(values)
+        return lambda refinement: OffsetModel(self.model(refinement, drive), offset)
 
     def _inversion(self, times: np.ndarray, refinement: int) -> Inversion:
         means, step = self.means, self.estimates.step

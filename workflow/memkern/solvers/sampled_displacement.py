@@ -5,7 +5,7 @@ for a velocity, however far apart the frames are.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from scipy import fft, sparse
 from memkern.solvers.displacement import THERMAL, Displacement
 from memkern.solvers.inversion import Inversion
 from memkern.solvers.lag_grid import lagrange_matrix
-from memkern.solvers.model import Values
+from memkern.solvers.model import Jacobian, Model, Values
 
 _NODES = 8  # of the trapezoid rule, for each term of an inversion's series
 SHAPED = 4.0  # frames, over which the shape of the remainder's start guides its interpolation
@@ -98,3 +98,17 @@ class SampledDisplacement(Displacement):
                     own[row] += fft.fft(terms[row], size).real[: matrix.shape[0]] @ matrix
             slopes.append(own)
         return np.vstack(slopes)
+
+
+class OffsetModel(Model):
+    """Another model's predictions, plus constants."""
+
+    def __init__(self, model: Model, offset: np.ndarray) -> None:
+        self.lags, self._model, self._offset = model.lags, model, offset
+
+    def predict(self, values: Values) -> np.ndarray:
+        return self._model.predict(values) + self._offset
+
+    def linearise(self, values: Values, tangents: np.ndarray) -> Jacobian:
+        solved = self._model.linearise(values, tangents)
+        return replace(solved, predicted=solved.predicted + self._offset)

@@ -5,15 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from memkern.errors import Notice
+from memkern.errors import InputError, Notice
 from memkern.trajectories.occupancy import PARTS, Occupancy
 from memkern.trajectories.potential import Potential
-from memkern.trajectories.spectra import STEPS, VELOCITY, Spectra
+from memkern.trajectories.spectra import STEPS, VELOCITY, Spectra, summed_twice
 from memkern.trajectories.wells import Passages
 
 CHANCE = 1e-3  # of a false alarm, for each test
 _SHIFT = 0.5  # of the positions' deviation: a smaller drift changes the potential by under 0.1 kT
 _WARMING = 0.1  # of the mean squared step, which is in proportion to the temperature
+_INDEPENDENT = 0.05  # a correlation between frames: three decay times to a step
 _FEWEST_CROSSINGS = 30  # which give a ratio of populations to 2/√30 = 0.37 kT
 # In correlation times. The friction shows in displacements over ten of them, which such a run
 # knows to √(4·10/3·1000) = 12% (Qian, Sheetz and Elson, 1991).
@@ -42,9 +43,21 @@ def walls(potential: Potential) -> Iterator[Notice]:
     if len(ends):
         yield Notice(
             "wall",
-            f"The frames end abruptly at {' and at '.join(f'{end:.3g}' for end in ends)}, which was "
-            "taken as a reflecting wall. If the coordinate is folded there, as an absolute value "
-            "is, the kernel is wrong: fit the coordinate with its sign.",
+            f"The frames end abruptly at {' and at '.join(f'{end:.3g}' for end in ends)}, which "
+            "was taken as a reflecting wall. The kernel's start is then less sure. If the "
+            "coordinate is folded there, as an absolute value is, all of it is wrong: fit "
+            "the coordinate with its sign.",
+        )
+
+
+def check_dependent(spectra: Spectra, period: float | None, name: str) -> None:
+    """Between independent frames, the displacement is level, or an angle's step is any at all."""
+    moved = summed_twice(spectra.correlation(STEPS))[1:20]
+    is_level = np.abs(moved / moved.mean() - 1).max() < _INDEPENDENT
+    if is_level or (period and moved[0] > (1 - _INDEPENDENT) * period**2 / 12):
+        raise InputError(
+            f"{name}: each frame is independent of the last, so they hold nothing of the friction. "
+            "Save frames so often that the position changes little from one to the next."
         )
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from memkern.errors import InputError, Notice
-from memkern.trajectories.checks import flow_of, velocity_doubt, walls
+from memkern.trajectories.checks import check_dependent, flow_of, velocity_doubt, walls
 from memkern.trajectories.confinement import (
     CONFINED,
     confines,
@@ -88,6 +88,7 @@ class Estimates:
         stretches = [each.thinned(stride) for each in stretches if len(each) > 4 * stride]
         velocities = all(each.frames.has_velocity for each in stretches)
         spectra = estimate_spectra(stretches, lags, potential, velocities, flow * stride)
+        check_dependent(spectra, occupancy.period, stretches[0].frames.name)
         doubts = velocity_doubt(spectra, stretches[0].step) if velocities else []
         notices += [*flowing, *doubts]
         usable = velocities and not doubts

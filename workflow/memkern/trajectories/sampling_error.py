@@ -28,13 +28,14 @@ class SamplingError:
     """Of rows that are sums over pairs of signals, of weights times the pair's correlation.
 
     In bands of frequency, `waves` (rows, bands) are those weights on each pair's spectrum,
-    `density` (bands, signals, signals) is the spectrum, and `shares` are the bands' widths.
-    `by_block` (blocks, rows) is what each block adds to the rows' errors.
+    `density` (bands, signals, signals) is the spectrum, and `shares` are the bands' `widths`,
+    over those of all. `by_block` (blocks, rows) is what each block adds to the rows' errors.
     """
 
     waves: dict[tuple[int, int], np.ndarray]
     density: np.ndarray
     shares: np.ndarray
+    widths: np.ndarray
     count: float
     by_block: np.ndarray
 
@@ -60,7 +61,8 @@ class SamplingError:
             for (a, b), own in weights.items()
         }
         by_block = np.sum([spectra.departures(pair) @ own.T for pair, own in weights.items()], 0)
-        return cls(waves, np.moveaxis(density / shares, -1, 0), shares, spectra.count, by_block)
+        mean, widths = np.moveaxis(density / shares, -1, 0), np.diff(np.r_[firsts, size])
+        return cls(waves, mean, shares, widths, spectra.count, by_block)
 
     def _spread(
         self, first: tuple[int, int], second: tuple[int, int], power: np.ndarray
@@ -102,6 +104,11 @@ class SamplingError:
         change /= np.maximum(largest / _MOST_CHANGE, 1)
         density = np.linalg.solve(np.eye(len(pull[0])) + change, self.density)
         return replace(self, density=density)
+
+    def force_beyond(self, other: "SamplingError") -> np.ndarray:
+        """By how much the correlation of the steps with the force's exceeds that of `other`."""
+        ((a, b),) = (pair for pair in self.waves if pair[0] != pair[1])
+        return fft.irfft(np.repeat((self.density - other.density)[:, a, b].real, self.widths))
 
 
 def above_floor(covariance: np.ndarray, floor: np.ndarray) -> np.ndarray:

@@ -77,7 +77,11 @@ class FirstFit:
         rows = replace(rows, settings={**rows.settings, THERMAL: thermal})
         (weighed,), plain = fit.problem.measurements, rows.measurement()
         problem = fit.problem.having(
-            [replace(plain, noise=weighed.noise, covariance=weighed.covariance)]
+            [
+                replace(
+                    plain, noise=weighed.noise, covariance=weighed.covariance, has_known_noise=True
+                )
+            ]
         )
         ratio = thermal / fit.named_numbers[THERMAL]
         assert isinstance(fit.kernel, ModeSum)

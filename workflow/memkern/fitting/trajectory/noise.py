@@ -4,6 +4,7 @@ That error depends on the kernel, which carries the force's error into the predi
 fit and its covariance are renewed in turn.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -78,17 +79,20 @@ class BlockNoise:
         limit = error.of_a_floor(floor) + np.diag((RESOLUTION * rows.sizes) ** 2)
         kept = above_floor(sampling + guessed, limit)
         others = guessed + limit + self._systematic(model, values)
+        discretise: Callable[[int], Model] = rows.model
         if not more:
             residuals, pulls = rows.observed.values - model.predict(values), np.zeros(len(kept))
             factor = linalg.cho_factor((sampling + others)[kept][:, kept])
             pulls[kept] = linalg.cho_solve(factor, residuals[kept])
-            sampling = error.without(pulls).bartlett()
+            sampling = (fitted := error.without(pulls)).bartlett()
+            if rows.estimates.potential:
+                discretise = rows.corrected(fitted.force_beyond(error), values)
         covariance = sampling + others
         means = RowMeans(np.arange(len(kept))).only(kept)
         measurement = replace(
             plain,
-            model=model,
-            discretise=rows.model,
+            model=discretise(1),
+            discretise=discretise,
             noise=Gaussian(np.sqrt(covariance.diagonal()), "blocks"),
             covariance=FullCovariance(means, covariance[kept][:, kept]),
             has_known_noise=True,
