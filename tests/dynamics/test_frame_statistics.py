@@ -161,3 +161,53 @@ def test_drift_is_told_from_equilibrium(change, words):
     with frames_of(path) as runs:
         notices = [*checks.drift(Occupancy.of(runs, path.min(), path.max()), True)]
     assert [words in each.message for each in notices] == [True] * bool(words)
+
+
+def in_a_well(seed, shape, kept=0.9):
+    """Its positions have a variance of 1."""
+    return np.diff(walk(seed, (shape[0] + 200, shape[1]), kept), axis=0)[-shape[0] :]
+
+
+def estimated(positions, **options):
+    with frames_of(positions) as runs:
+        found = Estimates.of(runs, **options)
+    return found, [each.code for each in found.notices]
+
+
+def stiffness(potential):
+    """The second difference at ±1, which is 1 for `in_a_well`."""
+    return potential.spline(np.array([-1.0, 0, 1])) @ [1, -2, 1]
+
+
+def test_many_short_runs_show_a_well_that_none_of_them_fills():
+    found, codes = estimated(in_a_well(9, (100, 2000), 0.995))
+    assert not codes
+    assert stiffness(found.potential) == pytest.approx(1, rel=0.2)
+
+
+def test_atoms_of_a_solid_share_one_well():
+    found, codes = estimated(in_a_well(10, (4000, 16)) + 20.0 * np.arange(16))
+    assert codes == ["centred"]
+    assert stiffness(found.potential) == pytest.approx(1, rel=0.15)
+
+
+def test_the_ends_of_a_slit_are_walls():
+    found, codes = estimated(np.abs(walk(11, (40_000, 1)) % 60 - 30), wrapping=0.0)
+    assert codes == ["wall"]
+    assert found.potential.walls.all()
+    assert np.ptp(found.potential.table()[0]) < 0.3
+
+
+def test_a_torque_on_an_angle_is_a_drift():
+    turning = 0.01 * np.arange(40_000)[:, None] + 0.05 * walk(12, (40_000, 1))
+    angles = (turning + 0.5 * np.sin(turning)) % (2 * np.pi)
+    assert estimated(angles, wrapping=2 * np.pi)[1] == ["drift"]
+
+
+@pytest.mark.parametrize("frames", [200, 20_000])
+def test_independent_frames_are_refused_unless_their_cage_moves(frames):
+    rattling = np.random.default_rng(13).normal(size=(frames, 1))
+    with pytest.raises(InputError, match="independent of the last"):
+        estimated(rattling)
+    moving = estimated(rattling + 20 / frames**0.5 * walk(14, (frames, 1), 0))[0].displacement
+    assert moving[-1] > 2 * moving[1]

@@ -52,8 +52,9 @@ def walls(potential: Potential) -> Iterator[Notice]:
 
 def check_dependent(spectra: Spectra, period: float | None, name: str) -> None:
     """Between independent frames, the displacement is level, or an angle's step is any at all."""
-    moved = summed_twice(spectra.correlation(STEPS))[1:20]
-    is_level = np.abs(moved / moved.mean() - 1).max() < _INDEPENDENT
+    moved = summed_twice(spectra.correlation(STEPS))[1:]
+    chance = special.ndtri(1 - CHANCE) / spectra.count**0.5
+    is_level = np.abs(moved / moved.mean() - 1).max() < _INDEPENDENT + chance
     if is_level or (period and moved[0] > (1 - _INDEPENDENT) * period**2 / 12):
         raise InputError(
             f"{name}: each frame is independent of the last, so they hold nothing of the friction. "

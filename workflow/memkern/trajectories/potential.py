@@ -128,14 +128,17 @@ class Potential:
     def table(self) -> tuple[np.ndarray, np.ndarray]:
         """W on the grid, with its minimum at 0, and the half-width of its 95% band.
 
-        The band is the jackknife's, for W less its mean over the frames.
+        The band is for W less its mean over the frames. It joins the jackknife's error of the fit
+        that is smoothed less, and what further smoothing has changed.
         """
         positions = grid_of(self.occupancy)
         weights = self.occupancy.counts.sum(axis=0)
-        levels = np.average(self.left_out(self.occupancy.centres), axis=0, weights=weights)
-        spread = (self.left_out(positions) - levels).std(axis=1) * (PARTS - 1) ** 0.5
-        values = self.spline(positions)
-        return values - values.min(), STUDENT * spread
+        values, supple = (
+            each(positions) - np.average(each(self.occupancy.centres), axis=0, weights=weights)
+            for each in (self.spline, self.left_out)
+        )
+        error = np.hypot(supple.std(axis=1) * (PARTS - 1) ** 0.5, supple.mean(axis=1) - values)
+        return values - values.min(), STUDENT * error
 
 
 def _walls(occupancy: Occupancy) -> np.ndarray:
