@@ -58,9 +58,9 @@ class Potential:
         basis = _basis(occupancy)
         slopes, bends = (basis(occupancy.centres, order) for order in (1, 2))
         shares = occupancy.folds / occupancy.folds.sum()
-        grams = np.array([(slopes.T * share) @ slopes for share in shares])
-        walls = _walls(occupancy)
-        pulls = shares @ (bends - slopes * _wall_slopes(occupancy, walls)[:, None])
+        fade = _fade(walls := _walls(occupancy))
+        grams = np.array([(slopes.T * share * fade) @ slopes for share in shares])
+        pulls = shares @ (fade[:, None] * bends - _wall_slopes(occupancy, walls)[:, None] * slopes)
         gram, pull = grams.sum(axis=0), pulls.sum(axis=0)
         # The whole, and then without each part.
         every_gram, every_pull = np.r_[[gram], gram - grams], np.r_[[pull], pull - pulls]
@@ -121,8 +121,9 @@ class Potential:
     @cached_property
     def _scores(self) -> np.ndarray:
         centres = self.occupancy.centres
-        slopes = self.spline(centres, 1) + _wall_slopes(self.occupancy, self.walls)
-        pulls = self.modes(centres, 2) - self.modes(centres, 1) * slopes[:, None]
+        fade = _fade(self.walls)
+        slopes = fade * self.spline(centres, 1) + _wall_slopes(self.occupancy, self.walls)
+        pulls = fade[:, None] * self.modes(centres, 2) - self.modes(centres, 1) * slopes[:, None]
         return self.gains * pulls
 
     def table(self) -> tuple[np.ndarray, np.ndarray]:
@@ -156,6 +157,13 @@ def _wall_slopes(occupancy: Occupancy, walls: np.ndarray) -> np.ndarray:
     slopes[: walls[0]] = -1 / (width * max(walls[0], 1))
     slopes[BINS - walls[1] :] = 1 / (width * max(walls[1], 1))
     return slopes
+
+
+def _fade(walls: np.ndarray) -> np.ndarray:
+    """The weight of each bin, which falls to 0 across a wall's layer (Hyvärinen, 2007)."""
+    depths = np.arange(BINS) + 0.5
+    low, high = ((depths / wall).clip(max=1) if wall else np.ones(BINS) for wall in walls)
+    return low * high[::-1]
 
 
 def _simplest(fits: list[_Smoothed], gram: np.ndarray) -> _Smoothed:
