@@ -97,7 +97,7 @@ def test_the_covariance_is_that_of_simulated_estimates(part, frames):
     origins = slice(0, 1 if part == "origins" else None)
     estimates = np.array([((x[:, k:] - x[:, :-k])[:, origins] ** 2).mean(axis=1) for k in lags])
     numbers = {"mean_square_velocity": 1, "instantaneous": 0, "position_variance": 0}
-    root = np.linalg.cholesky(sampling_parts(step * lags, step, KERNEL, numbers)[part])
+    root = np.linalg.cholesky(sampling_parts(step * lags, step, KERNEL, numbers)[0][part])
     white = np.linalg.solve(root, estimates - exact(step * lags)[1][:, None])
     assert np.mean(white**2) == pytest.approx(1, abs=0.25)
 

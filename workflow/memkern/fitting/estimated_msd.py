@@ -14,6 +14,7 @@ from memkern.inference.displacement_noise import (
     ORIGINS,
     SPARSE_ORIGINS,
     TIME_AVERAGES,
+    bartletts_factor,
     sampling_parts,
     sparse_origin_parts,
 )
@@ -23,7 +24,12 @@ from memkern.inference.problem import RESOLUTION, Problem
 from memkern.inference.run_noise import STRONG
 from memkern.inference.solution import Search, Solution
 from memkern.inference.solve import solve
-from memkern.inference.variance_components import Block, Components, estimate_components
+from memkern.inference.variance_components import (
+    Block,
+    Components,
+    estimate_components,
+    mean_excess,
+)
 from memkern.inference.whitening import FullCovariance, RowMeans, informative
 from memkern.kernels.modes import ModeSum
 
@@ -113,6 +119,7 @@ class DisplacementNoise:
     plain: Problem
     rows: Sequence[RowMeans]
     blocks: Sequence[Block]
+    slow_bands: Sequence[Sequence[np.ndarray]]
     as_white: float = np.inf  # Akaike's criterion, were all of it independent from row to row
 
     @classmethod
@@ -130,14 +137,15 @@ class DisplacementNoise:
         )
         samples, tangents = solution.kernel.slopes(plain.lags)
         pieces = bare.split(np.column_stack(bare.linearise(samples, solution.numbers, tangents)))
-        blocks = []
+        blocks, bands = [], []
         for (each, values), own, piece in zip(
             plain.shares(samples, solution.numbers), rows, pieces, strict=True
         ):
             times, sizes = each.observed.coordinates["time"], own.matrix @ _sizes(each)
             step = min(np.diff(np.unique(np.r_[0, times])))
             numbers = {**each.held, **values.numbers}
-            sampling = sampling_parts(own.matrix @ times, step, solution.kernel, numbers)
+            sampling, slow = sampling_parts(own.matrix @ times, step, solution.kernel, numbers)
+            bands.append([band / np.outer(sizes, sizes) for band in slow])
             parts = {name: part / np.outer(sizes, sizes) for name, part in sampling.items()}
             parts |= {"white": sizes**-2.0, "unresolved": 1 / sizes, "proportional": sizes**0}
             parts |= sparse_origin_parts(parts, own.matrix @ times, times, each.observed.values)
@@ -146,7 +154,7 @@ class DisplacementNoise:
             if not all(np.isfinite(part).all() and part.any() for part in (piece, *parts.values())):
                 return None
             blocks.append(Block(piece[:, 0], piece[:, 1:], parts, _SOLVER_SCATTER**2))
-        whole = cls(plain, rows, blocks)
+        whole = cls(plain, rows, blocks, bands)
         white = whole.only([*_ROUGHNESS, *_SCATTER]).components.akaike
         return replace(whole, as_white=white).simplest(mixed)
 
@@ -186,8 +194,7 @@ class DisplacementNoise:
 
     def problem(self) -> Problem:
         """The problem under this noise. Whitened residuals are about as large as relative ones."""
-        pairs = zip(self.blocks, self.components.sizes, strict=True)
-        matrices = [block.covariance(sizes) for block, sizes in pairs]
+        matrices = [self._covariance(index) for index in range(len(self.blocks))]
         typical = np.median(np.concatenate([matrix.diagonal() for matrix in matrices]))
         files = []
         for each, rows, matrix in zip(self.plain.measurements, self.rows, matrices, strict=True):
@@ -195,6 +202,13 @@ class DisplacementNoise:
             news = informative(matrix, floor)
             files.append(_under(each, rows.only(news), matrix[news][:, news] / typical))
         return self.plain.having(files)
+
+    def _covariance(self, index: int) -> np.ndarray:
+        block, sizes = self.blocks[index], self.components.sizes[index]
+        times = self.plain.measurements[index].observed.coordinates["time"]
+        factor = bartletts_factor(sizes, (self.rows[index].matrix @ times)[-1])
+        bands = [factor * band for band in self.slow_bands[index] if factor]
+        return block.covariance(sizes) + (mean_excess(block, sizes, bands) if bands else 0.0)
 
 
 def _first_good(models: Sequence[DisplacementNoise], simple: int) -> DisplacementNoise:

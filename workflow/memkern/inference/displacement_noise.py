@@ -27,6 +27,9 @@ _LENGTHS = {"whole_run": 1.0, "short_run": 4.0, "long_run": 40.0, "endless_run":
 TIME_AVERAGES = tuple(_LENGTHS)
 ORIGINS = ("origins",)
 SPARSE_ORIGINS = ("fewer_origins", "jumps")
+# In steps of frequency that the record resolves. Short lags see far higher ones than the last.
+_SLOW_WIDTHS = 2.0 * 4 ** np.arange(6)
+_BELOW_NYQUIST = 4.0  # the rest of the frequencies size the time average itself
 _NODES = 4  # in each step of frequency that a lag resolves
 _AROUND = 21  # rows, among which a jump stands out
 _STANDS_OUT = 16.0  # lower quartiles of the size of normal noise are five of its deviations
@@ -35,8 +38,11 @@ _ALIASES = 30  # on either side; those left out hold 0.7% of a random walk's ste
 
 def sampling_parts(
     lags: np.ndarray, step: float, kernel: ParametricKernel, numbers: Mapping[str, float]
-) -> dict[str, np.ndarray]:
-    """Matrices that sum to the covariance with positive factors, for frames `step` apart."""
+) -> tuple[dict[str, np.ndarray], list[np.ndarray]]:
+    """Matrices that sum to the covariance with positive factors, for frames `step` apart.
+
+    With them come slow bands of the time average for T = 1. Particles that move together add to it.
+    """
     gaps = np.diff(lags, prepend=0.0)
     radians = 2 * np.pi * max(np.max(lags / gaps), 10)
     omega, shares = _frequencies(lags[-1], step, radians)
@@ -61,7 +67,16 @@ def sampling_parts(
         length = records * lags[-1] + gaps[-1]
         ends = summing / (length - lags)
         parts[name] = averaged / length + 2 * ends @ origins @ ends.T
-    return parts
+    bands = []
+    for width in _SLOW_WIDTHS[_SLOW_WIDTHS * step < lags[-1] / _BELOW_NYQUIST]:
+        weights = power * np.exp(-((omega * lags[-1] / np.pi / width) ** 2))
+        bands.append((real * weights) @ real.T + np.diag(lost @ weights / 2))
+    return parts, bands
+
+
+def bartletts_factor(sizes: Mapping[str, float], longest: float) -> float:
+    """1/T, from the factors of the time averages."""
+    return sum(sizes.get(name, 0.0) / records for name, records in _LENGTHS.items()) / longest
 
 
 def sparse_origin_parts(
