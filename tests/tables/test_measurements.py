@@ -39,6 +39,7 @@ def test_water(fit):
     options = {"settings": {"dt": "0.001ps"}}
     found = fit("diffgle/H2O_vacf_aa.npy", "gle", **options)
     assert found.summary["relative_residual"] < 0.01
+    assert "spring" not in found.summary["extras"]
     assert found.kernel(0) == pytest.approx(1451, rel=0.05)
     assert found.summary["derived"]["integral"]["value"] == pytest.approx(46.1, rel=0.05)
     assert "misfit" in codes(fit("diffgle/H2O_vacf_aa.npy", "gle", kernel="mc-kan", **options))

@@ -4,7 +4,7 @@ A free particle's kernel may have a slow tail, and noise adds others. So the fit
 without a plateau, and gains one only if no decay can stand in for it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from memkern.errors import Status
@@ -14,6 +14,7 @@ from memkern.inference.run_noise import STRONG
 from memkern.inference.solution import Solution
 from memkern.inference.solve import solve
 from memkern.kernels.family import Choice
+from memkern.kernels.mode_search import modes_of
 from memkern.kernels.modes import Mode, ModeSum
 
 _LASTING = 2.0  # decay times in the record, under which a mode may be standing in for a spring
@@ -43,7 +44,7 @@ def with_any_trap(
         trapped = resume(replace(free.problem, plateau=None), choice, start)
         if trapped.loss < free.loss / 2:  # what was taken for noise was the spring's misfit
             trapped = find(replace(problem, plateau=None), choice)
-    return trapped if trapped.status != Status.FAILED and _holds(trapped) else free
+    return trapped if trapped.status != Status.FAILED and _holds(trapped, free) else free
 
 
 def _pace(mode: Mode) -> float:
@@ -51,7 +52,11 @@ def _pace(mode: Mode) -> float:
     return mode.rate if mode.kind == "decay" else max(mode.rate, mode.frequency)
 
 
-def _holds(trapped: Solution) -> bool:
+def _fades(modes: Iterable[Mode], record: float) -> bool:
+    return all(_pace(mode) * record > _FADING for mode in modes)
+
+
+def _holds(trapped: Solution, free: Solution) -> bool:
     """Whether the plateau fits far better than a decay, and no slower decay fits far better."""
     problem, kernel = trapped.problem, trapped.kernel
     assert isinstance(kernel, ModeSum)
@@ -68,10 +73,15 @@ def _holds(trapped: Solution) -> bool:
     if not problem.has_covariance and trapped.loss > problem.least_loss:
         variance *= estimate_noise(*trapped.linearised(), problem.segments).inflation
     margin = STRONG * variance
+    # A refit in the plateau's place is local. The free fit may have found better decays.
+    if _fades(modes_of(free), record):
+        akaike = 2 * variance * max(len(free.kernel.weights) - len(kernel.weights), 0)
+        if problem.loss(free.kernel(problem.lags), free.numbers) + akaike < trapped.loss + margin:
+            return False
     return bool(
         kernel.plateau > 0
         # Beside a slow decay, a plateau may be no more than the rest of a broad spectrum.
-        and all(_pace(mode) * record > _FADING for mode in others)
+        and _fades(others, record)
         and loss_with_decay(_FADING / record) > trapped.loss + margin
         and loss_with_decay(slowest) > trapped.loss - margin
     )
