@@ -114,9 +114,13 @@ def _unit(summary: Summary) -> str:
 def _noting_lasting_part(summary: Summary, posterior: Posterior) -> Summary:
     """Where the data show a lasting force, but not whether it is a trap's."""
     last, friction = summary.lag_range["t"][1], summary.derived["integral"].value or 0.0
-    window = np.hanning(200)  # which averages any ringing out
-    late = posterior.curves(np.linspace(2 * last / 3, last, len(window))) @ window / window.sum()
-    if np.median(late) * last < _LASTING_SHARE * abs(friction):
+    # A window averages ringing out. A lobe of a slow wave may fill the short one, but not both.
+    window = np.hanning(200) / np.hanning(200).sum()
+    late = min(
+        np.median(posterior.curves(np.linspace(share * last, last, len(window))) @ window)
+        for share in (1 / 3, 2 / 3)
+    )
+    if late * last < _LASTING_SHARE * abs(friction):
         return summary
     lag = f"{last:.4g} {summary.units.lag}".rstrip()
     message = (
