@@ -3,6 +3,8 @@
 import pandas as pd
 import pytest
 
+from memkern.calibration.dynamics.problems import dynamics_problem
+from memkern.calibration.dynamics.scoring import attempt_dynamics
 from memkern.gallery.entries import shipped_gallery
 from memkern.pipeline.runtime.launch import init_folder
 from project import ROOT, edit_config, workflow, would_run
@@ -44,7 +46,9 @@ def test_the_calibration_gives_the_table_of_its_materials(results):
 def test_the_calibration_gives_the_table_of_its_dynamics(results):
     (row,) = pd.read_csv(results / "tables" / "calibration_dynamics.csv").to_dict("records")
     assert (row["kind"], row["failed"], row["trapped"]) == ("msd", False, 0)
-    assert row["diffusion_error"] < 0.2
+    alone = attempt_dynamics(dynamics_problem(2))
+    assert row["diffusion_error"] == pytest.approx(alone["diffusion_error"], rel=1e-3)
+    assert row["diffusion_held"] == row["friction_held"] == 1
     assert "diffusion held" in (results / "tables" / "calibration_dynamics.md").read_text("utf-8")
 
 
