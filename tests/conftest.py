@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -10,6 +11,11 @@ from project import ROOT, copy_project, workflow
 # Tests run side by side, and their arrays are too small to gain from threads.
 for variable in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+# The workers then keep freed arrays for reuse, as the workflow's jobs do.
+os.environ.setdefault(
+    "GLIBC_TUNABLES", "glibc.malloc.trim_threshold=268435456:glibc.malloc.mmap_threshold=33554432"
+)
 
 # A shell's background job ignores Ctrl-C, and so would every process that the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -24,6 +30,11 @@ def pytest_collection_modifyitems(items):
         return 3 if "quick_run" in item.fixturenames else 1
 
     items.sort(key=turn)
+
+
+def pytest_collection_finish():
+    """Each full collection would scan every test and every library again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

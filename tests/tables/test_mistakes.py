@@ -34,9 +34,9 @@ def said(found):
     ],
 )
 def test_a_clock_that_ran_before_is_reported_with_its_remedy(equation, role, values):
-    data = {"time": TIMES + 100, role: values}
-    assert "--offset time=-100" in said(fit(data, equation, terms=1))["late_start"]
-    mended = fit(data, equation, terms=1, offset={"time": -100})
+    data = {"time": TIMES + 10, role: values}
+    assert "--offset time=-10." in said(fit(data, equation, terms=1))["late_start"]
+    mended = fit(data, equation, terms=1, offset={"time": -10})
     assert "late_start" not in said(mended)
     assert mended.summary["relative_residual"] < 1e-3
 
