@@ -47,10 +47,13 @@ def test_densities_have_their_usual_constants(law, curve, constants):
     MathTextParser("path").parse(f"${details['latex']}$")
 
 
-def test_a_top_hat_is_shown_as_a_step_and_found_within_one_row():
-    details = verdict_for(EVEN, 2.0 * (EVEN < 2.52), "free", weights="absolute").summary()
+@pytest.mark.parametrize(("height", "width"), [(2.0, 2.52), (0.7, 2.22), (13.0, 2.82)])
+def test_a_top_hat_is_shown_as_a_step_and_found_within_one_row(height, width):
+    """A stretched exponential past its bound fits to rounding, whose pattern must not count."""
+    details = verdict_for(EVEN, height * (width > EVEN), "free", weights="absolute").summary()
     assert (details["law"], [*details["constants"]]) == ("top hat", ["amplitude", "width"])
-    assert evaluate(details["formula"], [2.47, 2.57]) == pytest.approx([2, 0], abs=1e-3)
+    sides = evaluate(details["formula"], [width - 0.05, width + 0.05])
+    assert sides / height == pytest.approx([1, 0], abs=5e-4)
 
 
 def in_series(one, other):

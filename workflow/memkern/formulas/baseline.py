@@ -54,6 +54,8 @@ class Baseline:
         excess, gap = fit.loss - self.loss - criterion.floor, fit.residuals - self.residuals
         if excess <= 0 or criterion.inflation == 1 or not self.noise.sd.any():
             return 0.0
+        if criterion.is_rounding(self.loss):  # a pattern in it differs between machines
+            return 0.0
         own = self.noise.projected(gap[:, None]).item() / np.sum((gap * self.noise.sd) ** 2)
         return excess * max(criterion.count / criterion.independent / max(own, 1) - 1, 0)
 

@@ -63,6 +63,9 @@ class Criterion:
         """The loss that may be the solver's own."""
         return float(np.clip(_ABSORBED * self.closest, *self.signal * np.square(_RESOLUTIONS)))
 
+    def is_rounding(self, loss: float) -> bool:
+        return loss < self.signal * _RESOLUTIONS[0] ** 2
+
     def resolving(self, loss: float) -> "Criterion":
         return replace(self, closest=loss) if loss < self.closest else self
 
