@@ -1,10 +1,15 @@
-"""./run benchmarks [all | NAME [ARGUMENT ...]]: each in a process of its own, on one thread."""
+"""./run benchmarks [--write] [all | NAME [ARGUMENT ...]]
+
+Each runs in a process of its own, on one thread. --write puts its tables into the manual.
+"""
 
 import os
+import subprocess
 import sys
 import time
 from pathlib import Path
 
+from manual import write_tables
 from measure import print_table
 
 from memkern.io.cores import ONE_THREAD
@@ -22,22 +27,35 @@ def runnable():
     return sorted(path.stem for path in scripts if '== "__main__"' in path.read_text("utf-8"))
 
 
-def run(name, arguments):
+def run(name, arguments, write):
     print(f"\n## {name}", flush=True)
-    command = [sys.executable, str(FOLDER / f"{name}.py"), *arguments]
-    started = time.monotonic()
-    process = os.posix_spawn(command[0], command, os.environ | ONE_THREAD | ALLOCATOR)
-    _, status, usage = os.wait4(process, 0)
+    command = [sys.executable, "-u", str(FOLDER / f"{name}.py"), *arguments]
+    variables = os.environ | ONE_THREAD | ALLOCATOR | {"PYTHONIOENCODING": "utf-8"}
+    started, output = time.monotonic(), ""
+    with subprocess.Popen(
+        command, env=variables, stdout=subprocess.PIPE, encoding="utf-8"
+    ) as child:
+        for line in child.stdout:
+            print(line, end="", flush=True)
+            output += line
+        _, status, usage = os.wait4(child.pid, 0)
     seconds = f"{time.monotonic() - started:.0f}"
+    if write and not status:
+        pages = write_tables(name, arguments, output)
+        print(
+            f"\nWrote {', '.join(page.name for page in pages) or 'nothing: no page has a place'}."
+        )
     return [name, "FAILED" if status else "done", seconds, usage.ru_maxrss // 1024]
 
 
-def main(chosen=None, *arguments):
+def main(*words):
+    write = "--write" in words
+    chosen, *arguments = [word for word in words if word != "--write"] or [None]
     if chosen not in (None, "all", *runnable()) or (chosen == "all" and arguments):
         print(f"{__doc__}\nNames: {', '.join(runnable())}", file=sys.stderr)
         return 0 if chosen in ("-h", "--help") else 2
     names = {None: USUAL, "all": USUAL + LONG}.get(chosen, [chosen])
-    rows = [run(name, arguments) for name in names]
+    rows = [run(name, arguments, write) for name in names]
     print_table(["benchmark", "status", "seconds", "peak MB of one process"], rows)
     return int(any(row[1] != "done" for row in rows))
 
