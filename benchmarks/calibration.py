@@ -7,7 +7,7 @@
 LAST is left out. `--against` fits with another checkout instead of this one, on the same data.
 `--compare` sets the kernel errors beside those in an earlier `--csv`. A fixed problem that
 `--equation` names, such as gamma-delay or paper-rod, gets one noise draw for each seed.
-docs/calibration.md defines the columns.
+docs/calibration-design.md defines the columns.
 """
 
 import argparse

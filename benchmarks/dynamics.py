@@ -2,7 +2,7 @@
 
     python benchmarks/dynamics.py FIRST:LAST [--kind NAME ...] [--by variant]
 
-LAST is left out. docs/calibration.md defines the columns.
+LAST is left out. docs/calibration-design.md defines the columns.
 """
 
 import argparse

@@ -1,7 +1,8 @@
 """The calibration's formula trials for a range of seeds, one line each, and then their summary.
 
-    python benchmarks/formulas.py GROUP --seeds A:B [--only TEXT] [--jobs N] [--csv FILE]
+    python benchmarks/formulas.py [GROUP] [--seeds A:B] [--only TEXT] [--jobs N] [--csv FILE]
 
+Without arguments it runs every group on the seeds of docs/calibration.md, in about 80 minutes.
 B is left out. Seeds under 1000 are for development. Where a group has two levels of noise, even
 seeds are noisy and odd ones clean. The lines show no formula, since that would give away the
 held-out forms; the CSV does.
@@ -13,10 +14,17 @@ from math import isnan
 from pathlib import Path
 
 import pandas as pd
+from measure import print_table
 
 from memkern.calibration.formulas.scoring import run_trial
 from memkern.calibration.formulas.summary import by_group
 from memkern.calibration.formulas.trials import GROUPS, trial_labels
+
+FIRST_REPORTED = 10_000
+REPORTED = {"known": 272, "coupled": 10, "gamma_delay": 10, "outside": 36, "pysr": 36}
+SHARES = ("wins_or_rival", "wins", "singled_out", "constants_held", "equivalent")
+HEADER = ["group", "seeds", "noise", "trials", *(name.replace("_", " ") for name in SHARES)]
+HEADER += ["wrong singled out", "mean search"]
 
 
 def seed_range(text):
@@ -59,10 +67,33 @@ def finished(group, seeds, jobs):
         pool.shutdown(cancel_futures=True)
 
 
+def noise_text(group, noise):
+    """The gamma delay's noise is a deviation, and the others' a share."""
+    return "none" if not noise else f"{noise:g}" if group == "gamma_delay" else f"{100 * noise:g}%"
+
+
+def summary_rows(trials, group, seeds):
+    """The noisy trials come first. No law can win `outside`, so its noises share one row."""
+    trials = trials[trials["group"] == group].sort_values("noise", ascending=False)
+    labels = [f"`{group}`", f"`{seeds.start}:{seeds.stop}`"]
+    for _, part in trials.groupby("group" if group == "outside" else "noise", sort=False):
+        total = by_group(part).iloc[-1]
+        seconds = total["search_seconds"]
+        yield [
+            *labels,
+            ", ".join(noise_text(group, noise) for noise in part["noise"].unique()),
+            f"{len(part)}" + f" ({total['failed']} failed)" * bool(total["failed"]),
+            *("" if isnan(total[name]) else f"{total[name]:.0%}" for name in SHARES),
+            part["wrong_singled_out"].sum(),
+            f"{seconds:.{0 if seconds >= 10 else 1}f} s",
+        ]
+        labels = ["", ""]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("group", choices=GROUPS)
-    parser.add_argument("--seeds", type=seed_range, required=True, metavar="A:B")
+    parser.add_argument("group", nargs="?", choices=GROUPS)
+    parser.add_argument("--seeds", type=seed_range, metavar="A:B")
     parser.add_argument(
         "--only",
         default="",
@@ -74,20 +105,25 @@ def main():
     options = parser.parse_args()
     if options.jobs < 1:
         parser.error(f"--jobs must be at least 1, not {options.jobs}")
-    seeds = [
-        seed
-        for seed in options.seeds
-        if options.only in " ".join(described(options.group, seed).split())
-    ]
-    if not seeds:
-        parser.error(f"no trial of those seeds has {options.only!r} in its law, equation or noise")
+    ranges = {
+        group: options.seeds or range(FIRST_REPORTED, FIRST_REPORTED + REPORTED[group])
+        for group in ([options.group] if options.group else GROUPS)
+    }
     rows = []
-    for row in finished(options.group, seeds, options.jobs):
-        rows.append(row)
-        print(line(row), flush=True)
-        if options.csv:
-            pd.DataFrame(rows).sort_values("seed").to_csv(options.csv, index=False)
-    print(by_group(pd.DataFrame(rows)).round(4).to_string(index=False, na_rep="-"))
+    for group, seeds in ranges.items():
+        chosen = [
+            seed for seed in seeds if options.only in " ".join(described(group, seed).split())
+        ]
+        for row in finished(group, chosen, options.jobs):
+            rows.append(row)
+            print(line(row), flush=True)
+            if options.csv:
+                pd.DataFrame(rows).sort_values(["group", "seed"]).to_csv(options.csv, index=False)
+    if not rows:
+        parser.error(f"no trial of those seeds has {options.only!r} in its law, equation or noise")
+    trials = pd.DataFrame(rows)
+    print(by_group(trials).round(4).to_string(index=False, na_rep="-"))
+    print_table(HEADER, (row for each in ranges.items() for row in summary_rows(trials, *each)))
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 
     python benchmarks/formulas_settling.py [FIRST_SEED ...]
 
-Each set has five seeds from its first, and takes about six minutes.
+Each set has five seeds from its first, and takes about six minutes. By default there are the
+shipped set, from 0, and two that played no part in designing the search.
 """
 
 import sys
@@ -17,8 +18,7 @@ from memkern.pipeline.table_files import read_rows
 
 FORMULAS = layout.FORMULAS.format(root=layout.FULL, protocol="fast", experiment="rod")
 REFERENCE = layout.REFERENCE.format(root=layout.FULL, experiment="rod")
-HEADER = ["seeds", "stretched exponentials", "worst τ0", "worst β", "unsettled"]
-HEADER += ["most starts", "starts that missed the formula"]
+HEADER = ["seeds", "stretched exponentials", "τ0 misses by", "β misses by", "unsettled"]
 
 
 def row(first):
@@ -31,15 +31,17 @@ def row(first):
         max(abs(getattr(law, name) / getattr(truth, name) - 1) for law in laws)
         for name in ("tau0", "beta")
     ]
+    print(
+        f"From seed {first}, {(runs['starts'] - runs['finders']).sum()} of {runs['starts'].sum()} "
+        f"starts missed the formula, and no curve took more than {runs['starts'].max()}."
+    )
     return [
         f"{first} to {first + 4}",
         f"{len(laws)} of {len(runs)}",
         *(f"{miss:.2%}" for miss in misses),
         runs["unsettled"].sum(),
-        runs["starts"].max(),
-        f"{(runs['starts'] - runs['finders']).sum()} of {runs['starts'].sum()}",
     ]
 
 
 if __name__ == "__main__":
-    print_table(HEADER, map(row, map(int, sys.argv[1:] or [0])))
+    print_table(HEADER, [row(int(first)) for first in sys.argv[1:] or (0, 100, 200)])

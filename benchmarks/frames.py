@@ -51,22 +51,23 @@ def cost(file):
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss // 1024, found
 
 
+def row(folder, count):
+    """The memory is the higher of the two files'."""
+    files = (folder / f"{count}.{suffix}" for suffix in ("npy", "csv"))
+    seconds, memory, frictions = zip(*(cost(file) for file in files if file.exists()), strict=True)
+    binary, text, *_ = [*(f"{each:.1f}" for each in seconds), ""]
+    return [f"{count:,}", binary, text, max(memory), frictions[0]]
+
+
 def main(largest="7"):
-    counts, rows = [10**power for power in range(5, int(largest) + 1)], []
+    counts = [10**power for power in range(5, int(largest) + 1)]
     with tempfile.TemporaryDirectory() as name:
         # Apart, since a child's peak memory starts from its parent's.
         writer = get_context("spawn").Process(target=write_runs, args=(Path(name), counts))
         writer.start()
         writer.join()
-        for suffix in ("npy", "csv"):
-            before = None
-            for count in counts:
-                if (file := Path(name) / f"{count}.{suffix}").exists():
-                    seconds, memory, friction = cost(file)
-                    ratio = f"{seconds / before:.1f}" if before else ""
-                    rows.append([suffix, f"{count:,}", f"{seconds:.1f}", ratio, memory, friction])
-                    before = seconds
-    print_table(["file", "frames", "CPU s", "over the last", "peak MB", "friction (10)"], rows)
+        header = ["frames", "CPU-s, `.npy`", "CPU-s, CSV", "peak MB", "friction, of a true 10"]
+        print_table(header, (row(Path(name), count) for count in counts))
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 """The gallery's two fits of real measurements.
 
-python benchmarks/gallery_real.py FOLDER [NAME ...]
+python benchmarks/gallery_real.py [FOLDER [NAME ...]]
 
-FOLDER holds the public files that docs/gallery.md names, in pastas/ and cxtfit/.
+FOLDER holds the public files that docs/real-data.md names, in pastas/ and cxtfit/.
 """
 
 import sys
@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import peak_megabytes, print_table
+from measure import print_table
+from real_data import SHARED
 
 import memkern
 from memkern.examples.catalogue import EQUATIONS
@@ -48,18 +49,21 @@ def tracer(folder, **options):
 def row(case, folder):
     start = time.process_time()
     fit, figures = case(folder)
-    shown = ", ".join(f"{name} {value:.4g}" for name, value in figures.items())
-    codes = " ".join(warning["code"] for warning in fit.summary["warnings"])
-    costs = f"{time.process_time() - start:.1f}", peak_megabytes()
-    return case.__name__, shown, fit.summary["kernel"], fit.formula, codes, *costs
+    seconds = f"{time.process_time() - start:.0f}"
+    shown = ", ".join(f"{name} {value:.3g}" for name, value in figures.items())
+    codes = ", ".join(f"`{warning['code']}`" for warning in fit.summary["warnings"])
+    details = fit.summary["formula_details"]
+    law = f"{details['law']}, `{details['verdict']}`" if fit.formula else "none"
+    return case.__name__, shown, f"`{fit.summary['kernel']}`", law, codes, seconds
+
+
+def main(folder=SHARED, *names):
+    cases = {case.__name__: case for case in (groundwater, tracer)}
+    if not Path(folder).is_dir() or set(names) - set(cases):
+        sys.exit(f"{__doc__}\nNames: {', '.join(cases)}")
+    rows = (row(cases[name], Path(folder)) for name in names or cases)
+    print_table(["data", "result", "kernel", "formula", "warnings", "CPU-s"], rows)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 2:
-        sys.exit(__doc__)
-    names = sys.argv[2:]
-    cases = [case for case in (groundwater, tracer) if case.__name__ in names or not names]
-    print_table(
-        ["data", "figures", "family", "formula", "warnings", "cpu seconds", "peak megabytes"],
-        (row(case, Path(sys.argv[1])) for case in cases),
-    )
+    main(*sys.argv[1:])

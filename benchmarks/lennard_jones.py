@@ -15,7 +15,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from lennard_jones_runs import STATES, STEP, TIMESTEP, simulate
+from lennard_jones_runs import FOLLOWED, STATES, STEP, TIMESTEP, simulate
 from measure import print_table
 
 import memkern
@@ -32,6 +32,18 @@ DATA = {
     "stress_blocks": ("stress_blocks.txt", "relaxation", {"dt": TIMESTEP}, "viscosity"),
     "stress_long": ("stress_long.txt", "relaxation", {"dt": TIMESTEP}, "viscosity"),
 }
+ORIGINS = {
+    "vacf": "all atoms and origins",
+    "vacf_one_origin": "as `compute vacf`",
+    "msd": "all atoms and origins",
+    "msd_one_origin": "as `compute msd`",
+    "positions": f"the trajectories of {FOLLOWED} atoms",
+    "stress": "`fix ave/correlate`",
+    "stress_blocks": "the same in ten blocks",
+    "stress_long": "`fix ave/correlate/long`",
+}
+HEADER = ["number", "data", "hold their mean", "hold the plain mean", "bias", "scatter", "width"]
+HEADER += ["CPU-s", "warnings"]
 _OF_READING = ("blocks_combined", "components_pooled")
 
 
@@ -63,14 +75,23 @@ def row(runs, name):
     differences, scatter = (values - plain) / plain.mean(), values.std(ddof=1)
     warned = Counter(code for own in codes for code in sorted(own))
     return [
-        f"`{name}`",
-        *(f"{count} of {len(runs)}" for count in held),
+        quantity,
+        f"`{name}`: {ORIGINS[name]}",
+        *held,
         f"{differences.mean():+.1%} ± {differences.std(ddof=1) / len(runs) ** 0.5:.1%}",
-        f"{scatter / values.mean():.1%} ({plain.std(ddof=1) / plain.mean():.1%})",
+        f"{scatter / values.mean():.1%}",
         f"{np.median(upper - lower) / 2 / (1.96 * scatter):.2f}",
         f"{np.mean(seconds):.1f}",
         ", ".join(f"{count} `{code}`" for code, count in warned.items()),
     ]
+
+
+def rows(runs, names):
+    yield from (row(runs, name) for name in names)
+    for quantity in dict.fromkeys(DATA[name][-1] for name in names):
+        plain = np.array([green_kubo(run, quantity) for run in runs])
+        scatter = f"{plain.std(ddof=1) / plain.mean():.1%}"
+        yield [quantity, "the plain integral", "", "", "", scatter, "", "", ""]
 
 
 def main():
@@ -89,8 +110,7 @@ def main():
     runs = [options.folder / f"{options.state}-{options.steps}" / str(seed) for seed in seeds]
     for run, seed in zip(runs, seeds, strict=True):
         simulate(run, seed, options.state, options.steps)
-    header = ["data", "hold their mean", "hold the plain mean", "bias", "scatter (plain)"]
-    print_table([*header, "width", "CPU-s", "warnings"], (row(runs, each) for each in options.data))
+    print_table(HEADER, rows(runs, options.data))
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
     python benchmarks/materials.py FIRST:LAST [--kind NAME ...]
 
-LAST is left out. docs/calibration.md defines the columns.
+LAST is left out. docs/calibration-design.md defines the columns.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""The figures of docs/noise.md.
+"""How often outliers are named rightly: the first table of docs/noise.md.
 
 python benchmarks/noise_cases.py [FIRST_SEED [DRAWS [NAME ...]]]
 
@@ -6,9 +6,9 @@ Each case is fitted as it is, and again with some rows spoilt. Its data come fro
 """
 
 import sys
-from collections import Counter
 
 import numpy as np
+from measure import print_table
 from scipy.linalg import expm
 
 from memkern.equations.equation import Request
@@ -103,24 +103,35 @@ def outliers(name, columns):
 
 
 KINDS = ("zero", "run of zeros", "sentinel", "run of sentinels", "spike")
+CASES = {each.__name__: each for each in (modulus, ramp, sweep, creep, ringing, counts)}
+
+
+def row(case, seeds):
+    """Each mistake is printed as it is found."""
+    false = named = 0
+    for seed in seeds:
+        rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
+        name, columns = CASES[case](rng)
+        if found := outliers(name, columns):
+            false += 1
+            print(f"{case}, seed {seed}, unspoilt: {sorted(map(int, found))}")
+        role = rng.choice(list(columns)[1:])
+        values, rows = spoilt(rng, columns[role], kind)
+        values = values.round() if role == "output" else values
+        found = outliers(name, columns | {role: values})
+        named += found == {*rows}
+        if found != {*rows}:
+            print(f"{case}, seed {seed}, {kind} in {role} at {rows}: {sorted(map(int, found))}")
+    return [case, len(seeds), false, named]
+
+
+def main(first=3000, draws=40, *names):
+    if set(names) - set(CASES):
+        sys.exit(f"{__doc__}\nNames: {', '.join(CASES)}")
+    seeds = range(int(first), int(first) + int(draws))
+    rows = [row(case, seeds) for case in names or CASES]
+    print_table(["data", "records", "false warnings", "faults named exactly"], rows)
+
 
 if __name__ == "__main__":
-    first, draws = (int(each) for each in (sys.argv[1:3] + ["1000", "50"][len(sys.argv[1:3]) :]))
-    for case in (modulus, ramp, sweep, creep, ringing, counts):
-        if sys.argv[3:] and case.__name__ not in sys.argv[3:]:
-            continue
-        false, named = 0, Counter()
-        for seed in range(first, first + draws):
-            rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
-            name, columns = case(rng)
-            if found := outliers(name, columns):
-                false += 1
-                print(f"  seed {seed}, unspoilt: {sorted(map(int, found))}")
-            role = rng.choice(list(columns)[1:])
-            values, rows = spoilt(rng, columns[role], kind)
-            values = values.round() if role == "output" else values
-            found = outliers(name, columns | {role: values})
-            named[kind] += found == {*rows}
-            if found != {*rows}:
-                print(f"  seed {seed}, {kind} in {role} at {rows}: {sorted(map(int, found))}")
-        print(f"{case.__name__}: {false} false of {draws}; named exactly {dict(named)}", flush=True)
+    main(*sys.argv[1:])

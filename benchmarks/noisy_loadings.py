@@ -1,13 +1,15 @@
-"""The figures of docs/noise.md on noise in a measured strain or input.
+"""The table of docs/noise.md on noise in a measured strain or input.
 
 python benchmarks/noisy_loadings.py [FIRST_SEED [DRAWS [ROWS]]]
 
 The response is that of each exponential's own differential equation, solved exactly.
+Without arguments, a last row has long records of cycles.
 """
 
 import sys
 
 import numpy as np
+from measure import print_table
 from scipy.signal import lsim
 
 import memkern
@@ -50,12 +52,14 @@ def draw(name, seed, rows):
     )
 
 
+def row(name, first=1000, draws=20, rows=300):
+    covered, errors, blamed = np.array([draw(name, first + n, rows) for n in range(draws)]).T
+    shares = f"{covered.mean():.0%}", f"{np.median(errors):.2%}"
+    return [name, rows, *shares, f"{blamed.sum():.0f} of {draws}"]
+
+
 if __name__ == "__main__":
-    first, draws, rows = map(int, sys.argv[1:] + ["1000", "20", "300"][len(sys.argv) - 1 :])
-    for name in LOADINGS:
-        covered, errors, blamed = np.array([draw(name, first + n, rows) for n in range(draws)]).T
-        print(
-            f"{name}: covers {covered.mean():.0%}, median error {np.median(errors):.2%}, "
-            f"{blamed.sum():.0f} false warnings in {draws}",
-            flush=True,
-        )
+    sizes = [*map(int, sys.argv[1:])]
+    cases = [(name, *sizes) for name in LOADINGS] + [("cycles", 5000, 8, 1500)] * (not sizes)
+    header = ["loading", "rows", "lags in the band", "median error of K", "false warnings"]
+    print_table(header, (row(*case) for case in cases))

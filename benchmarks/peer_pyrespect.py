@@ -170,7 +170,16 @@ def rows(shapes, seeds):
 def peaks(places, heights):
     halves = [places < 0, places > 0]
     tops = [(heights[half].max(), places[half][heights[half].argmax()]) for half in halves]
-    return " and ".join(f"{height:.1f} at τ = {np.exp(place):.3g}" for height, place in tops)
+    return [f"{height:.1f} at τ = {np.exp(place):.3g}" for height, place in tops]
+
+
+def published_rows():
+    """The peaks of pyReSpect's test3.dat. Its own were computed with pyReSpect itself."""
+    times, moduli = np.loadtxt(PUBLISHED / "test3.dat").T
+    peer = Tikhonov(times, moduli, False)
+    yield ["memkern", *peaks(*by_memkern(times, moduli)[:2])]
+    yield ["pyReSpect", "19.1 at τ = 0.0178", "19.9 at τ = 86.9"]
+    yield ["the re-implementation", *peaks(peer.places, np.exp(peer.scan()[0]))]
 
 
 def main():
@@ -180,17 +189,13 @@ def main():
     options = parser.parse_args()
     if unknown := set(options.shapes) - set(SHAPES):
         parser.error(f"no shape {unknown.pop()!r}; choose from {', '.join(SHAPES)}")
-    if (PUBLISHED / "test3.dat").exists():
-        times, moduli = np.loadtxt(PUBLISHED / "test3.dat").T
-        peer = Tikhonov(times, moduli, False)
-        print("The peaks of test3.dat. pyReSpect itself gives 19.1 at τ = 0.0178 and 19.9 at 86.9.")
-        print("  re-implementation:", peaks(peer.places, np.exp(peer.scan()[0])))
-        print("  memkern:", peaks(*by_memkern(times, moduli)[:2]))
     print("Median errors. CPU seconds are for one fit, as memkern / re-implementation.")
     header = ["spectrum", "memkern", "pyReSpect's λ", "λ from the known noise", "best λ"]
     header += ["memkern no worse than pyReSpect's λ", "band covers", "seconds"]
     seeds = range(options.seeds[0], sum(options.seeds))
     print_table(header, rows(options.shapes or SHAPES, seeds))
+    if (PUBLISHED / "test3.dat").exists():
+        print_table(["test3.dat by", "first peak", "second peak"], published_rows())
 
 
 if __name__ == "__main__":

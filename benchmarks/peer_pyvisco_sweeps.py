@@ -35,8 +35,10 @@ def by_memkern(**settings):
     found = memkern.fit(RAW, "sweep", settings={"reference_temperature": REFERENCE, **settings})
     ratios = found.result["predicted"] / found.result["observed"]
     errors = [rms(ratios[found.result["quantity"] == index]) for index in (0, 1)]
-    shifts = [found.summary["shifts"][index]["log_a"] for index in SHOWN]
-    return errors, shifts, found.summary["terms"]
+    shifts = [found.summary["shifts"][index] for index in SHOWN]
+    shown = ["{log_a:.1f} ({lower:.1f} to {upper:.1f})".format(**each) for each in shifts]
+    law_error = f"{found.summary['shift_law']['largest_error']:.1f}"
+    return errors, shown, law_error, found.summary["terms"]
 
 
 def by_pyvisco(width=1, placing="round", optimised=False):
@@ -49,15 +51,15 @@ def by_pyvisco(width=1, placing="round", optimised=False):
     s = 1j * np.outer(curve["omega"], lifetimes)
     moduli = series["E_0"] * (1 - shares.sum() + s / (1 + s) @ shares)
     errors = [rms(moduli.real / curve["E_stor"]), rms(moduli.imag / curve["E_loss"])]
-    return errors, shifts.sort_values("T")["log_aT"].to_numpy()[list(SHOWN)], len(shares)
+    shown = shifts.sort_values("T")["log_aT"].to_numpy()[list(SHOWN)]
+    return errors, [f"{each:.1f}" for each in shown], "", len(shares)
 
 
 def row(name, method, *arguments, **settings):
     start = time.process_time()
-    errors, shifts, terms = method(*arguments, **settings)
+    errors, shifts, *rest = method(*arguments, **settings)
     seconds = time.process_time() - start
-    shown = ", ".join(f"{each:.1f}" for each in shifts)
-    return name, *(f"{each:.1f}%" for each in errors), shown, terms, f"{seconds:.1f}"
+    return name, *(f"{each:.1f}%" for each in errors), *shifts, *rest, f"{seconds:.1f}"
 
 
 def rows():
@@ -70,4 +72,5 @@ def rows():
 
 
 if __name__ == "__main__":
-    print_table(["method", "E′", "E″", "log a at −50, 25, 100 °C", "terms", "CPU s"], rows())
+    header = ["method", "E′", "E″", "log a at −50 °C", "at 25 °C", "at 100 °C", "law misses by"]
+    print_table([*header, "terms", "CPU-s"], rows())
