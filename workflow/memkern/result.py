@@ -193,7 +193,7 @@ class FittedFile(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class Summary(Record):
-    """The content of summary.json. docs/commands.md gives the meaning of each key."""
+    """The content of summary.json. docs/outputs.md gives the meaning of each key."""
 
     format: int = 1
     status: Status
