@@ -5,11 +5,12 @@ and a strength of −1.
 """
 
 from collections.abc import Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from memkern.equations import correlations, particle, table
 from memkern.equations.equation import Equation, Request, Settings, assume, number
@@ -18,6 +19,7 @@ from memkern.inference.measurement import Autocorrelation, Measurement
 from memkern.inference.parameters import Axis, Parameter
 from memkern.io.units import unit_ratio
 from memkern.solvers.displacement import THERMAL
+from memkern.solvers.embedding import Embedding, SolvableModel, Times
 from memkern.solvers.inversion import Inversion, outgrows
 from memkern.solvers.model import Jacobian, KernelFunction, Values
 from memkern.solvers.readout import ReadoutModel
@@ -26,7 +28,7 @@ _LANGEVIN = {"decay": 0.0, "strength": -1.0}
 _ASSUMED = {"decay": 1.0, "strength": 1.0}
 
 
-class FreeDecay(ReadoutModel):
+class FreeDecay(ReadoutModel, SolvableModel):
     def __init__(self, inversion: Inversion, strength: float, held: dict[str, float]) -> None:
         readout = inversion.readout
         super().__init__(inversion.lags, readout.shape[0], readout.__getitem__, held)
@@ -43,12 +45,49 @@ class FreeDecay(ReadoutModel):
         by_memory = initial * unit**2
         stack = np.concatenate([[unit, -by_memory], strength * by_memory * transforms[1:]])
         solved = inversion.invert(stack, np.eye(1, len(stack))[0])
-        by_number = {
-            "initial": solved[:, 0],
-            "decay": solved[:, 1],
-            "instantaneous": -strength * solved[:, 1],
-        }
+        by_number = _by_number(solved[:, 0], solved[:, 1], strength)
         return Jacobian(initial * solved[:, 0], solved[:, 2:], by_number)
+
+    def of_waves(self, count: int) -> "WaveDecay":
+        return WaveDecay(self._inversion, self._strength, self.held, count)
+
+
+class WaveDecay(ReadoutModel):
+    """The closed form, at the table's times or at the inversion's nodes, whichever are fewer."""
+
+    def __init__(
+        self, inversion: Inversion, strength: float, held: Mapping[str, float], count: int
+    ) -> None:
+        times, readout = inversion.nodes, inversion.readout
+        if len(inversion.times) < len(times):
+            times, readout = inversion.times, sparse.eye_array(len(inversion.times), format="csr")
+        self._times = Times(times)
+        super().__init__(np.arange(4 * count), readout.shape[0], readout.__getitem__, held)
+        self._strength, self._factors = strength, np.tile([strength, 1, 1, 1], count)
+        # An optimiser asks for the slopes where it has just tried the loss.
+        self._embedded = lru_cache(1)(self._embedding)
+
+    def _embedding(self, decay: float, constants: bytes) -> Embedding:
+        waves = self._factors * np.frombuffer(constants)
+        return Embedding(waves.reshape(-1, 4), decay, self._times)
+
+    def _solved(self, values: Values) -> Embedding:
+        decay = values.numbers["decay"] - self._strength * values.numbers["instantaneous"]
+        return self._embedded(decay, values.kernel.tobytes())
+
+    def predict(self, values: Values) -> np.ndarray:
+        values = self.with_held(values)
+        return self._read(values.numbers["initial"] * self._solved(values).solution)
+
+    def state(self, values: Values, tangents: np.ndarray) -> Jacobian:
+        solved, initial = self._solved(values), values.numbers["initial"]
+        slopes = solved.slopes(initial * self._factors[:, None] * tangents)
+        by_number = _by_number(solved.solution, initial * slopes[:, -1], self._strength)
+        return Jacobian(initial * solved.solution, slopes[:, :-1], by_number)
+
+
+def _by_number(unit: np.ndarray, by_decay: np.ndarray, strength: float) -> dict[str, np.ndarray]:
+    return {"initial": unit, "decay": by_decay, "instantaneous": -strength * by_decay}
 
 
 def _build(role: str, data: xr.Dataset, request: Request) -> Measurement:
@@ -83,12 +122,17 @@ def _build(role: str, data: xr.Dataset, request: Request) -> Measurement:
         line = correlations.highest_line(times, u)
         notices += correlations.coarse_step(times, u, unit)
 
+    @lru_cache(2)  # a fit checks a finer step, and so does its rival
     def discretise(refinement: int) -> FreeDecay:
         inversion = Inversion(times, refinement, growth, ringing, line)
         return FreeDecay(inversion, strength, held)
 
+    @lru_cache(1)  # every round of the noise's model asks for the same lags
+    def inversion_at(lags: bytes) -> Inversion:
+        return Inversion(np.frombuffer(lags), 1 if line else 2, 0.0, ringing, line)
+
     def curve(lags: np.ndarray, kernel: KernelFunction, numbers: Mapping[str, float]) -> np.ndarray:
-        inversion = Inversion(lags, 1 if line else 2, 0.0, ringing, line)
+        inversion = inversion_at(lags.tobytes())
         samples = kernel(inversion.lags)
         return inversion.readout @ _decay(inversion, samples, strength, {**held, **numbers})
 

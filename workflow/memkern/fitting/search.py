@@ -13,7 +13,7 @@ from memkern.errors import InputError, Status
 from memkern.fitting.noise_models import with_its_noise
 from memkern.fitting.trap import with_any_trap
 from memkern.inference.first_anchor import reanchored
-from memkern.inference.levenberg import LevenbergMarquardt, Patience
+from memkern.inference.levenberg import LevenbergMarquardt, Patience, Stationary
 from memkern.inference.problem import Problem
 from memkern.inference.relinearising import Relinearising, has_surrogate
 from memkern.inference.solution import Solution
@@ -88,7 +88,7 @@ def _misled(found: Solution, final: Solution) -> bool:
 
 
 def _polished(problem: Problem, found: Solution, choice: Choice) -> Solution:
-    stop = Patience(problem.count * (100 if choice.family.few_weights else 1))
+    stop = Stationary(100 * problem.count) if choice.family.few_weights else Patience(problem.count)
     optimiser = Relinearising(LevenbergMarquardt(stop))
     final = solve(problem, found.kernel, optimiser, numbers=found.numbers, penalty=found.penalty)
     status = final.status

@@ -122,6 +122,18 @@ class Patience(StoppingRule):
 
 
 @dataclass(frozen=True)
+class Stationary(Patience):
+    """Stop also where a whole Gauss-Newton step promises under a hundredth of that gain.
+
+    The weights are then within a tenth of a deviation of their optimum.
+    """
+
+    def before(self, losses: Sequence[float], local: GradientAndGram, steps: Steps) -> bool:
+        step = steps(0.0)
+        return step is not None and -100 * (step @ local.gradient) < losses[-1] / self.observations
+
+
+@dataclass(frozen=True)
 class PredictedGain(StoppingRule):
     """Stop when a Gauss-Newton step promises under `negligible(loss)`, or two steps gained less.
 

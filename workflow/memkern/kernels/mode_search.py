@@ -13,6 +13,7 @@ from memkern.inference.levenberg import LevenbergMarquardt, Patience
 from memkern.inference.problem import Problem
 from memkern.inference.solution import Solution
 from memkern.inference.solve import solve
+from memkern.kernels.closed_form import ClosedForm
 from memkern.kernels.family import Progress
 from memkern.kernels.modes import SIZES, Mode, ModeSum
 from memkern.kernels.nonnegative import GridFit
@@ -189,9 +190,15 @@ class ModeSearch:
         return blank.with_modes(modes)
 
     def _fit(self, modes: list[Mode], like: Solution | None, steps: int = _TRIAL_STEPS) -> Solution:
+        kernel, numbers = self._kernel(modes), like.numbers if like else None
+        if self.ringing and self._closed_form.exists:
+            return self._closed_form.solve(kernel, numbers, steps)
         optimiser = LevenbergMarquardt(Patience(self.problem.count), steps)
-        numbers = like.numbers if like else None
-        return solve(self.problem, self._kernel(modes), optimiser, numbers=numbers)
+        return solve(self.problem, kernel, optimiser, numbers=numbers)
+
+    @cached_property
+    def _closed_form(self) -> ClosedForm:
+        return ClosedForm(self.problem)
 
     def _rates(self, per_decade: float) -> np.ndarray:
         (axis,) = self.problem.axes

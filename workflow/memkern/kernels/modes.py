@@ -98,6 +98,21 @@ class ModeSum(ParametricKernel):
     def plateau(self) -> float:
         return self.offset + sum(mode.amplitude for mode in self.modes if mode.kind == "constant")
 
+    @property
+    def waves(self) -> np.ndarray:
+        """(waves, 4): amplitude, rate, frequency and sin(phase). Any offset is the last wave."""
+        waves = np.array(self._constants).T
+        return np.vstack([waves, [self.offset, 0, 0, 0]]) if self.offset else waves
+
+    def wave_slopes(self) -> np.ndarray:
+        """(4·waves, P). Each weight moves one constant."""
+        own = np.array(self._constants).T
+        own[:, 1:3] *= self._bounded.log_slope(self._raw[:, 1:3])
+        own[:, 3] = np.cos(self._raw[:, 3])
+        slopes = np.zeros((own.size + 4 * bool(self.offset), len(self.weights)))
+        slopes[np.flatnonzero(self._free), np.arange(len(self.weights))] = own[self._free]
+        return slopes
+
     def terms(self) -> dict[str, np.ndarray]:
         """The constants of Σ e^(−rate·t)·(amplitude·cos ωt + sine_amplitude·sin ωt), fast first."""
         amplitude, rate, omega, share = self._constants

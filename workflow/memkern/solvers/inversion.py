@@ -19,7 +19,7 @@ class Inversion:
     Only Re s > 0 is used, so the kernel need not be analytic, and the cost grows with the number
     of decades, not of times. `growth` is the solution's exponential rate, and `frequency` the
     highest angular frequency at which it rings. `line` is that of a lasting vibration of the
-    kernel itself. The values come on a grid of their own, whose last entry is left for t = 0, and
+    kernel itself. The values come on a grid of their own, the `nodes`, whose last is t = 0, and
     `readout` carries them to `times`. Several inversions may share one `grid` of the kernel.
     """
 
@@ -50,6 +50,7 @@ class Inversion:
         self._points = 4 * terms
         self._kept = slice(int(2 * terms / ratio) - 3, 2 * terms + 4)
         fractions = np.arange(self._points)[self._kept] / (2 * terms)
+        self.times, self.nodes = times, np.append(ends * fractions, 0.0)
         self._undamping = np.exp(sigma * ends * fractions) * self._points / (2 * ends)
 
         grid = grid or LagGrid(3e-3 * 128 / terms * ends.min(), 2 * longest, refinement, line)
