@@ -1,4 +1,4 @@
-"""How the cost of reading a text file grows with its rows: python benchmarks/reading.py"""
+"""How the cost of reading a text file grows with its rows."""
 
 import tempfile
 import time
@@ -6,11 +6,12 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
+from measure import print_table
 
 from memkern.io.columns import read_columns
 
 LAYOUTS = [("time", "stress", "strain")]
-DIALECTS = {"commas": (",", "."), "decimal commas": (";", ",")}
+DIALECTS = {"decimal points": (",", "."), "decimal commas": (";", ",")}
 
 
 def write(path: Path, rows: int, separator: str, mark: str) -> None:
@@ -32,16 +33,19 @@ def cost(path: Path) -> np.ndarray:
     return np.array([seconds, peak / 1e6])
 
 
+def row(path: Path, name: str) -> list[str]:
+    costs = []
+    for rows in (100_000, 1_000_000):
+        write(path, rows, *DIALECTS[name])
+        costs.append(cost(path))
+    ratios = (f"{ratio:.1f}" for ratio in costs[1] / costs[0])
+    return [name, *("{:.1f} s, {:.0f} MB".format(*each) for each in costs), *ratios]
+
+
 def main() -> None:
+    header = ["numbers", "10⁵ rows", "10⁶ rows", "ratio of time", "ratio of memory"]
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "data.csv"
-        for name, dialect in DIALECTS.items():
-            costs = []
-            for rows in (100_000, 1_000_000):
-                write(path, rows, *dialect)
-                costs.append(cost(path))
-                print(f"{name}, {rows:,} rows: {costs[-1][0]:.2f} s, {costs[-1][1]:.0f} MB")
-            print("ten times the rows: time × {:.1f}, memory × {:.1f}".format(*costs[1] / costs[0]))
+        print_table(header, (row(Path(folder) / "data.csv", name) for name in DIALECTS))
 
 
 if __name__ == "__main__":
