@@ -1,49 +1,87 @@
-"""The time and the memory of a fit against the number of rows, as ratios within one run.
+"""Whole commands on tables of a million rows, against the release and against a tenth of the rows.
 
 python benchmarks/rows.py
+
+The release takes minutes for each command, so it is run on the exact, even ramp alone.
 """
 
 import sys
-import time
-import tracemalloc
+import tempfile
 from pathlib import Path
 
 import numpy as np
+from measure import print_table
+from release import HERE, RELEASE, SPEED_COLUMNS, memkern_seconds, released, speed_row
 
-import memkern
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.insert(0, str(HERE / "tests"))
 import known_kernels as known
 
-
-def ramp(times):
-    return {"stress": known.ramp_stress(times, 0.5, 0.2), "strain": np.minimum(times / 0.5, 1)}
-
-
-def correlation(times):
-    return {"correlation": np.exp(-times) * (np.cos(3 * times) + np.sin(3 * times) / 3)}
+ROWS = 1_000_000
+RISE, PLATEAU, NOISE = 0.5, 0.2, 0.005
+# The deviation of the strain's noise, and how far a row may be late, in steps.
+RAMPS = {"an exact strain": (0, 0), "a noisy strain": (0.001, 0), "uneven times": (0, 0.6)}
 
 
-def response(times):
-    return {"output": known.pulse_response(times), "input": known.pulse(times)}
+def write(path, **columns):
+    table = np.column_stack([*columns.values()])
+    np.savetxt(path, table, "%.10g", ",", header=",".join(columns), comments="")
+    return path
 
 
-def cost(equation, columns, rows):
-    """CPU seconds, and the peak of NumPy's and Python's memory in MB."""
+def write_pulse(folder, rows):
     times = np.linspace(0, 8, rows)
-    data = {"time": times, **columns(times)}
-    data[list(data)[1]] += 0.005 * np.random.default_rng(0).normal(size=rows)
-    tracemalloc.start()
-    start = time.process_time()
-    memkern.fit(data, equation, "prony", formula=False)
-    used = time.process_time() - start, tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
-    return np.array(used)
+    output = known.pulse_response(times) + NOISE * np.random.default_rng(0).normal(size=rows)
+    return write(folder / "pulse.csv", time=times, output=output, input=known.pulse(times))
+
+
+def write_ramp(folder, deviation, lateness):
+    """The file to fit, and the loading to predict."""
+    generator, (times, step) = np.random.default_rng(0), np.linspace(0, 8, ROWS, retstep=True)
+    noise = NOISE * generator.normal(size=ROWS)
+    times[1:] += step * generator.uniform(0, lateness, ROWS - 1)
+    strain = np.minimum(times / RISE, 1) + deviation * generator.normal(size=ROWS)
+    stress = known.ramp_stress(times, RISE, PLATEAU) + noise
+    return (
+        write(folder / "ramp.csv", time=times, strain=strain, stress=stress),
+        write(folder / "loading.csv", time=times, strain=strain),
+    )
+
+
+def fit_seconds(checkout, data, equation, out):
+    return memkern_seconds(checkout, "fit", data, "--equation", equation, "--out", out)
+
+
+def ramp_seconds(checkout, ramp):
+    """Of the fit, and of the prediction."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (data, loading), fit = write_ramp(folder, *RAMPS[ramp]), folder / "fit"
+        return (
+            fit_seconds(checkout, data, "relaxation", fit),
+            memkern_seconds(checkout, "predict", fit, loading, "--out", folder / "stress.csv"),
+        )
+
+
+def pulse_seconds(rows):
+    with tempfile.TemporaryDirectory() as name:
+        return fit_seconds(HERE, write_pulse(Path(name), rows), "response", Path(name) / "fit")
+
+
+def main():
+    with released() as release:
+        before = ramp_seconds(release, "an exact strain")
+    pulse_seconds(ROWS // 100)  # fills Numba's cache
+    shorter, longer = pulse_seconds(ROWS // 10), pulse_seconds(ROWS)
+    rows = [speed_row("`response` on 10⁶ rows", "10⁵ rows", shorter, longer, 12)]
+    for ramp in RAMPS:
+        reference = RELEASE if ramp == "an exact strain" else f"{RELEASE}, exact and even"
+        pairs = zip(("ramp fit", "`predict`"), before, ramp_seconds(HERE, ramp), strict=True)
+        rows += [
+            speed_row(f"{work} on 10⁶ rows, with {ramp}", reference, then, now, 0.2)
+            for work, then, now in pairs
+        ]
+    print_table(SPEED_COLUMNS, rows)
 
 
 if __name__ == "__main__":
-    cost("relaxation", ramp, 100)  # pays for the imports
-    for case in (("relaxation", ramp), ("gle", correlation), ("response", response)):
-        costs = np.array([cost(*case, rows) for rows in (1_000, 10_000, 100_000)])
-        print(case[0], "seconds", costs[:, 0].round(1), "MB", costs[:, 1].round(), end=" ")
-        print("largest ratios", (costs[1:] / costs[:-1]).max(axis=0).round(1), flush=True)
+    main()

@@ -11,6 +11,7 @@ from memkern.errors import InputError, Notice
 from memkern.inference.measurement import Measurement
 from memkern.inference.parameters import Axis
 from memkern.io.units import unit_ratio
+from memkern.solvers.convolution import Convolution
 from memkern.solvers.lag_grid import LagGrid
 from memkern.solvers.readout import LinearModel
 
@@ -91,11 +92,7 @@ def _stress(data: xr.Dataset, request: Request) -> Measurement:
 
     def discretise(refinement: int) -> LinearModel:
         lags = LagGrid(smallest / 20, times[-1] - history.start, refinement).lags
-
-        def readout(part: slice) -> np.ndarray:
-            return rheology.superposition(history, times[part], strains[part], lags)
-
-        return LinearModel(lags, len(times), readout, held, rheology.LINEAR)
+        return Convolution(history, times, lags, held, rheology.LINEAR, strains)
 
     return Measurement(
         discretise(1),

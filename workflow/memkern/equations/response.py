@@ -15,11 +15,11 @@ from memkern.inference.measurement import Measurement, Observations
 from memkern.inference.parameters import Axis, Parameter
 from memkern.inference.spikes import are_counts
 from memkern.io.units import unit_product, unit_ratio
+from memkern.solvers.convolution import Convolution
 from memkern.solvers.delayed_response import ShiftedResponse, around_period, shift_nodes
 from memkern.solvers.history import History
 from memkern.solvers.lag_grid import LagGrid
-from memkern.solvers.model import KernelFunction, Model
-from memkern.solvers.readout import LinearModel, in_chunks
+from memkern.solvers.model import KernelFunction, Model, Values
 
 _LINEAR = ("instantaneous", "background")
 
@@ -39,12 +39,6 @@ def _baseline(drive: np.ndarray, output: np.ndarray) -> tuple[Notice, ...]:
         f"If that is a baseline, take it off with --set input_background={level:.3g}."
     )
     return (Notice("input_offset", message),)
-
-
-def _convolution(drive: Excitation, times: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    """(N, n + 2): the output by kernel sample, then by instantaneous term and background."""
-    history = drive.history
-    return np.column_stack([history.matrix(times, lags), history.rate(times), np.ones(len(times))])
 
 
 def _select(data: xr.Dataset, request: Request) -> tuple[Observations, tuple[Notice, ...], float]:
@@ -97,14 +91,12 @@ def _discretised(
     refinement: int,
 ) -> Model:
     lags = LagGrid(*lag_range, refinement).lags
-    at_times = partial(_convolution, drive, lags=lags)
     if "shift" in held:
-        shifted = times - held["shift"]
-        return LinearModel(lags, len(times), lambda rows: at_times(shifted[rows]), held, _LINEAR)
+        return Convolution(drive.history, times - held["shift"], lags, held, _LINEAR)
     end = drive.times[0] + drive.period if drive.period else times[-1] - shift.start
     nodes = shift_nodes(drive.times, end, drive.values, refinement)
     nodes = around_period(nodes, drive.period) if drive.period else nodes
-    on_nodes = LinearModel(lags, len(nodes), in_chunks(at_times, nodes).__getitem__, held, _LINEAR)
+    on_nodes = Convolution(drive.history, nodes, lags, held, _LINEAR).formed()
     return ShiftedResponse(on_nodes, nodes, times, 1e-6 * shift.scale, drive.period)
 
 
@@ -172,13 +164,13 @@ def _build(data: xr.Dataset, request: Request) -> Measurement:
 def _solve(data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.Dataset:
     drive, times = Excitation.of(data, settings), data["time"].values
     shifted = times - (0.0 if settings["shift"] is None else table.held(settings, "shift"))
-    linear = [table.held(settings, name) for name in _LINEAR]
+    held = {name: table.held(settings, name) for name in _LINEAR}
+    shortest, longest = table.finest_step(times) / 20, drive.longest_lag(shifted[-1])
 
     def solve(refinement: int) -> np.ndarray:
-        shortest, longest = table.finest_step(times) / 20, drive.longest_lag(shifted[-1])
         lags = LagGrid(shortest, longest, refinement).lags
-        state = np.r_[kernel(lags), linear]
-        return in_chunks(lambda part: _convolution(drive, part, lags) @ state, shifted)
+        model = Convolution(drive.history, shifted, lags, held, _LINEAR)
+        return model.predict(Values(kernel(lags)))
 
     return table.with_columns(data, settings["value_unit"], output=table.converged(solve, settings))
 

@@ -12,6 +12,7 @@ from memkern.errors import InputError, MemkernError
 from memkern.inference.parameters import Axis, Parameter
 from memkern.io.units import unit_product
 from memkern.solvers.compliance import Compliance, Ringing
+from memkern.solvers.convolution import Convolution
 from memkern.solvers.history import History
 from memkern.solvers.lag_grid import LagGrid
 from memkern.solvers.model import KernelFunction, Values
@@ -38,15 +39,6 @@ def loading_history(times: np.ndarray, values: np.ndarray) -> History:
     if times[0] > 0 and abs(values[0]) > 0.5 * np.abs(values).max():
         times, values = np.r_[0.0, times], np.r_[values[0], values]
     return History(times, values)
-
-
-def superposition(
-    history: History, times: np.ndarray, values: np.ndarray, lags: np.ndarray
-) -> np.ndarray:
-    """(N, n + 1): the response to the loading by kernel sample, then by instantaneous term."""
-    matrix = history.matrix(times, lags)
-    matrix[:, 0] += values - history.at(times)  # the row before a jump shares its time
-    return np.column_stack([matrix, history.rate(times)])
 
 
 def angular_frequency(data: xr.Dataset) -> np.ndarray:
@@ -112,15 +104,11 @@ def respond(data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.
         return table.with_columns(data, units["strain"], strain=_strain(data, settings, kernel))
     times, strain = data["time"].values, data["strain"].values
     history = loading_history(times, strain)
+    step, held = table.finest_step(np.r_[history.start, times]), {"instantaneous": instantaneous}
 
     def superpose(refinement: int) -> np.ndarray:
-        step = table.finest_step(np.r_[history.start, times])
         lags = LagGrid(step / 20, times[-1] - history.start, refinement).lags
-        state = np.r_[kernel(lags), instantaneous]
-        return in_chunks(
-            lambda rows: superposition(history, times[rows], strain[rows], lags) @ state,
-            np.arange(len(times)),
-        )
+        return Convolution(history, times, lags, held, LINEAR, strain).predict(Values(kernel(lags)))
 
     # A kernel in N/mm was fitted to a displacement, and gives a force.
     stress = table.converged(superpose, settings)

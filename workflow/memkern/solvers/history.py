@@ -1,9 +1,15 @@
 """The convolution of a kernel with a measured history."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.interpolate import PPoly
+
+# Of the elapsed time. On a narrower cell, a difference of areas keeps under ten of its digits.
+_NARROW = 1e-6
+_BLOCK = 512  # rows; eight arrays of them fit a processor's first cache of 32 kB
 
 
 class History:
@@ -44,10 +50,44 @@ class History:
         widths = np.diff(lags)
         area = self._area(np.maximum(elapsed - lags, 0.0))
         means = (area[:, :-1] - area[:, 1:]) / widths
-        # Differences of the area lose their digits on cells this narrow.
-        rows, cells = np.nonzero(widths < 1e-6 * elapsed)
+        rows, cells = np.nonzero(widths < _NARROW * elapsed)
         means[rows, cells] = self._curve(elapsed[rows, 0] - lags[cells] - widths[cells] / 2)
         return -np.diff(means, prepend=self.at(times)[:, None], append=0.0)
+
+    def means_times(self, times: np.ndarray, lags: np.ndarray, rises: np.ndarray) -> np.ndarray:
+        """(P, N): the cells' means at rising `times`, multiplied by `rises` (n − 1, P)."""
+        starts = np.r_[0 : len(times) : _BLOCK, len(times)]
+        return self._summed(times, starts, lags, rises, np.empty(0))[0]
+
+    def binned_means(
+        self, times: np.ndarray, lags: np.ndarray, bins: sparse.csr_array
+    ) -> np.ndarray:
+        """(bins, n − 1): `bins` times the cells' means. The times in each bin must rise."""
+        no_rises = np.empty((len(lags) - 1, 0))
+        return self._summed(times[bins.indices], bins.indptr, lags, no_rises, bins.data)[1]
+
+    def _summed(
+        self,
+        times: np.ndarray,
+        starts: np.ndarray,
+        lags: np.ndarray,
+        rises: np.ndarray,
+        shares: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        from memkern.solvers.compiled.history import sum_means  # short tables are spared Numba
+
+        by_row = np.zeros((rises.shape[1], len(times)))
+        by_block = np.zeros((len(starts) - 1, len(lags) - 1))
+        elapsed, lags, rises, shares = (
+            np.require(each, float, "CW") for each in (times - self.start, lags, rises, shares)
+        )
+        blocks = elapsed, starts.astype(np.int64), shares
+        sum_means(self._area.x, self._cubics, *blocks, lags, _NARROW, rises, by_row, by_block)
+        return by_row, by_block
+
+    @cached_property
+    def _cubics(self) -> np.ndarray:
+        return np.pad(self._area.c, ((4 - len(self._area.c), 0), (0, 0)))
 
 
 class PeriodicHistory:
@@ -73,7 +113,7 @@ class PeriodicHistory:
         elapsed = ((times - self.start) % self.period)[:, None]
         widths = np.diff(lags)
         means = -np.diff(self._area((elapsed - lags) % self.period)) / widths
-        narrow = widths < 1e-6 * self.period  # where differences of the area lose their digits
+        narrow = widths < _NARROW * self.period
         means[:, narrow] = self._swing((elapsed - (lags[:-1] + widths / 2)[narrow]) % self.period)
         cells = np.diff(np.r_[0.0, lags[:-1] + widths / 2, lags[-1]])
         return self._mean * cells - np.diff(means, prepend=self._swing(elapsed), append=0.0)

@@ -56,9 +56,14 @@ class ReadoutModel(AveragingModel):
     def _chunks(self) -> Iterator[slice]:
         return (slice(first, first + _CHUNK) for first in range(0, self._rows, _CHUNK))
 
+    @property
+    def is_long(self) -> bool:
+        """Whether its matrix is too large to keep."""
+        return self._rows > 2 * _CHUNK
+
     @cached_property
     def _matrix(self) -> Any:
-        return self._readout(slice(None)) if self._rows <= 2 * _CHUNK else None
+        return None if self.is_long else self._readout(slice(None))
 
     def _read(self, state: np.ndarray) -> np.ndarray:
         if self._matrix is not None:
