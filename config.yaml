@@ -238,7 +238,7 @@ calibration:
 # simulate each problem, which is then fitted as `memkern fit` would. `memkern example NAME` writes
 # one. `sd` is of the noise, and `limit` is the kernel error that the median should stay within.
 gallery:
-  seeds: [1000, 1001, 1002, 1003, 1004] # each sets the noise and the initial field
+  seeds: [1000] # each sets the noise and the initial field; full-size.yaml has five
   problems:
     prey:
       equation: equations/prey.py:Prey

@@ -28,8 +28,14 @@ def changed(name, **changes):
 def test_a_config_without_the_keys_plans_the_shipped_problems_outside_the_default_target():
     plan = plan_of(SHIPPED, gallery=None)
     assert plan.fingerprint(TABLE) == plan_of().fingerprint(TABLE)
-    assert len(plan.jobs[TABLE].inputs) == 5 * len(SHIPPED["gallery"]["problems"])
+    assert len(plan.jobs[TABLE].inputs) == len(SHIPPED["gallery"]["problems"])
     assert not any("gallery" in path for name in ("all", "tables") for path in plan.files(name))
+
+
+def test_the_full_size_adds_seeds_and_keeps_the_fits_of_the_default_size():
+    default, full = plan_of(SHIPPED), plan_of(SHIPPED, **read_config(ROOT / "full-size.yaml"))
+    assert len(full.jobs[TABLE].inputs) == 5 * len(default.jobs[TABLE].inputs)
+    assert full.fingerprint(PREY) == default.fingerprint(PREY)
 
 
 def test_a_fit_reruns_for_its_own_problem_and_file_but_not_for_a_limit(tmp_path, monkeypatch):
