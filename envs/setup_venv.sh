@@ -98,8 +98,16 @@ ensure_pip() {
     fail_without_pip "The Python of .venv"
 }
 
+# pip would take over a minute to compile every module. Python compiles and keeps those it imports.
 install() {
-    output=$("$python" -m pip install --disable-pip-version-check --prefer-binary "$@" 2>&1)
+    output=$("$python" -m pip install --disable-pip-version-check --prefer-binary --no-compile "$@" 2>&1)
+}
+
+# Unless it is told not to, and would then compile them at every start.
+compile_in_background() {
+    if [[ -n ${PYTHONDONTWRITEBYTECODE:-} ]]; then
+        nice -n 19 "$python" -m compileall -qq workflow .venv/lib </dev/null >/dev/null 2>&1 &
+    fi
 }
 
 # Offline, pip finds no distribution either.
@@ -155,7 +163,8 @@ if [[ -n $reason || "$(cat "$stamp" 2>/dev/null)" != "$wanted" ]]; then
     forget_half_installed
     ensure_pip
     install_torch
-    say "installing memkern$extra and what it needs in .venv (about 2 minutes the first time)."
+    say "installing memkern$extra and what it needs in .venv (about 1 minute the first time)."
     install --editable ".$extra" || fail_to_install "memkern's dependencies"
     echo "$wanted" | tee .venv/installed >"$stamp"
+    compile_in_background
 fi
