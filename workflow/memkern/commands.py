@@ -28,7 +28,7 @@ from memkern.fitting.samples import find_samples
 from memkern.fitting.setbacks import setback
 from memkern.fitting.swap import FILES, kernel_file
 from memkern.io.cores import ONE_THREAD
-from memkern.io.memory import lasting_imports
+from memkern.io.memory import keep_pint_from_xarray, lasting_imports
 from memkern.io.paths import writable_file, writable_folder
 from memkern.io.table_names import check_text_name, table_kind
 from memkern.kernels.registry import check_options
@@ -133,6 +133,8 @@ def _fit_together(options: Namespace, chosen: dict[str, Any], inputs: list[Any])
         check_file(name)
     with lasting_imports():
         from memkern.fitting.fit import Interrupted, fit_data
+
+        keep_pint_from_xarray()
 
     progress, interrupted = _Progress(), False
     try:

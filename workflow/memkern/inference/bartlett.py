@@ -19,7 +19,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import integrate, interpolate, ndimage
+import scipy  # which loads `integrate` on first use
+from scipy import interpolate, ndimage
 from scipy.special import erfc
 
 from memkern.inference.whitening import RowMeans
@@ -98,7 +99,9 @@ def covariance_parts(
     }
     # The ends' factor is 1/2T² where Bartlett's is 1/T, so they vouch for some of that too.
     shortest_run = _SHORTEST_RUN * lags.centres.max()
-    summing = integrate.cumulative_trapezoid(np.eye(len(values)), lags.centres, axis=0, initial=0)
+    summing = scipy.integrate.cumulative_trapezoid(
+        np.eye(len(values)), lags.centres, axis=0, initial=0
+    )
     parts["ends"] = (
         summing @ parts["origins"] @ summing.T + 2 * shortest_run * parts["time_average"]
     )
@@ -130,7 +133,7 @@ def _frequencies(lags: Lags) -> tuple[np.ndarray, np.ndarray]:
     steps = min(np.max(lags.centres / lags.widths), _MOST_STEPS) + 1
     fine = np.r_[0, np.geomspace(0.01 / longest, highest, 4000)]
     reach = 1 / np.hypot(1 / longest, fine / (2 * np.pi * steps))
-    progress = integrate.cumulative_trapezoid(_NODES * reach / np.pi, fine, initial=0)
+    progress = scipy.integrate.cumulative_trapezoid(_NODES * reach / np.pi, fine, initial=0)
     edges = np.interp(np.linspace(0, progress[-1], int(progress[-1]) + 2), progress, fine)
     return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
 

@@ -15,7 +15,8 @@ A lag also loses the origins near the run's two ends, so M̂′ has the noise of
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import integrate, ndimage
+import scipy  # which loads `integrate` on first use
+from scipy import ndimage
 from scipy.special import erfc
 
 from memkern.inference.parameters import ParametricKernel
@@ -61,7 +62,9 @@ def sampling_parts(
     averaged = (real * power) @ real.T + np.diag(lost @ power / 2)
     parts = {"origins": origins}
     # The sum over the frames before each lag, from the values at the lags.
-    summing = integrate.cumulative_trapezoid(np.eye(len(lags) + 1), np.r_[0, lags], axis=0)[:, 1:]
+    summing = scipy.integrate.cumulative_trapezoid(np.eye(len(lags) + 1), np.r_[0, lags], axis=0)[
+        :, 1:
+    ]
     summing -= step / 2 * np.eye(len(lags))
     for name, records in _LENGTHS.items():
         length = records * lags[-1] + gaps[-1]

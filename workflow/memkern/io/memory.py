@@ -1,4 +1,4 @@
-"""Keep Python's collector and the C library's allocator from wasting a short process's time."""
+"""Keep Python's collector, imports and the C allocator from wasting a short process's time."""
 
 import gc
 import sys
@@ -51,6 +51,18 @@ def import_by_name(module: str) -> ModuleType:
     """For registries, whose modules may bring in torch in the middle of a command."""
     with lasting_imports() if _is_command.get() else nullcontext():
         return import_module(module)
+
+
+def keep_pint_from_xarray() -> None:
+    """xarray would import Pint to learn its array type. It looks only once, and here in vain."""
+    import xarray
+
+    if "pint" not in sys.modules:
+        sys.modules["pint"] = None  # type: ignore[assignment]
+        try:
+            xarray.Dataset(coords={"lag": [0.0]})
+        finally:
+            del sys.modules["pint"]
 
 
 def reuse_freed_memory() -> None:

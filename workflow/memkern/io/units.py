@@ -32,6 +32,14 @@ UNITS = {
 UNITS["compliance"] = (*(f"1/{unit}" for unit in UNITS["pressure"]), "µm²/N")
 _QUANTITIES = {unit: quantity for quantity, units in UNITS.items() for unit in units}
 
+# Most files need only these, and loading Pint would add a tenth to a small fit's time.
+_COMMON_SIZES = (
+    {"": 1, "%": 1e-2},
+    {"s": 1, "fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "ms": 1e-3, "min": 60, "h": 3600, "day": 86400},
+    {"Pa": 1, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9},
+    {"rad/s": 1, "Hz": math.tau},
+)
+
 # Units, which tells a row of units from a row of names, though they convert to nothing.
 _ARBITRARY = ("counts", "a.u.")
 _SPELLINGS = {
@@ -134,12 +142,17 @@ def conversion(unit: str, target: str) -> float | None:
     unit, target = tidy_unit(unit), tidy_unit(target)
     if unit == target:
         return 1.0
-    if {unit, target} == {"day", "s"}:  # as dates need, without importing Pint
-        return 86400.0 if unit == "day" else 1 / 86400
+    for sizes in _COMMON_SIZES:
+        if unit in sizes and target in sizes:
+            return _rounded(sizes[unit] / sizes[target])
     given, wanted = _measure(unit), _measure(target)
     if not (given and wanted and given.roots == wanted.roots) or quantity_of(unit) == "temperature":
         return None
-    return float(f"{given.size / wanted.size:.15g}")  # so that 1 ms is 1000 µs, exactly
+    return _rounded(given.size / wanted.size)
+
+
+def _rounded(factor: float) -> float:
+    return float(f"{factor:.15g}")  # so that 1 ms is 1000 µs, exactly
 
 
 def conversion_if_stated(unit: str, target: str) -> float | None:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import scipy  # which loads `integrate` on first use
 import xarray as xr
-from scipy.integrate import cumulative_trapezoid
 
 from memkern.io.units import unit_product, unit_ratio
 from memkern.kernels.running_integral import spring_of
@@ -57,7 +57,9 @@ def _running(
     spring: np.ndarray | float,
 ) -> np.ndarray:
     """The stored lags are 3% apart, so straight lines between them suffice."""
-    within = cumulative_trapezoid(curves, lags, initial=0) + curves[..., :1] * lags[0]
+    within = (
+        scipy.integrate.cumulative_trapezoid(curves, lags, initial=0) + curves[..., :1] * lags[0]
+    )
     return within + instantaneous - spring * lags
 
 

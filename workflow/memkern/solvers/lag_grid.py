@@ -71,3 +71,8 @@ def lagrange_matrix(nodes: np.ndarray, points: np.ndarray, order: int = 6) -> sp
     return sparse.csr_array(
         (weights.ravel(), columns.ravel(), starts), shape=(len(points), len(nodes))
     )
+
+
+def running_integral(samples: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """By trapezoids, from the first lag. SciPy's own would add a tenth to the time of imports."""
+    return np.r_[0.0, np.cumsum(np.diff(lags) * (samples[1:] + samples[:-1]) / 2)]

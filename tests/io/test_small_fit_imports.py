@@ -1,0 +1,29 @@
+"""A small fit does without the libraries that take longest to load."""
+
+import subprocess
+import sys
+from itertools import permutations
+
+import pytest
+
+from memkern.cli import main
+from memkern.io import units
+
+
+def test_the_common_units_convert_as_pint_converts_them(monkeypatch):
+    pairs = [pair for sizes in units._COMMON_SIZES for pair in permutations(sizes, 2)]
+    quick = [units.conversion(*pair) for pair in pairs]
+    monkeypatch.setattr(units, "_COMMON_SIZES", ())
+    assert quick == pytest.approx([units.conversion(*pair) for pair in pairs], rel=2e-15, abs=0)
+
+
+def test_a_ramp_in_common_units_needs_no_pint_which_can_still_be_imported(tmp_path):
+    assert main(["example", "rheology", "--out", str(tmp_path)]) == 0
+    code = (
+        "import sys; from memkern.cli import main\n"
+        "assert main('fit ramp.csv --equation relaxation --out fit'.split()) == 0\n"
+        "assert not (loaded := {'pint', 'scipy.integrate', 'torch'} & set(sys.modules)), loaded\n"
+        "import pint"
+    )
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stderr
