@@ -16,11 +16,12 @@ from memkern.kernels.mc_kan import MCKAN
 from memkern.kernels.network import Network, NetworkPenalty
 from memkern.paper.adam_lbfgs import Schedule
 from memkern.paper.pilot import fit_pilot
-from memkern.paper.problems import expanded, published_model, published_problem
+from memkern.paper.problems import expanded, final_prediction, published_model, published_problem
 from memkern.paper.setups.allen_cahn import smooth_noise
 from memkern.pipeline.checkpoints import FileCheckpoint
 from memkern.solvers.model import GradientAndGram, Values
 from memkern.solvers.published.allen_cahn import AllenCahn
+from memkern.solvers.published.base import PublishedModel
 from memkern.solvers.published.volterra import Volterra
 
 
@@ -146,6 +147,29 @@ def test_rounds_recover_a_kernel_unlike_the_pilot(pilot):
     problem = planar()
     solution = solve(expanded(problem, *pilot), network_for(problem), rounds(4))
     assert error(replace(solution, problem=problem), planar_truth) < 0.03
+
+
+@pytest.mark.parametrize("count", [0, 2])
+def test_the_final_prediction_is_the_exact_one_at_the_final_kernel(pilot, count):
+    problem = planar()
+    solution = solve(expanded(problem, *pilot), network_for(problem), rounds(count))
+    (expected,) = problem.predictions(solution.kernel(problem.lags), problem.start)
+    np.testing.assert_array_equal(final_prediction(problem, solution), expected)
+
+
+def test_a_rough_adjoint_keeps_the_exact_solution_and_five_digits_of_the_gradient():
+    whole = AllenCahn(0.005, 0.5, (6, 5), smooth_noise((60, 58), 3, 0.15, 0.5), 2, 20)
+    places = torch.arange(0, 21, 4), torch.arange(0, 60, 2), torch.arange(58)
+    exact, rough = (
+        PublishedModel(replace(whole, rough_adjoint=flag).observed(*places))
+        for flag in (False, True)
+    )
+    values = Values(planar_truth(exact.lags))
+    observed = exact.predict(Values(1.001 * values.kernel))
+    predicted, gradient = exact.pull_back(values, observed)
+    same, close = rough.pull_back(values, observed)
+    np.testing.assert_array_equal(same, predicted)
+    assert 0 < np.linalg.norm(close - gradient) < 1e-5 * np.linalg.norm(gradient)
 
 
 def test_rounds_never_raise_the_loss_even_with_a_misleading_pilot(pilot):

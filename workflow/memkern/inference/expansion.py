@@ -70,12 +70,17 @@ class NodeBasis:
 
 @dataclass(frozen=True, eq=False)
 class ExpandedModel(TrustRegionSurrogate, SummingModel):
-    """The `exact` model of a kernel on the nodes, whose sums for `observed` need no solve."""
+    """The `exact` model of a kernel on the nodes, whose sums for `observed` need no solve.
+
+    `predicted` is the solution at `samples`, around which it is expanded.
+    """
 
     exact: AdjointModel
     observed: np.ndarray
     basis: NodeBasis
     expansion: Expansion
+    samples: np.ndarray
+    predicted: np.ndarray
 
     @classmethod
     def at(
@@ -86,9 +91,11 @@ class ExpandedModel(TrustRegionSurrogate, SummingModel):
         basis: NodeBasis,
         gram: np.ndarray,
     ) -> "ExpandedModel":
-        loss, gradient = exact.pull_back(Values(samples), observed)
+        predicted, gradient = exact.pull_back(Values(samples), observed)
+        with np.errstate(all="ignore"):  # the solve may have blown up
+            loss = float(np.square(predicted - observed).sum())
         expansion = Expansion(samples[basis.indices], loss, basis.pull_back(gradient), gram)
-        return cls(exact, observed, basis, expansion)
+        return cls(exact, observed, basis, expansion, samples, predicted)
 
     @cached_property
     def lags(self) -> np.ndarray:  # type: ignore[override]

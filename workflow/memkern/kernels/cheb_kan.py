@@ -145,5 +145,7 @@ class ShapePenalty:
         if not len(lags):
             return residuals.flatten(), residuals.new_zeros(0, len(kernel.weights))
         _, slopes = kernel.jacobian(lags.flatten(0, 1))
-        slopes = stencils @ slopes.unflatten(0, lags.shape[:2])
-        return residuals[residuals > 0], slopes[residuals > 0]
+        # With samples as the last axis, as compiled slopes lie in memory, this is one product.
+        slopes = (slopes.T.reshape(-1, len(stencils)) @ stencils.T).view(slopes.shape[1], -1)
+        (active,) = residuals.flatten().nonzero(as_tuple=True)
+        return residuals.flatten()[active], slopes.gather(1, active.expand(len(slopes), -1)).T

@@ -9,6 +9,7 @@ from memkern.inference.measurement import Measurement, Observations
 from memkern.inference.noise import Gaussian
 from memkern.inference.parameters import Axis
 from memkern.inference.problem import Problem
+from memkern.inference.solution import Solution
 from memkern.solvers.published.base import ObservedScheme, PublishedModel
 
 
@@ -31,11 +32,26 @@ def published_model(problem: Problem) -> PublishedModel:
     return measurement.model
 
 
-def expanded(problem: Problem, samples: np.ndarray, basis: NodeBasis, gram: np.ndarray) -> Problem:
-    """With the surrogate at a pilot's `samples`, whose JᵀJ / N on the nodes is `gram`."""
-    (measurement,) = problem.measurements
-    observed = measurement.observed.values
-    model = ExpandedModel.at(
-        samples, published_model(problem), observed, basis, len(observed) * gram
-    )
-    return problem.having([replace(measurement, model=model)])
+def expanded(
+    problem: Problem,
+    samples: np.ndarray,
+    basis: NodeBasis,
+    gram: np.ndarray,
+    first: ObservedScheme | None = None,
+) -> Problem:
+    """With the surrogate at a pilot's `samples`, whose JᵀJ / N on the nodes is `gram`.
+
+    A cheaper scheme, `first`, may make this one expansion.
+    """
+    (measurement,), exact = problem.measurements, published_model(problem)
+    observed, solver = measurement.observed.values, PublishedModel(first) if first else exact
+    model = ExpandedModel.at(samples, solver, observed, basis, len(observed) * gram)
+    return problem.having([replace(measurement, model=replace(model, exact=exact))])
+
+
+def final_prediction(problem: Problem, solution: Solution) -> np.ndarray:
+    """The problem's own, for the solution's kernel. Its last surrogate may hold that already."""
+    samples, last = solution.kernel(problem.lags), solution.problem.measurements[0].model
+    if isinstance(last, ExpandedModel) and np.array_equal(last.samples, samples):
+        return last.predicted
+    return problem.predictions(samples, problem.start)[0]

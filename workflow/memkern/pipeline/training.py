@@ -22,7 +22,7 @@ from memkern.kernels.family import Choice
 from memkern.kernels.network import Network, NetworkPenalty
 from memkern.kernels.registry import find_family
 from memkern.kernels.starts import NetworkFamily
-from memkern.paper.problems import published_problem
+from memkern.paper.problems import final_prediction, published_problem
 from memkern.pipeline.checkpoints import FileCheckpoint
 from memkern.pipeline.named import setup_module
 from memkern.pipeline.run_artifact import run_artifact
@@ -122,7 +122,7 @@ def train(task: Task, prepare: Callable[[Problem], tuple[Problem, Optimiser]]) -
         solution = _searched(replace(problem, resolution=RESOLUTION), choice)
     losses, kernel = np.array(solution.losses), solution.kernel
     log.info("%s after %d steps, loss %.6g", solution.status, len(losses) - 1, losses[-1])
-    (prediction,) = problem.predictions(kernel(problem.lags), problem.start)
+    prediction = final_prediction(problem, solution)
     return run_artifact(
         solution.status,
         sample_kernel(kernel, scheme, settings.get("lags")),

@@ -93,8 +93,8 @@ class AdjointModel(Model):
     """One backward pass gives its gradient for all of the kernel's samples."""
 
     @abstractmethod
-    def pull_back(self, values: Values, observed: np.ndarray) -> tuple[float, np.ndarray]:
-        """r·r and Jᵀr (n,), for r = predictions − observed."""
+    def pull_back(self, values: Values, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The predictions (N,) and Jᵀr (n,), for r = predictions − observed."""
 
 
 class AffineModel(Model):

@@ -8,7 +8,7 @@ held as real pairs (x, y, 2), since torch multiplies those by real factors much 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -25,7 +25,10 @@ SMALL_GRID_NODES = 56  # on each axis: up to here, products of matrices beat cal
 
 @dataclass(frozen=True)
 class AllenCahn:
-    """`initial` is u(x, y) at time 0 on even nodes, without the repeated end point."""
+    """`initial` is u(x, y) at time 0 on even nodes, without the repeated end point.
+
+    With `rough_adjoint`, gradients are taken in single precision where that saves time.
+    """
 
     diffusion: float
     strength: float
@@ -35,6 +38,13 @@ class AllenCahn:
     steps: int
     dtype: torch.dtype = torch.float64
     device: torch.device | str = "cpu"
+    rough_adjoint: bool = False
+
+    @cached_property
+    def rough(self) -> "AllenCahn":
+        """In single precision, which halves the time of FFTs. Small grids take none."""
+        small = max(self.initial.shape) <= SMALL_GRID_NODES
+        return self if small else replace(self, dtype=torch.float32)
 
     @cached_property
     def lag_axes(self) -> list[np.ndarray]:
@@ -168,12 +178,13 @@ class _Solve(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, multiplier: Tensor, problem: AllenCahn, steps: list[int]) -> Tensor:
-        ctx.problem, ctx.steps, ctx.states = problem, steps, []
+        ctx.adjoint = problem.rough if problem.rough_adjoint else problem
+        ctx.steps, ctx.states = steps, []
         ctx.save_for_backward(multiplier)
         fields = {}
         for step, state in enumerate(problem._march(multiplier, max(steps))):
             if ctx.needs_input_grad[0]:
-                ctx.states.append(state)
+                ctx.states.append([part.to(ctx.adjoint.dtype) for part in state])
             if step in steps:
                 fields[step] = state[0]
         return torch.stack([fields[step] for step in steps])
@@ -181,9 +192,10 @@ class _Solve(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, gradients: Tensor) -> tuple[Tensor, None, None]:  # type: ignore[override]
         pushes: dict[int, Tensor] = {}
-        for step, gradient in zip(ctx.steps, gradients, strict=True):
+        for step, gradient in zip(ctx.steps, gradients.to(ctx.adjoint.dtype), strict=True):
             pushes[step] = pushes[step] + gradient if step in pushes else gradient
-        return ctx.problem._pull_back(*ctx.saved_tensors, ctx.states, pushes), None, None
+        multiplier = ctx.saved_tensors[0].to(ctx.adjoint.dtype)
+        return ctx.adjoint._pull_back(multiplier, ctx.states, pushes).to(gradients), None, None
 
 
 @dataclass(frozen=True)

@@ -68,11 +68,12 @@ class PublishedModel(SummingModel, AdjointModel):
         return GradientAndGram(loss, _array(rows @ slopes), _array(slopes.T @ slopes))
 
     @torch.enable_grad()
-    def pull_back(self, values: Values, observed: np.ndarray) -> tuple[float, np.ndarray]:
+    def pull_back(self, values: Values, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         samples = self.tensor(values.kernel).requires_grad_()
-        loss = (self.scheme(samples) - self.tensor(observed)).square().sum()
-        (gradient,) = torch.autograd.grad(loss, samples)
-        return float(loss.detach()), _array(gradient) / 2
+        predicted = self.scheme(samples)
+        errors = predicted.detach() - self.tensor(observed)
+        (gradient,) = torch.autograd.grad(predicted, samples, errors)
+        return _array(predicted), _array(gradient)
 
 
 def _array(values: Tensor) -> np.ndarray:
