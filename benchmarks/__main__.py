@@ -20,6 +20,7 @@ USUAL = ["training", "solve_1d", "solve_2d", "job_start", "whole_fit", "formulas
 USUAL += ["peer_pyvisco", "peer_pyvisco_sweeps", "peer_pyrespect", "peer_gleqpy", "constraints"]
 USUAL += ["refusals", "each"]
 LONG = ["whole_workflow", "protocols", "many_seeds", "formulas_settling"]
+LONG += ["small_fits", "rows", "own_field", "default_size"]
 
 
 def runnable():

@@ -1,52 +1,38 @@
-"""`snakemake --cores 2` for every table and figure, in a fresh copy, after set-up.
+"""The first `./run quick`, and then `snakemake --cores 2`, here and in the release.
 
     python benchmarks/whole_workflow.py [NEW_FOLDER]
 
-Run it on an idle machine. It also compares each cell with docs/results/comparison.csv, so run it
-after a change and before `./run docs`.
+Each starts from a fresh copy and an empty cache, so it needs the network and 10 GB. Run it on an
+idle machine. NEW_FOLDER keeps the new results. They are compared cell by cell with
+docs/results/comparison.csv, so run this after a change and before `./run docs`.
 """
 
 import os
-import resource
-import shutil
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import pandas as pd
 from measure import print_table
+from release import CORES, HERE, RELEASE, SPEED_COLUMNS, released, speed_row, timed_in, working_copy
 
-from memkern.formulas.pysr.environment import build_environment
-from memkern.formulas.pysr.native import compiled_julia
 from memkern.pipeline import layout
 from memkern.pipeline.plan.config import checked, read_config
 from memkern.pipeline.plan.targets import make_plan
 from memkern.report.experiments.tables import CELL_KEYS
 
-CORES = 2
 
-
-def run_in_copy(folder):
-    """Wall and processor seconds."""
-    for name in ("workflow", "envs"):
-        compiled = shutil.ignore_patterns("__pycache__")
-        shutil.copytree(layout.HOME / name, folder / name, ignore=compiled)
-    for name in ("Snakefile", "config.yaml"):
-        shutil.copy(layout.HOME / name, folder)
-    before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic()
-    done = subprocess.run(
-        [sys.executable, "-m", "snakemake", "--cores", str(CORES)],
-        cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(folder / "workflow")},
-        capture_output=True,
-        text=True,
-    )
-    wall, after = time.monotonic() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
-    if done.returncode:
-        sys.exit(done.stderr[-5000:])
-    return wall, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+def both_runs(checkout, folder):
+    """Wall and processor minutes of each. The second has only .venv and PySR from the first."""
+    with tempfile.TemporaryDirectory() as name:
+        first = working_copy(checkout, Path(name) / "memkern")
+        variables = {key: value for key, value in os.environ.items() if "MEMKERN" not in key}
+        variables |= {"XDG_CACHE_HOME": f"{name}/cache"}
+        quick = timed_in(first, ["./run", "quick"], variables)
+        command = [first / ".venv/bin/python", "-m", "snakemake", "--cores", str(CORES)]
+        whole = timed_in(working_copy(checkout, folder), command, variables)
+    print(f"{checkout}: quick {quick}, everything {whole}", file=sys.stderr)
+    return quick, whole
 
 
 def print_jobs(folder):
@@ -80,12 +66,18 @@ def print_worse_cells(folder):
 
 
 def main(chosen=None):
-    compiled_julia(build_environment())
-    with tempfile.TemporaryDirectory() as temporary:
-        folder = Path(chosen or temporary).absolute()
-        wall, processor = run_in_copy(folder)
-        figures = f"{wall / 60:.1f}", f"{processor / 60:.1f}", f"{processor / wall / CORES:.0%}"
-        print_table(["minutes", "processor-minutes", "cores busy"], [figures])
+    with tempfile.TemporaryDirectory() as temporary, released() as release:
+        folder = Path(chosen or Path(temporary) / "new").absolute()
+        quick, whole = both_runs(HERE, folder)
+        old_quick, old_whole = both_runs(release, Path(temporary) / "old")
+        everything = f"`snakemake --cores {CORES}`, every table and figure"
+        shares = f"{RELEASE}: {old_whole.busy:.0%}", f"{whole.busy:.0%}"
+        rows = [
+            speed_row(everything, RELEASE, old_whole.processor, whole.processor, 0.65, "CPU-min"),
+            ["its use of the cores", *shares, "", "90%", "yes" if whole.busy >= 0.9 else "**no**"],
+            speed_row("the first `./run quick`", RELEASE, old_quick.wall, quick.wall, 0.6, "min"),
+        ]
+        print_table(SPEED_COLUMNS, rows)
         print_jobs(folder)
         print_worse_cells(folder)
 
