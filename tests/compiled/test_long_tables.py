@@ -1,9 +1,9 @@
 """A long table's convolution, which never forms its matrix, against that matrix."""
 
-import known_kernels as known
 import numpy as np
 import pytest
 
+import known_kernels as known
 from memkern.inference.whitening import RowMeans
 from memkern.solvers.convolution import Convolution
 from memkern.solvers.history import History

@@ -1,7 +1,7 @@
 """A user's class as an equation that can be fitted and solved."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,7 @@ from memkern.solvers.simulation import Simulation
 from memkern.solvers.stepping.grids import make_grid
 from memkern.solvers.stepping.inputs import Input
 from memkern.solvers.stepping.marching import Marching
+from memkern.solvers.stepping.splitting import quickest
 from memkern.solvers.stepping.terms import STATES, Definition, Terms
 from memkern.solvers.stepping.trial import state_methods, try_terms
 
@@ -42,7 +43,7 @@ def load(path: Path, name: str) -> Equation:
     return replace(as_equation(definition), source=definition.source)
 
 
-def as_equation(definition: Definition, solver: type[Marching] = Marching) -> Equation:
+def as_equation(definition: Definition, solver: Callable[..., Marching] = quickest) -> Equation:
     inputs, unknowns = definition.inputs, definition.unknowns
     given = {*definition.methods, *definition.settings}
     stated = tuple(
@@ -125,7 +126,7 @@ def _is_direct(definition: Definition) -> bool:
 @dataclass(frozen=True)
 class _Adapter:
     definition: Definition
-    solver: type[Marching]
+    solver: Callable[..., Marching]
 
     def _marching(
         self,

@@ -118,8 +118,10 @@ class PeriodicGrid(Grid):
             2 * np.pi * (fft.rfftfreq if index == -1 else fft.fftfreq)(count, axis.length / count)
             for index, axis, count in zip(self.axes, domain, cells, strict=True)
         ]
-        self._mesh = np.meshgrid(*self.wavenumbers, indexing="ij", sparse=True)
-        self.curvature = -sum(wavenumbers**2 for wavenumbers in self._mesh)
+        mesh = np.meshgrid(*self.wavenumbers, indexing="ij", sparse=True)
+        self.curvature = -np.asarray(sum(wavenumbers**2 for wavenumbers in mesh))
+        # The shortest wave has no sine partner on the grid, so its slope is taken as zero.
+        self.slopes = [1j * each * (np.abs(each) < np.abs(each).max()) for each in mesh]
 
     def to_modes(self, fields: np.ndarray) -> np.ndarray:
         return fft.rfftn(fields, axes=self.axes) if self.axes else fields
@@ -134,10 +136,7 @@ class PeriodicGrid(Grid):
         return self.from_modes(waves)
 
     def derivative(self, field: np.ndarray, axis: int) -> np.ndarray:
-        wavenumbers = self._mesh[axis]
-        # The shortest wave has no sine partner on the grid, so its slope is taken as zero.
-        resolved = np.abs(wavenumbers) < np.abs(wavenumbers).max()
-        return self.from_modes(1j * wavenumbers * resolved * self.to_modes(field))
+        return self.from_modes(self.slopes[axis] * self.to_modes(field))
 
     def diffusion(self, field: np.ndarray, weight: np.ndarray | None) -> np.ndarray:
         if weight is None:

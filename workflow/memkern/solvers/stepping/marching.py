@@ -54,7 +54,7 @@ class Marching(Simulation):
         first, *others = (
             OtherKernel(name, self._axes(lags)) for name, lags in self.definition.kernels.items()
         )
-        self._kernels, self.axes = (first, *others), first.axes
+        self.kernels, self.axes = (first, *others), first.axes
         self.latents = (*others, *self.estimated)
         self.coarsest = Resolution(self._first_steps(), self._first_cells())
         self._grids: dict[tuple[int, ...], tuple[Grid, Sampler, dict]] = {}
@@ -134,9 +134,19 @@ class Marching(Simulation):
 
     def parts(self, unknowns: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """The columns of each kernel and estimated state, by name, and those of the numbers."""
-        nodes = len(self._kernels[0].masses)
+        nodes = len(self.kernels[0].masses)
         first, numbers, rest = np.split(unknowns, [nodes, nodes + len(self.fitted)], axis=-1)
-        return {self._kernels[0].name: first, **split(self.latents, rest)}, numbers
+        return {self.kernels[0].name: first, **split(self.latents, rest)}, numbers
+
+    def terms(self, constants: np.ndarray) -> Terms:
+        """With these values of the fitted settings."""
+        fitted = dict(zip(self.fitted, constants, strict=True))
+        return Terms(self.definition, {**self.settings, **fitted})
+
+    def batch_terms(self, constants: np.ndarray) -> Terms:
+        """For each member, from a point and departures from it."""
+        columns = _members(constants).T
+        return self.terms(columns.reshape(*columns.shape, *(1,) * len(self.domain)))
 
     def initial_states(
         self, terms: Terms, cells: tuple[int, ...], parts: Mapping[str, np.ndarray], batch: int
@@ -163,13 +173,9 @@ class Marching(Simulation):
         grid, sampler, _ = self.prepared(cells)
         batch, times = len(unknowns), self.start + np.linspace(0, self.times.max(), steps + 1)
         parts, constants = self.parts(unknowns)
-        columns = _members(constants).T.reshape(len(self.fitted), batch, *(1,) * len(cells))
-        terms, alone = (
-            Terms(self.definition, {**self.settings, **dict(zip(self.fitted, own, strict=True))})
-            for own in (columns, constants[0])
-        )
+        terms, alone = self.batch_terms(constants), self.terms(constants[0])
         step = float(self.times.max()) / steps
-        weights = {k.name: Weights(parts[k.name], k.axes, grid, steps, step) for k in self._kernels}
+        weights = {k.name: Weights(parts[k.name], k.axes, grid, steps, step) for k in self.kernels}
         inputs = {name: each.on_steps(times) for name, each in self.inputs.items()}
         stepper = Stepper(System(terms, alone, weights, grid, inputs), times, tolerance)
         outputs = list(self.outputs) if len(self.outputs) > 1 else self.outputs[0]

@@ -15,7 +15,7 @@ _RECALLED = 2  # record lengths of a varying history that are followed; before t
 _NUDGE = 1e-3  # of a step, for the rate of a given function of time
 
 
-class _QuickPowers(np.ndarray):
+class QuickPowers(np.ndarray):
     """NumPy's u**3 is some 50 times slower than u*u*u where u is negative."""
 
     def __pow__(self, exponent: Any) -> Any:  # type: ignore[override]
@@ -105,7 +105,7 @@ class System:
         self._shape = (len(state), *self.grid.shape)
         for suffix, values in (("", state), ("_t", rate))[: max(self.definition.order, 1)]:
             # A term that wrote into its argument would corrupt the state.
-            values = values.view(_QuickPowers if self.grid.shape else np.ndarray)
+            values = values.view(QuickPowers if self.grid.shape else np.ndarray)
             values.flags.writeable = False
             for index, name in enumerate(self.definition.unknowns):
                 self._scope[name + suffix] = values[:, index]
