@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 import yaml
+from measure import print_table
 
 from memkern.pipeline.layout import HOME
 
@@ -25,7 +26,5 @@ def dry_run_seconds(seeds: int) -> float:
 
 
 if __name__ == "__main__":
-    usual, larger = dry_run_seconds(5), dry_run_seconds(50)
-    print(
-        f"{usual:.1f} processor seconds; ten times the seeds cost {larger / usual:.1f} times that"
-    )
+    rows = ([seeds, f"{dry_run_seconds(seeds):.1f}"] for seeds in (5, 50))
+    print_table(["seeds", "CPU-s of a dry run"], rows)
