@@ -65,7 +65,8 @@ def test_splitting_converges_at_fourth_order_to_a_closed_form():
         np.abs(run.solve(kernel, Resolution(steps, (16, 16)))[0] - wanted)[-1].max()
         for steps in (8, 16)
     )
-    assert fine < 1e-5 and 12 < coarse / fine < 20
+    assert fine < 1e-5
+    assert 12 < coarse / fine < 20
 
 
 @pytest.mark.parametrize(

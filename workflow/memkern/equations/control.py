@@ -27,7 +27,9 @@ def is_stress_controlled(times: np.ndarray, stress: np.ndarray, strain: np.ndarr
     noise, bar = np.array([scatter(each, 3) for each in signals]), threshold(len(times))
     votes, longest = np.zeros(5), np.zeros(5)
     for part in _stretches(len(times)):
-        if len(np.unique(times[part])) >= _FEWEST_ROWS - 1:
+        # The first rows usually settle it, which spares sorting a long stretch.
+        tried = times[part][:_FEWEST_ROWS], times[part]
+        if any(len(np.unique(each)) >= _FEWEST_ROWS - 1 for each in tried):
             signs = _signs(times[part], signals[:, part], noise[:, part], bar)
             votes, longest = votes + signs, np.maximum(longest, signs * len(times[part]))
     relaxes, creeps, stress_bends, strain_bends, _ = votes

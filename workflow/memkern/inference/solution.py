@@ -90,6 +90,10 @@ class Solution:
         }
 
     def predictions(self) -> list[np.ndarray]:
+        return [each.copy() for each in self._predictions]
+
+    @cached_property
+    def _predictions(self) -> list[np.ndarray]:
         return self.problem.predictions(self.samples, self.numbers)
 
     def linearised(self) -> tuple[np.ndarray, np.ndarray]:

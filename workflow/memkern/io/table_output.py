@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -50,8 +51,16 @@ def _write_frame(table: pd.DataFrame, out: Path, **as_text: str) -> None:
     if (kind := table_kind(out)) == "workbook":
         _write_workbook(table, out)
     else:
-        separator = "\t" if kind == "tabs" else ","
-        write_text(out, table.to_csv(sep=separator, index=False, lineterminator="\n", **as_text))
+        write_text(out, _as_text(table, "\t" if kind == "tabs" else ",", **as_text))
+
+
+def _as_text(table: pd.DataFrame, separator: str, **formats: str) -> str:
+    written = partial(pd.DataFrame.to_csv, sep=separator, index=False, lineterminator="\n")
+    if formats or (table.dtypes != "float64").any() or table.isna().any(axis=None):
+        return written(table, **formats)
+    # Python prints the same digits as pandas does, in half of the time.
+    line = separator.join(["%r"] * table.shape[1]) + "\n"
+    return written(table[:0]) + line * len(table) % tuple(table.to_numpy().ravel().tolist())
 
 
 def _write_workbook(table: pd.DataFrame, out: Path) -> None:

@@ -79,7 +79,8 @@ class History:
         by_row = np.zeros((rises.shape[1], len(times)))
         by_block = np.zeros((len(starts) - 1, len(lags) - 1))
         elapsed, lags, rises, shares = (
-            np.require(each, float, "CW") for each in (times - self.start, lags, rises, shares)
+            np.require(each, float, ("C", "W"))
+            for each in (times - self.start, lags, rises, shares)
         )
         blocks = elapsed, starts.astype(np.int64), shares
         sum_means(self._area.x, self._cubics, *blocks, lags, _NARROW, rises, by_row, by_block)

@@ -3,6 +3,8 @@
 import codecs
 import csv
 import re
+import sys
+from collections.abc import Callable
 
 from memkern.errors import InputError
 from memkern.io.readers.blocks import find_tables
@@ -43,7 +45,8 @@ def decode(raw: bytes, source: str) -> list[str]:
         except UnicodeDecodeError:
             continue
         if len(re.findall(r"[\0-\x08\x0e-\x1a]", text[:2000])) <= 3:
-            return re.split(r"\r*\n|\r", text.replace("\0", "").replace("\ufeff", ""))
+            text = text.replace("\0", "").replace("\ufeff", "")
+            return re.split(r"\r*\n|\r", text) if "\r" in text else text.split("\n")
     raise InputError(
         f"{source} is not a text file, or is damaged. Save the data as CSV, .xlsx, .npy or NetCDF."
     )
@@ -95,9 +98,23 @@ def _opens_with_percent(text: str, following: list[str], separator: str) -> bool
     return cells[0].strip(' "') == "%" and len(cells) > 1 and is_as_wide and is_marked
 
 
+def _plain_line(separator: str) -> Callable[[str], object]:
+    """A test for lines of plain numbers alone, which need no look at each cell."""
+    if separator not in _SEPARATORS:
+        return lambda _: False
+    marks = "." if separator == "," else ".,"
+    number = rf"[-+]?+[0-9]++(?:[{marks}][0-9]++)?+(?:[eE][-+]?+[0-9]++)?+"
+    between = "[ \t]++" if separator == SPACES else rf" *+{re.escape(separator)} *+"
+    return re.compile(rf" *+{number}(?:{between}{number})*+ *+").fullmatch
+
+
 def _rows(lines: list[str], separator: str) -> list[Row]:
-    rows = []
+    rows, is_plain = [], _plain_line(separator)
     for number, text in enumerate(lines, start=1):
+        if is_plain(text):
+            cells = tuple(text.split(None if separator == SPACES else separator))
+            rows.append(Row(number, text, cells, sys.intern(NUMBER * len(cells)), False))
+            continue
         if separator != ";" and text.startswith(";"):
             text = f"#{text.lstrip(';')}"
         comment = _COMMENT.match(text)

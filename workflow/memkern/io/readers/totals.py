@@ -41,7 +41,7 @@ def without_totals(record: Columns) -> Columns:
     # A spreadsheet's SUM counts what stands beside an empty cell. A script's sum may not.
     extras = [incomplete[:0], incomplete] if len(incomplete) else [incomplete]
     for order in (slice(None), slice(None, None, -1)):
-        table = np.array([record.values[role][order] for role in roles]).T
+        table = np.array([record.values[role][order] for role in roles]).T  # columns stay whole
         counts = range(min(_MOST_ROWS, len(table) - 4), 0, -1)
         found = (n for n in counts if any(_ends_in_totals(table, n, extra) for extra in extras))
         if count := next(found, 0):
@@ -61,11 +61,14 @@ def _incomplete_rows(record: Columns, roles: list[str]) -> np.ndarray:
 
 def _ends_in_totals(table: np.ndarray, count: int, incomplete: np.ndarray) -> bool:
     body, last = table[:-count], table[-count:]
-    counted = np.vstack([body, incomplete])
+    counted = np.vstack([body, incomplete]) if len(incomplete) else body
     # A sparse column may have no number above its last rows, and then has no statistics.
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         sums = _near(last, np.nansum(counted, axis=0))
         means = _near(last, np.nanmean(counted, axis=0))
+        is_inside = np.nanmin(counted[:, 0]) <= last[0, 0] <= np.nanmax(counted[:, 0])
+        if not (is_inside or (sums | means).any()):
+            return False
         # Where time doubles from row to row, each row is the sum of those before it.
         doubles = np.isclose(body[-1], body[:-1].sum(axis=0), rtol=0.1, atol=0)
         is_sum = (sums & ~doubles & (np.abs(last) > 1.5 * np.nanmax(np.abs(body), axis=0))).any(
@@ -78,7 +81,6 @@ def _ends_in_totals(table: np.ndarray, count: int, incomplete: np.ndarray) -> bo
         is_mean = means.all(axis=1) & is_ordered & (table.shape[1] > 1)
         # So do the least, the largest and the median values, which are copied exactly.
         is_copied = False
-        is_inside = np.nanmin(counted[:, 0]) <= last[0, 0] <= np.nanmax(counted[:, 0])
         if is_ordered and table.shape[1] > 1 and is_inside:
             ranked = np.nanquantile(counted, [0, 0.5, 1], axis=0)
             is_copied = bool(np.isclose(last[0], ranked, rtol=1e-5, atol=0).all(axis=1).any())
