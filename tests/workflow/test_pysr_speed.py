@@ -13,19 +13,22 @@ from memkern.pipeline.plan.targets import make_plan
 from project import ROOT
 
 
-def test_the_compiled_objective_is_pysrs_own_loss_to_the_last_bit():
+def test_the_compiled_loss_powers_and_evolution_are_pysrs_own_to_the_last_bit():
     python = build_environment()
     julia = compiled_julia(python)
     printed = subprocess.run(
-        [*julia[: julia.index("--eval")], Path(__file__).with_name("squared_error.jl")],
+        [*julia[: julia.index("--eval")], Path(__file__).with_name("same_as_pysr.jl")],
         env=os.environ | {"PATH": f"{python.parent}{os.pathsep}{os.defpath}"},
         capture_output=True,
         text=True,
     )
     assert printed.returncode == 0, printed.stderr
-    different, accepted, rejected = map(int, printed.stdout.split())
-    assert different == 0
-    assert min(accepted, rejected) > 10_000
+    lines = map(str.split, printed.stdout.splitlines())
+    found = {name: [*map(int, counts)] for name, *counts in lines}
+    for name, fewest_cases in {"losses": 10_000, "powers": 100_000, "evolution": 1000}.items():
+        different, *cases = found[name]
+        assert different == 0, name
+        assert min(cases) > fewest_cases, name
 
 
 def test_runs_that_feed_a_longer_search_go_first():

@@ -18,7 +18,9 @@ from memkern.formulas.pysr.process import rehearse
 from memkern.io.atomic import write_text
 
 PACKAGE = Path(__file__).with_name("julia")
-SOURCES = ("Project.toml", "dependencies.jl", "src/MemkernPySR.jl", "src/squared_error.jl")
+SOURCES = sorted(
+    path.relative_to(PACKAGE) for end in ("jl", "toml") for path in PACKAGE.rglob(f"*.{end}")
+)
 # The package relies on this release's internals.
 MANIFEST = "share/pysr/depot/environments/pysr-0.16.8/Manifest.toml"
 PROCESSOR_FIELDS = ("vendor_id", "cpu family", "model", "flags", "CPU part", "Features")
@@ -64,23 +66,29 @@ def _processor() -> str:
 
 def _command(prefix: Path, depot: Path, *options: str) -> list[str]:
     depots = f"{depot}:{prefix}/share/pysr/depot:{prefix}/share/julia"
-    variables = [f"JULIA_DEPOT_PATH={depots}", f"JULIA_LOAD_PATH={depot}/package:@stdlib"]
+    packages = f"{depot}/package/unused:{depot}/package:@stdlib"
+    variables = [f"JULIA_DEPOT_PATH={depots}", f"JULIA_LOAD_PATH={packages}"]
     # Julia brings older copies of these, which SciPy cannot use. The names lead to conda's.
     variables.append("LD_PRELOAD=libstdc++.so.6:libgcc_s.so.1:libgfortran.so.5")
     program = "import MemkernPySR; MemkernPySR.run_worker(ARGS...)"
-    julia = ["julia", "--optimize=3", "--startup-file=no", *options, "--eval", program]
+    julia = ["julia", "--startup-file=no", *(options or ["--optimize=3"])]
+    julia += [f"--load={depot}/package/src/unoptimised.jl", "--eval", program]
     return ["env", *(word for name in UNSET for word in ("-u", name)), *variables, *julia]
 
 
 def _compile(python: Path, depot: Path) -> None:
-    print("memkern: compiling PySR for this processor, once (about 5 minutes).", file=sys.stderr)
+    print("memkern: compiling PySR for this processor, once (about 2 minutes).", file=sys.stderr)
     prefix, package, trace = python.parents[1], depot / "package", depot / "trace.txt"
     for name in SOURCES:
-        write_text(package / name, (PACKAGE / name).read_text(encoding="utf-8"))
+        text, copy = (PACKAGE / name).read_text(encoding="utf-8"), package / name
+        # Julia takes a newer file for a changed one, and would not carry on where it was killed.
+        if not copy.exists() or copy.read_text(encoding="utf-8") != text:
+            write_text(copy, text)
     write_text(package / "Manifest.toml", (prefix / MANIFEST).read_text(encoding="utf-8"))
     # Julia compiles the package again whenever this list changes.
     write_text(package / "src/traced.txt", "")
-    _rehearse(python, depot, f"--load={package}/dependencies.jl", f"--trace-compile={trace}")
+    listing = "--optimize=0", f"--load={package}/dependencies.jl", f"--trace-compile={trace}"
+    _rehearse(python, depot, *listing)
     write_text(package / "src/traced.txt", trace.read_text(encoding="utf-8"))
     _rehearse(python, depot)
 

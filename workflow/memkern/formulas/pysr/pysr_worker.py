@@ -105,6 +105,7 @@ def fit_all(jobs: str, **options: Any) -> None:
 def fit_inside_julia(jobs: str) -> None:
     """Called by julia/src/MemkernPySR.jl."""
     from julia.core import Julia, JuliaInfo, JuliaMainModule
+    from pysr import sr
 
     # For each fit, PyJulia would start a second Julia to ask for its version, and would compile
     # a function for each variable that PySR sets.
@@ -119,6 +120,8 @@ def fit_inside_julia(jobs: str) -> None:
             assign(name, value)
 
     JuliaMainModule.__setattr__ = set_variable
+    # Only the formulas' text is used, and SymPy would take a third of a short fit to read them.
+    sr.pysr2sympy = sr.sympy2numpy = lambda *arguments, **options: None
     # PySR rewrites its front hundreds of times in a fit, which on a disk takes a tenth of the time.
     memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
     fit_all(jobs, weigh=weigh, full_objective="MemkernPySR.squared_error", tempdir=memory)

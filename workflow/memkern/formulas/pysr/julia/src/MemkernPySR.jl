@@ -1,10 +1,14 @@
-"""Runs PySR's Python inside Julia, where compiled code can be kept. See pysr_native.py."""
+"""Runs PySR's Python inside Julia, where compiled code can be kept. See native.py."""
 module MemkernPySR
+
+include("unoptimised.jl")
 
 using PyCall: PyError, pyimport
 using SymbolicRegression
 
+include("powers.jl")
 include("squared_error.jl")
+include("evolution.jl")
 
 """Hand the file of jobs to the Python script `worker`, which is in the current folder."""
 function run_worker(worker::String, jobs::String)

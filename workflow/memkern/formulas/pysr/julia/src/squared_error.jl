@@ -1,9 +1,12 @@
 # PySR's own loss, to the last bit. A mutation changes one branch of a formula and leaves the rest,
 # so the values of recent branches are kept, not computed again.
 
-using SymbolicRegression: Dataset, L2DistLoss, LossFunctionsModule, Node, Options, safe_pow
+using SymbolicRegression: Dataset, L2DistLoss, LossFunctionsModule, Node, Options
+using SymbolicRegression: safe_log, safe_pow, safe_sqrt, square
 
 const BRANCHES_KEPT = 4096
+const BINARY = (*, +, safe_pow, -, /)
+const UNARY = (exp, safe_log, cos, tanh, sin, safe_sqrt, cosh, square)
 
 mutable struct Branch
     const index::UInt64
@@ -55,9 +58,9 @@ function squared_error(tree::Node{Float32}, dataset::Dataset{Float32}, options::
     return root.loss::Float32
 end
 
-# The general method looks up an objective's signature at each call, which costs more than the call.
-function LossFunctionsModule.evaluator(
-    ::typeof(squared_error), tree::Node{Float32}, dataset::Dataset{Float32}, options::Options, _
+# The general method looks up the objective and its signature at each call, which costs more than it.
+function LossFunctionsModule.eval_loss(
+    tree::Node{Float32}, dataset::Dataset{Float32,Float32}, options::Options; _...
 )
     return squared_error(tree, dataset, options)
 end
@@ -73,9 +76,9 @@ function branch!(memory::Memory, node::Node{Float32})::Branch
         branch.constant = left.constant && right.constant
         branch.defined = branch.constant || accepts_operands(node, left, right)
         if branch.defined && node.degree == 1
-            apply!(memory.unary[node.op], branch, left)
+            apply_among!(UNARY, memory.unary[node.op], branch, left)
         elseif branch.defined
-            apply!(memory.binary[node.op], branch, left, right)
+            apply_among!(BINARY, memory.binary[node.op], branch, left, right)
         end
     end
 end
@@ -113,33 +116,26 @@ function accepts_operands(node::Node, left::Branch, right::Branch)
     return accepts(left, fused)
 end
 
+"""Comparing an operator with those that are known is quicker than looking up its method."""
+@inline function apply_among!(
+    known::Tuple, @nospecialize(operator), branches::Vararg{Branch,N}
+) where {N}
+    isempty(known) && return apply!(operator, branches...)
+    operator === first(known) && return apply!(first(known), branches...)
+    return apply_among!(Base.tail(known), operator, branches...)
+end
+
 function apply!(operator::F, branch::Branch, operands::Vararg{Branch,N}) where {F,N}
     values, columns = branch.values, map(operand -> operand.values, operands)
     if branch.constant
         fill!(values, operator(map(first, columns)...))
         branch.defined = isfinite(first(values))
+    elseif operator === safe_pow
+        powers!(values, columns...)
     else
         for row in eachindex(values)
-            arguments = map(column -> @inbounds(column[row]), columns)
-            @inbounds values[row] = faster(operator)(arguments...)
+            @inbounds values[row] = operator(map(column -> @inbounds(column[row]), columns)...)
         end
     end
     return nothing
-end
-
-faster(operator) = operator
-faster(::typeof(safe_pow)) = power
-
-"""
-Julia's own power calls code that was built for the oldest processors. Inlined, it is several times
-faster and may differ in its 14th digit. Where that could change the rounding, the original decides.
-"""
-@inline function power(base::Float32, exponent::Float32)
-    if base > 0 && !isinteger(exponent)
-        logarithm = @inline Base.Math._log(Float64(base), Val(2), :log2)
-        wide = Base.Math.exp_impl(logarithm * exponent, Val(2))
-        rounded = Float32(wide * (1 - 1e-11))
-        rounded == Float32(wide * (1 + 1e-11)) && return rounded
-    end
-    return safe_pow(base, exponent)
 end
