@@ -1,6 +1,7 @@
 """The calibration's formula trials for a range of seeds, one line each, and then their summary.
 
     python benchmarks/formulas.py [GROUP] [--seeds A:B] [--only TEXT] [--jobs N] [--csv FILE]
+    python benchmarks/formulas.py --read results/tables/calibration_formula_trials.csv
 
 Without arguments it runs every group on the seeds of docs/calibration.md, in about 80 minutes.
 B is left out. Seeds under 1000 are for development. Where a group has two levels of noise, even
@@ -90,6 +91,13 @@ def summary_rows(trials, group, seeds):
         labels = ["", ""]
 
 
+def stored_rows(path):
+    trials = pd.read_csv(path)
+    for group in filter(set(trials["group"]).__contains__, GROUPS):
+        seeds = trials["seed"][trials["group"] == group]
+        yield from summary_rows(trials, group, range(seeds.min(), seeds.max() + 1))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("group", nargs="?", choices=GROUPS)
@@ -102,7 +110,12 @@ def main():
     )
     parser.add_argument("--jobs", type=int, default=1, metavar="N", help="trials at a time")
     parser.add_argument("--csv", type=Path, help="where to write the single trials")
+    parser.add_argument("--read", type=Path, help="sum up the trials of this CSV, and fit nothing")
     options = parser.parse_args()
+    if options.read:
+        if not options.read.is_file():
+            parser.error(f"{options.read} is missing; make it with ./run calibration")
+        return print_table(HEADER, stored_rows(options.read))
     if options.jobs < 1:
         parser.error(f"--jobs must be at least 1, not {options.jobs}")
     ranges = {
