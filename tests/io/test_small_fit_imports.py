@@ -27,3 +27,18 @@ def test_a_ramp_in_common_units_needs_no_pint_which_can_still_be_imported(tmp_pa
     )
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_help_texts_are_skipped_only_inside_their_block():
+    code = """
+from memkern.io.library_help import without_matplotlib_help, without_scipy_help
+with without_scipy_help(), without_matplotlib_help():
+    import scipy.ndimage, matplotlib.lines
+import scipy.integrate, matplotlib.patches
+assert "Parameters" not in scipy.ndimage.median_filter.__doc__
+assert "capstyle" not in matplotlib.lines.Line2D.set.__doc__
+assert "Parameters" in scipy.integrate.trapezoid.__doc__
+assert "capstyle" in matplotlib.patches.Patch.set.__doc__
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

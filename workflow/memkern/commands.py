@@ -28,6 +28,7 @@ from memkern.fitting.samples import find_samples
 from memkern.fitting.setbacks import setback
 from memkern.fitting.swap import FILES, kernel_file
 from memkern.io.cores import ONE_THREAD
+from memkern.io.library_help import without_matplotlib_help, without_scipy_help
 from memkern.io.memory import keep_pint_from_xarray, lasting_imports
 from memkern.io.paths import writable_file, writable_folder
 from memkern.io.table_names import check_text_name, table_kind
@@ -131,7 +132,7 @@ def _fit_together(options: Namespace, chosen: dict[str, Any], inputs: list[Any])
 
     for name in options.data if options.equation != "trajectory" else ():  # which is streamed
         check_file(name)
-    with lasting_imports():
+    with lasting_imports(), without_scipy_help():
         from memkern.fitting.fit import Interrupted, fit_data
 
         keep_pint_from_xarray()
@@ -146,7 +147,8 @@ def _fit_together(options: Namespace, chosen: dict[str, Any], inputs: list[Any])
         spared = (failed or interrupted) and holds_fit(out)
         if not spared:
             progress("writing")
-            with lasting_imports(), suppress(Exception):  # `save` reports a page that fails
+            # `save` reports a page that fails.
+            with lasting_imports(), suppress(Exception), without_matplotlib_help():
                 import_module("memkern.report.fit_page")
             result.save(out)
     finally:

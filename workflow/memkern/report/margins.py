@@ -22,14 +22,20 @@ def fix_layout(figure: Figure) -> None:
 
 
 def fix_svg_layout(figure: Figure) -> None:
-    """A lone panel needs no solver: its margins are the sizes of its labels."""
-    if len(figure.axes) != 1 or figure.legends or figure.texts or figure.axes[0].get_title():
+    """A lone panel needs no solver: its margins are the sizes of its labels and legends."""
+    if len(figure.axes) != 1 or figure.texts or figure.axes[0].get_title():
         return
     _drop_engine(figure)
     figure.set_dpi(72)
     (axes,) = figure.axes
     renderer = RendererSVG(*figure.bbox.size, io.StringIO())
     page, room = figure.bbox.get_points(), figure.bbox.padded(-_PAD).get_points()
+    for legend in figure.legends:  # above or below the panel
+        box = legend.get_window_extent(renderer).padded(_PAD)
+        if box.y0 > page[:, 1].mean():
+            room[1, 1] = box.y0
+        else:
+            room[0, 1] = box.y1
     ticks = _place(axes, page + _USUAL)
     for attempt in range(4):
         boxes = [axis.get_tightbbox(renderer, for_layout_only=True) for axis in _both(axes)]
