@@ -54,15 +54,27 @@ def _stretches(count: int) -> Iterator[slice]:
         length //= 2
 
 
+def _cubics(places: np.ndarray) -> np.ndarray:
+    """(4, rows): orthonormal polynomials of rising degree, by Arnoldi's recurrence."""
+    basis = np.empty((4, len(places)))
+    basis[0] = len(places) ** -0.5
+    for degree in range(1, 4):
+        lower, raised = basis[:degree], places * basis[degree - 1]
+        raised -= lower @ raised @ lower
+        basis[degree] = raised / np.linalg.norm(raised)
+    return basis
+
+
 def _signs(times: np.ndarray, signals: np.ndarray, noise: np.ndarray, bar: float) -> np.ndarray:
     """Whether the stress, then the strain, moves where the other is level; whether each bends where
     the other is straight; and whether the stress bends, however sharply, under a ramp of strain."""
-    basis = np.linalg.qr(np.vander((times - times.mean()) / np.ptp(times), 4, increasing=True))[0]
-    parts = signals @ basis / len(times) ** 0.5
+    basis = _cubics((times - times.mean()) / np.ptp(times))
+    loads = signals @ basis.T
+    parts = loads / len(times) ** 0.5
     sizes = np.array([np.linalg.norm(parts[:, first:], axis=1) for first in (1, 2)])
     deviation = np.sqrt(np.mean(noise**2, axis=1))
     chance = bar * deviation / len(times) ** 0.5
-    rest = np.std(signals - signals @ basis @ basis.T, axis=1)
+    rest = np.std(signals - loads @ basis, axis=1)
     # A jump or a corner is the programme's, and no cubic follows it.
     is_smooth = rest < 2 * deviation + sizes / _CLEAR
     # Both are judged by the larger noise, or the noisier of two sines would pass for straighter.

@@ -9,6 +9,7 @@ from scipy.interpolate import PPoly
 
 # Of the elapsed time. On a narrower cell, a difference of areas keeps under ten of its digits.
 _NARROW = 1e-6
+_GUIDES = 4  # to a row; even of random times, only one in 100 then lies two pieces past its guide
 _BLOCK = 512  # rows; eight arrays of them fit a processor's first cache of 32 kB
 
 
@@ -83,12 +84,16 @@ class History:
             for each in (times - self.start, lags, rises, shares)
         )
         blocks = elapsed, starts.astype(np.int64), shares
-        sum_means(self._area.x, self._cubics, *blocks, lags, _NARROW, rises, by_row, by_block)
+        sum_means(self._indexed, *blocks, lags, _NARROW, rises, by_row, by_block)
         return by_row, by_block
 
     @cached_property
-    def _cubics(self) -> np.ndarray:
-        return np.pad(self._area.c, ((4 - len(self._area.c), 0), (0, 0)))
+    def _indexed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+        """The area as the compiled loop reads it: edges, cubics, and a guide to the pieces."""
+        edges, cubics = self._area.x, np.pad(self._area.c, ((4 - len(self._area.c), 0), (0, 0)))
+        density = _GUIDES * len(edges) / edges[-2]
+        earlier = np.cumsum(np.bincount((edges[:-1] * density).astype(int)))
+        return edges, cubics, np.r_[0, earlier - 1].astype(np.uint32), density
 
 
 class PeriodicHistory:

@@ -1,6 +1,7 @@
 """The cells' means of `History.matrix`, summed as they arise, for tables too long to hold them.
 
 `area` (4, pieces) has the cubics of the loading's integral between `edges`, highest power first.
+`guide` has a piece at or before each of some even times, `density` of them to the unit.
 """
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from memkern.solvers.compiled.jit import inlined, loop
 
 Array = np.ndarray
+Curve = tuple[Array, Array, Array, float]  # edges, area, guide, density
 
 
 @inlined
@@ -16,11 +18,10 @@ def _cubic(a: float, b: float, c: float, d: float, x: float, slope: bool) -> flo
 
 
 @inlined
-def _sample(
-    edges: Array, area: Array, times: Array, lag: float, piece: int, slope: bool, out: Array
-) -> int:
+def _sample(curve: Curve, times: Array, lag: float, piece: int, slope: bool, out: Array) -> int:
     """The area or its slope at `times` − `lag`. The search starts at `piece`, and ends at the
     piece that is returned."""
+    edges, area, guide, density = curve
     count, last, first = len(times), area.shape[1] - 1, max(times[0] - lag, 0.0)
     while edges[piece] > first:
         piece -= 1
@@ -40,21 +41,25 @@ def _sample(
             return end - 1
     at, stop, one = np.uint64(piece), np.uint64(last), np.uint64(1)  # signed indices cost a test
     for row in range(count):
-        time = max(times[row] - lag, 0.0)
-        while at < stop and edges[at + one] <= time:
-            at += one
+        # The guide and one step nearly always do. They neither branch nor wait for the last row.
+        time, before = max(times[row] - lag, 0.0), at
+        at = np.uint64(guide[np.uint64(min(time * density, len(guide) - 1))])
+        at = min(at + np.uint64(edges[at + one] <= time), stop)
+        if edges[at + one] <= time:
+            at = max(at, before)
+            while at < stop and edges[at + one] <= time:
+                at += one
         x = time - edges[at]
         out[row] = _cubic(area[0, at], area[1, at], area[2, at], area[3, at], x, slope)
     return np.int64(at)  # type: ignore[return-value]
 
 
 @loop(
-    "void(f8[::1], f8[:, ::1], f8[::1], i8[::1], f8[::1], f8[::1], f8,"
+    "void(Tuple((f8[::1], f8[:, ::1], u4[::1], f8)), f8[::1], i8[::1], f8[::1], f8[::1], f8,"
     " f8[:, ::1], f8[:, ::1], f8[:, ::1])"
 )
 def sum_means(
-    edges: Array,
-    area: Array,
+    curve: Curve,
     elapsed: Array,
     starts: Array,
     shares: Array,
@@ -83,16 +88,16 @@ def sum_means(
             while wide < count and width >= narrow * times[wide]:
                 wide += 1
             if wide > known:
-                piece = _sample(edges, area, times[:wide], lag, piece, False, nearer)
+                piece = _sample(curve, times[:wide], lag, piece, False, nearer)
             if wide:
-                piece = _sample(edges, area, times[:wide], lags[cell + 1], piece, False, further)
+                piece = _sample(curve, times[:wide], lags[cell + 1], piece, False, further)
                 inverse = 1 / width
                 for row in range(wide):
                     means[row] = (nearer[row] - further[row]) * inverse
                     nearer[row] = further[row]
             if wide < count:
                 middle = lag + width / 2
-                piece = _sample(edges, area, times[wide:], middle, piece, True, means[wide:])
+                piece = _sample(curve, times[wide:], middle, piece, True, means[wide:])
             pieces[cell], known = piece, wide
             for column in range(len(by_row)):
                 rise, own = rises[cell, column], by_row[column, rows]
