@@ -32,6 +32,7 @@ from memkern.paper.verdict.networks import VISIBLE_VIOLATION
 from memkern.pipeline.sampling import sample_kernel
 from memkern.pipeline.shared_pilot import with_pilot
 from memkern.report.experiments.scoring import kernel_error, summarise
+from memkern.solvers.compiled.switch import compiled_loops
 from memkern.solvers.model import KernelItself
 
 CASES = {
@@ -232,12 +233,18 @@ def compare(experiments, names):
         print_table([title, *COLUMNS], rows)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def chosen_experiments(usage):
+    parser = argparse.ArgumentParser(description=usage.splitlines()[0])
     parser.add_argument("experiments", nargs="*", help=f"of {', '.join(CASES)}; all by default")
     names = parser.parse_args().experiments or list(CASES)
     if unknown := set(names) - set(CASES):
         parser.error(f"no experiment {', '.join(sorted(unknown))}; choose from {', '.join(CASES)}")
+    return names
+
+
+@compiled_loops()
+def main():
+    names = chosen_experiments(__doc__)
     with temporary_experiments() as experiments:
         compare(experiments, names)
 

@@ -5,7 +5,8 @@
 
 An error is the relative L2 distance from the true kernel over all lags of the record. Water has no
 true kernel, so gleqpy's kernel from the clean record stands in for it. memkern runs with its
-defaults. gleqpy's method, smoothing and tail are chosen by the truth, afresh for each row.
+defaults, and on clean records also with `free` and `auto`. gleqpy's method, smoothing and tail are
+chosen by the truth, afresh for each row.
 With --runs, the records are autocorrelations of that many simulated trajectories for each row.
 """
 
@@ -38,7 +39,7 @@ LEVELS = (0.001, 0.01)
 METHODS = ("dtrapz", "midpt")
 FIVE_POINTS = (4, 5)  # the order and window that differentiate without smoothing
 SMOOTHINGS = list(product((2, 4, 6), 2 * np.geomspace(4, 160, 20).astype(int) + 1))
-FIRST_SEED = 1000  # the prices in memkern's choice of modes were set on draws from 0 on
+FIRST_SEED = 10_000  # memkern was developed on lower seeds
 AR1 = 0.8  # how much of a row's noise the next row keeps
 FORMS = {
     "ringing": (
@@ -142,23 +143,25 @@ def tuned(times, records, truth):
     return np.nanmin(errors[:, 0]), np.nanmin(errors)
 
 
-def fitted(times, correlation):
+def fitted(times, correlation, family=None):
     """memkern's kernel, and the seconds that it took."""
     started = time.process_time()
-    found = memkern.fit({"time": times, "correlation": correlation}, "gle", formula=False)
+    found = memkern.fit({"time": times, "correlation": correlation}, "gle", family, formula=False)
     return found.kernel(times), time.process_time() - started
 
 
 def clean_rows(cases):
     for name, (times, correlation, truth) in cases.items():
-        ours, seconds = fitted(times, correlation)
         theirs = min(
             (invert(times, correlation, method, FIVE_POINTS) for method in (*METHODS, "dsimpson")),
             key=lambda kernel: known.error(kernel, truth),
         )
-        errors = [f"{100 * known.error(kernel, truth):.2f}" for kernel in (ours, theirs)]
-        apart = f"{100 * known.error(ours, theirs):.2f}"
-        yield [name, *(["", ""] if name == "water" else errors), apart, f"{seconds:.1f}"]
+        fits = (fitted(times, correlation, family) for family in (None, "free", "auto"))
+        ours, seconds = zip(*fits, strict=True)
+        errors = [f"{100 * known.error(kernel, truth):.2g}" for kernel in (theirs, *ours)]
+        apart = " / ".join(f"{100 * known.error(kernel, theirs):.2f}" for kernel in ours)
+        took = " / ".join(f"{each:.0f}" for each in seconds)
+        yield [name, *([""] * 4 if name == "water" else errors), apart, took]
 
 
 def noisy_rows(cases, noises, draws):
@@ -223,14 +226,6 @@ def bound_rows(cases):
         yield [name, *bounds]
 
 
-def print_ripples(times, kernel):
-    """The molecule's own vibrations, which are too fast and last too long for memkern's solver."""
-    waves = fft.dct(kernel, 1)
-    periods = 2 * times[-1] / np.maximum(np.arange(len(times)), 1)
-    share = known.error(fft.idct(waves * (periods > 0.015), 1), kernel)
-    print(f"\nPeriods under 15 fs are {share:.1%} of gleqpy's kernel of water.")
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="CASE", help=", ".join(CASES))
@@ -253,9 +248,8 @@ def main():
     cases = {name: CASES[name]() for name in names}
     memkern.fit  # noqa: B018 (its imports are not timed)
     print("Kernel errors in %, and memkern's CPU seconds for one fit.")
-    print_table(["clean", "memkern", "gleqpy", "apart", "seconds"], clean_rows(cases))
-    if "water" in cases:
-        print_ripples(*cases["water"][::2])
+    header = ["clean", "gleqpy", "default", "`free`", "`auto`", "apart from gleqpy", "seconds"]
+    print_table(header, clean_rows(cases))
     header = ["case", "noise", "memkern (worst)", "gleqpy, smoothed", "and tail faded", "seconds"]
     print_table(header, noisy_rows(cases, noises, options.draws))
     print_table(["bound for the true form", "1% white", "1% ar1"], bound_rows(cases))

@@ -40,10 +40,11 @@ class FreeDecay(ReadoutModel, SolvableModel):
 
     def state(self, values: Values, tangents: np.ndarray) -> Jacobian:
         inversion, strength, initial = self._inversion, self._strength, values.numbers["initial"]
-        transforms = inversion.transform(np.column_stack([values.kernel, tangents]))
-        unit = _resolvent(inversion, transforms[0], strength, values.numbers)
+        transform = inversion.transform(values.kernel[:, None])[0]
+        unit = _resolvent(inversion, transform, strength, values.numbers)
         by_memory = initial * unit**2
-        stack = np.concatenate([[unit, -by_memory], strength * by_memory * transforms[1:]])
+        changes = strength * by_memory * inversion.transform_again(tangents)
+        stack = np.concatenate([[unit, -by_memory], changes])
         solved = inversion.invert(stack, np.eye(1, len(stack))[0])
         by_number = _by_number(solved[:, 0], solved[:, 1], strength)
         return Jacobian(initial * solved[:, 0], solved[:, 2:], by_number)
@@ -123,8 +124,8 @@ def _build(role: str, data: xr.Dataset, request: Request) -> Measurement:
         notices += correlations.coarse_step(times, u, unit)
 
     @lru_cache(2)  # a fit checks a finer step, and so does its rival
-    def discretise(refinement: int) -> FreeDecay:
-        inversion = Inversion(times, refinement, growth, ringing, line)
+    def discretise(frequency: float, refinement: int) -> FreeDecay:
+        inversion = Inversion(times, refinement, growth, ringing, max(line, frequency))
         return FreeDecay(inversion, strength, held)
 
     @lru_cache(1)  # every round of the noise's model asks for the same lags
@@ -138,7 +139,7 @@ def _build(role: str, data: xr.Dataset, request: Request) -> Measurement:
 
     velocities = Autocorrelation(curve, certain=True, of_particles=True)
     return Measurement(
-        discretise(1),
+        discretise(0.0, 1),
         observed,
         (Axis("t", smallest, times[-1], unit),),
         bindings=bindings,
@@ -146,7 +147,8 @@ def _build(role: str, data: xr.Dataset, request: Request) -> Measurement:
         scale=scale,
         kernel_unit=unit_ratio("", unit, unit),
         notices=(*notices, *assumed),
-        discretise=discretise,
+        discretise=partial(discretise, 0.0),
+        discretise_waves=discretise,
         autocorrelation=velocities if role == "correlation" else None,
         may_be_trapped=role == "correlation" and particle.trap_is_open(settings),
     )

@@ -42,7 +42,8 @@ class Assessment:
 
 def assess(solution: Solution, choice: Choice) -> Assessment:
     if choice.family is FREE:
-        return _free(solution, choice)
+        free = _free(solution, choice)
+        return _sharpened(free.solution, choice) or free
     solution = with_exact_slopes(solution)
     hypotheses = Hypotheses.of(solution, choice.family.prior(solution, choice))
     rival, log_odds = None, None
@@ -57,9 +58,14 @@ def assess(solution: Solution, choice: Choice) -> Assessment:
             # The promise of a linearised fit counts only beside a misfit that shows.
             log_odds = promised if promised > STRONG and pattern else None
         elif _differ(rival, solution):
-            if choice.auto and rival.log_evidence > own + STRONG:
-                return replace(rival, log_odds=rival.log_evidence - own)
+            if choice.auto and (odds := rival.log_evidence - own) > STRONG:
+                rival = _sharpened(rival.solution, choice) or rival
+                return replace(rival, log_odds=odds)
             log_odds = _odds_against(solution, hypotheses, rival)
+    if choice.auto and (
+        exact := _sharpened(rival.solution if rival else solution, choice, solution)
+    ):
+        return exact
     # A free kernel that fits worse than the family's has not found its optimum.
     left = rival.free_pattern if rival and rival.solution.loss < _AS_GOOD * solution.loss else 0.0
     if not log_odds and (smooth := unrippled(hypotheses, choice.seed)):
@@ -76,6 +82,19 @@ def assess(solution: Solution, choice: Choice) -> Assessment:
     if not (log_odds or solution.lack_of_fit):
         solution = _central(solution, choice, hypotheses)
     return Assessment(solution, choice, posterior, log_odds, left)
+
+
+def _sharpened(
+    start: Solution, choice: Choice, family: Solution | None = None
+) -> Assessment | None:
+    """The series that data without noise support, if they do."""
+    from memkern.fitting.exact_data import posterior_about, sharpened  # most fits never ask
+
+    series = sharpened(start, family)
+    if series is None:
+        return None
+    posterior = posterior_about(series, family or start, choice.seed)
+    return Assessment(series, replace(choice, family=FREE, options={}), posterior)
 
 
 def _posterior(solution: Solution, choice: Choice, hypotheses: Hypotheses) -> Posterior:

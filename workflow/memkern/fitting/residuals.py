@@ -55,7 +55,7 @@ def _own_patterns(residuals: np.ndarray, measurement: Measurement) -> Iterator[f
     """Those of each quantity by itself, and of a field across space."""
     observed, kept = measurement.observed, measurement.kept
     observed = observed if kept is None else observed.keeping(kept)
-    if len(observed.values) != len(residuals):
+    if len(observed.values) != len(residuals) or not observed.coordinates:
         return
     series, weighted = observed.series(), measurement.misfit.weighted_observations()
     is_centred = observed.on_offset and measurement.noise.scheme == "absolute"

@@ -119,6 +119,8 @@ class Measurement:
     guess: KernelFunction | None = None  # a rough kernel, where no single mode would do as a start
     # The model with steps this many times shorter, unless it is exact or refines itself.
     discretise: Callable[[int], Model] | None = None
+    # The same, given first the angular frequency of a vibration that lasts through the kernel.
+    discretise_waves: Callable[[float, int], Model] | None = None
     kept: np.ndarray | None = None  # the mask of the rows to fit, if not all
     correlation: np.ndarray | None = None  # of neighbouring residuals, which are then whitened
     # W, where the noise has a full covariance: W·r is white, for the residuals r of `_bins`.

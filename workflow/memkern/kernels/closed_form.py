@@ -4,7 +4,6 @@ A grid that follows a lasting vibration makes each step several times as costly.
 """
 
 from dataclasses import replace
-from typing import Self
 
 import numpy as np
 
@@ -53,8 +52,8 @@ class _Constants(ParametricKernel):
     def slopes(self, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self(lags), self._modes.wave_slopes()[lags]
 
-    def with_weights(self, weights: np.ndarray) -> Self:
+    def with_weights(self, weights: np.ndarray) -> "_Constants":
         if weights.tobytes() == self._last.weights.tobytes():  # the slopes follow the loss
             return self._last
-        self._last = type(self)(self._modes.with_weights(weights))
+        self._last = _Constants(self._modes.with_weights(weights))
         return self._last

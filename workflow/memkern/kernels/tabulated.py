@@ -15,10 +15,12 @@ _POINTS = {1: 2000, 2: 100, 3: 24}  # on each axis
 _KNEE = 1e-6  # of an axis's smallest lag: the lines are geometric from there, for a steep start
 
 
-def tabulate(kernel: KernelFunction, axes: Sequence[Axis], lags: np.ndarray) -> dict[str, Any]:
+def tabulate(
+    kernel: KernelFunction, axes: Sequence[Axis], lags: np.ndarray, least_points: int = 0
+) -> dict[str, Any]:
     """The recipe of a kernel up to the largest of `lags`, which are those that its fit needed."""
     spans = np.maximum(lags.reshape(len(lags), -1).max(axis=0), [axis.largest for axis in axes])
-    count, lone = _POINTS[len(axes)], len(axes) == 1
+    count, lone = max(_POINTS[len(axes)], least_points), len(axes) == 1
     lines = [axis_line(axis, span, count) for axis, span in zip(axes, spans, strict=True)]
     if lone and not axes[0].signed:
         (axis,), (line,) = axes, lines

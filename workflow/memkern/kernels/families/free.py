@@ -1,6 +1,7 @@
 """`free`: any smooth shape, of either sign. It is a spline under a Gaussian-process prior."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +12,16 @@ from memkern.inference.solve import solve
 from memkern.kernels.bump import best_bump, is_folded
 from memkern.kernels.family import Choice, Family
 from memkern.kernels.series import prony_pilot
+from memkern.kernels.tabulated import tabulate
 from memkern.posterior.hypotheses import Hypotheses, Prior
 from memkern.posterior.splines import SplineKernel, Splines
 
 _MOST_ROUNDS = 8
 _SIZES, _RATES = (0.01, 0.1, 1, 10), (3, 10, 30)  # of the decays to start from, without a pilot
 _SETTLED = 0.5  # in log evidence
+# Stored lags are graded over about eight e-folds, so the last term then turns by about a radian
+# between two of them, which a cubic spline follows to 0.3%.
+_POINTS_FOR_A_TERM = 16
 
 
 class Free(Family):
@@ -62,6 +67,25 @@ class Free(Family):
             kernel = _safest(solution, kernel, ridge)
             solution = solve(solution.problem, kernel, numbers=solution.numbers, penalty=ridge)
         return solution
+
+    def notes(self, solution: Solution) -> tuple[str, ...]:
+        if not (terms := _series_terms(solution)):
+            return ()
+        return (
+            "The data show next to no noise, so the kernel is a Chebyshev series of "
+            f"{terms} terms, which follows their last digits.",
+        )
+
+    def recipe(self, solution: Solution) -> dict[str, Any]:
+        problem, least = solution.problem, _POINTS_FOR_A_TERM * _series_terms(solution)
+        return tabulate(solution.kernel, problem.axes, problem.lags, least)
+
+
+def _series_terms(solution: Solution) -> int:
+    """Those of the series that exact data put in the spline's place, or else 0."""
+    from memkern.kernels.puiseux import Puiseux  # every fit loads this module, and few need that
+
+    return len(solution.kernel.weights) if isinstance(solution.kernel, Puiseux) else 0
 
 
 @dataclass(frozen=True)
