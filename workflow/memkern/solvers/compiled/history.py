@@ -75,7 +75,9 @@ def sum_means(
     The blocks of rows begin at `starts`, and `elapsed` rises within each. A cell under the share
     `narrow` of the elapsed time is read at its middle.
     """
-    longest = np.diff(starts).max()
+    longest = 0
+    for block in range(len(starts) - 1):  # NumPy's functions would take seconds to compile
+        longest = max(longest, starts[block + 1] - starts[block])
     means, nearer, further = np.empty(longest), np.empty(longest), np.empty(longest)
     pieces = np.zeros(len(lags), np.int64)
     for block in range(len(starts) - 1):
