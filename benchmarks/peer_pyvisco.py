@@ -28,6 +28,7 @@ except ImportError as missing:
     sys.exit(f"{missing}. Use ./run benchmarks, which installs the peers.")
 
 MASTER = Path(__file__).resolve().parents[2] / "shared/data/pyvisco/time_user_master.csv"
+SEED = 10_000  # memkern was developed on lower seeds
 TIMES = np.geomspace(1e-4, 1e4, 161)
 TERMS = (5, 9, 13)  # pyvisco's default for these times is 9: one for each decade
 NOISE, DRAWS = 0.01, 3
@@ -82,10 +83,10 @@ def compare(name, times, records, truth, terms, widths):
         ]
     )
     errors = [
-        f"{100 * own:.2g} / {100 * best:.2g} ({best / own:.1f}×)"
+        f"{100 * own:.2g}/{100 * best:.2g} ({best / own:.1f}×)"
         for own, best in zip(ours[:3], tried.min(axis=0), strict=False)
     ]
-    return [name, terms, *errors, f"{ours[3]:.2f} / {tried[tried[:, 0].argmin(), 3]:.2f}"]
+    return [name, terms, *errors, f"{ours[3]:.2f}/{tried[tried[:, 0].argmin(), 3]:.2f}"]
 
 
 def rows(names):
@@ -97,7 +98,7 @@ def rows(names):
             yield compare("measured", times, [moduli], moduli, terms, MEDIAN_WIDTHS[:2])
     for name in filter(LAWS.__contains__, names):
         truth = LAWS[name](TIMES)
-        scatter = np.random.default_rng(0).normal(size=(DRAWS, len(TIMES)))
+        scatter = np.random.default_rng(SEED).normal(size=(DRAWS, len(TIMES)))
         for terms in TERMS:
             yield compare(name, TIMES, [truth], truth, terms, MEDIAN_WIDTHS[:1])
         for terms in TERMS:
@@ -113,7 +114,7 @@ def main():
     if unknown := set(names) - set(curves):
         parser.error(f"no curve {unknown.pop()!r}; choose from {', '.join(curves)}")
     by_memkern(TIMES, LAWS["power"](TIMES), 1)  # imports are not timed
-    print("Errors in %, and CPU seconds for one fit, as memkern / pyvisco.")
+    print("Errors in %, and CPU seconds for one fit, as memkern/pyvisco.")
     header = ["curve", "terms", "pointwise, rms", "pointwise, largest", "absolute, rms", "seconds"]
     print_table(header, rows(names))
 
