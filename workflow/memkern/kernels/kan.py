@@ -204,7 +204,7 @@ class NetworkKernel(Kernel):
             slopes = torch.cat([by_input * input_slopes, slopes], dim=1)
         if self.normalised:
             origin, values = values[0], values[1:] / values[0]
-            slopes = (slopes[1:] - values[:, None] * slopes[0]) / origin
+            slopes = slopes[1:].addcmul(values[:, None], slopes[0], value=-1).div_(origin)
         if self.log_amplitude is not None:
             amplitude = self.log_amplitude.exp()
             slopes = torch.cat([values[:, None], slopes], dim=1) * amplitude

@@ -2,31 +2,31 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import least_squares
+from scipy.optimize import leastsq
 
-from memkern.formulas.expression import evaluate_tree, syntax_tree
+from memkern.formulas.expression import FUNCTIONS, compiled, lag_variables, syntax_tree
 from memkern.formulas.rewrite import free_constants, substitute
 
 TOLERANCES = {"ftol": 1e-13, "xtol": 1e-13, "gtol": 1e-14}
 
 
+@np.errstate(all="ignore")
 def polish(text: str, points: ArrayLike, values: ArrayLike) -> str:
     """The same form, with each occurrence of a number refitted by least squares.
 
     PySR stops its own optimiser early, and may use one constant in two places.
     """
     template, constants = free_constants(text)
-    tree, target = syntax_tree(template), np.asarray(values, dtype=float)
+    lags, target = lag_variables(points, "xy"), np.asarray(values, dtype=float)
+    program = compiled(syntax_tree(template), [*lags, *constants], np.float64, FUNCTIONS)
 
     def residuals(vector: np.ndarray) -> np.ndarray:
-        return evaluate_tree(tree, points, dict(zip(constants, vector, strict=True))) - target
+        return program(lags | dict(zip(constants, vector, strict=True))) - target
 
     start = np.array(list(constants.values()))
-    if not (np.isfinite(residuals(start)).all() and constants):
+    if not (0 < len(start) <= len(target) and np.isfinite(residuals(start)).all()):
         return text
-    try:
-        with np.errstate(all="ignore"):
-            best = least_squares(residuals, start, x_scale="jac", **TOLERANCES)
-    except ValueError:  # no slope: a constant sits on the edge of the formula's domain
+    best = leastsq(residuals, start, full_output=True, **TOLERANCES)[0]
+    if not np.isfinite([*best, *residuals(best)]).all():  # a constant on the edge of the domain
         return text
-    return substitute(template, dict(zip(constants, best.x, strict=True)))
+    return substitute(template, dict(zip(constants, best, strict=True)))

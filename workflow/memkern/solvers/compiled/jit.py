@@ -13,7 +13,7 @@ OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc"}, "error_model": "
 inlined = numba.njit(inline="always", **OPTIONS)
 
 
-def loop(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def loop(signature: str | list[str]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Compile at import, so that forked jobs inherit the code, and keep it for later runs."""
 
     def compile_now(function: Callable[..., Any]) -> Callable[..., Any]:

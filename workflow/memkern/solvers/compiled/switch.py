@@ -21,8 +21,9 @@ def compiled_loops() -> Iterator[None]:
         _wanted.reset(token)
 
 
-def runs_compiled(values: Tensor) -> bool:
-    return _wanted.get() and values.is_cpu and values.dtype == torch.float64 and _numba_loads()
+def runs_compiled(values: Tensor, single_too: bool = False) -> bool:
+    fits = values.dtype == torch.float64 or (single_too and values.dtype == torch.float32)
+    return _wanted.get() and values.is_cpu and fits and _numba_loads()
 
 
 @cache

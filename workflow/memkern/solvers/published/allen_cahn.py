@@ -119,7 +119,7 @@ class AllenCahn:
 
     def _march(self, multiplier: Tensor, last_step: int) -> Iterator[tuple[Tensor, Tensor]]:
         field = self._tensor(self.initial)
-        if runs_compiled(field):
+        if runs_compiled(field, single_too=True):
             from memkern.solvers.compiled.allen_cahn import march
 
             yield from march(field, (multiplier, *self._factors), last_step)
@@ -136,7 +136,7 @@ class AllenCahn:
         self, multiplier: Tensor, states: list[tuple[Tensor, Tensor]], pushes: dict[int, Tensor]
     ) -> Tensor:
         """The loss's gradient for M, from its gradients `pushes` for the fields of some steps."""
-        if runs_compiled(multiplier):
+        if runs_compiled(multiplier, single_too=True):
             from memkern.solvers.compiled.allen_cahn import pull_back
 
             gradient = pull_back(states, (multiplier, *self._factors), pushes)

@@ -65,7 +65,9 @@ class PublishedModel(SummingModel, AdjointModel):
         given = map(self.tensor, (values.kernel, tangents, observed))
         errors, rows, slopes = self.scheme.condense(*given)
         loss = float(errors.square().sum())
-        return GradientAndGram(loss, _array(rows @ slopes), _array(slopes.T @ slopes))
+        # NumPy computes only half of a symmetric product.
+        gram = _array(slopes).T @ _array(slopes) if slopes.is_cpu else _array(slopes.T @ slopes)
+        return GradientAndGram(loss, _array(rows @ slopes), gram)
 
     @torch.enable_grad()
     def pull_back(self, values: Values, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
