@@ -18,7 +18,7 @@ from memkern.pipeline.runtime.job_shell import ALLOCATOR
 FOLDER = Path(__file__).resolve().parent
 USUAL = ["training", "solve_1d", "solve_2d", "job_start", "whole_fit", "formulas_pysr"]
 USUAL += ["peer_pyvisco", "peer_pyvisco_sweeps", "peer_pyrespect", "peer_gleqpy", "constraints"]
-USUAL += ["refusals", "each"]
+USUAL += ["clean_problems", "refusals", "each"]
 LONG = ["whole_workflow", "protocols", "many_seeds", "formulas_settling"]
 LONG += ["small_fits", "rows", "own_field", "default_size"]
 
