@@ -12,6 +12,7 @@ from memkern.fitting.residuals import MATERIAL, largest_pattern
 from memkern.fitting.search import is_resolved
 from memkern.inference.solution import Solution
 from memkern.kernels.families.free import FAMILY as FREE
+from memkern.kernels.lines import strongest_line
 from memkern.result import Summary
 
 _FEWEST_FOR_FREE = 14  # twice its five scales, its amplitude and the size of the noise
@@ -105,7 +106,25 @@ def _misfit(assessment: Assessment, tried: str) -> str | None:
             f"The fit leaves {left:.1%} of the signal, and the noise is only "
             f"{solution.problem.pure_error:.1%}. {family.advice} " + _ASSUMED
         )
-    return _odd_run(solution)
+    return _odd_run(solution) or _missed_line(solution)
+
+
+def _missed_line(solution: Solution) -> str | None:
+    """A run's sampling error rings where its signal does, so it cannot be most of a line."""
+    if not solution.problem.of_autocorrelations:
+        return None
+    for each, predicted in zip(solution.problem.measurements, solution.predictions(), strict=True):
+        times, observed = each.observed.coordinates["time"], each.observed.values
+        left = observed - predicted
+        frequency, share = strongest_line(times, left)
+        wave = np.exp(1j * frequency * times)
+        material = share * (left @ left) > MATERIAL**2 * (observed @ observed)
+        if share > 0.5 and material and abs(left @ wave) > abs(predicted @ wave):
+            return (
+                f"The fit misses a lasting vibration with a period of {2 * np.pi / frequency:.3g}, "
+                "which may be most of the kernel. Try --kernel oscillatory, or more --terms."
+            )
+    return None
 
 
 def _odd_run(solution: Solution) -> str | None:

@@ -21,6 +21,7 @@ from memkern.inference.solve import solve
 from memkern.kernels.family import Choice
 from memkern.kernels.mode_search import CONSTANT_PENALTY
 from memkern.kernels.registry import AUTO, check_options
+from memkern.posterior.hypotheses import IMMATERIAL
 
 _FINEST = 8
 _MOST_SEARCHES = 6
@@ -107,8 +108,25 @@ def find_kernel(problem: Problem, choice: Choice) -> Solution:
 
 
 def _found(problem: Problem, choice: Choice) -> Solution:
-    solution = with_its_noise(problem, lambda revised, start: search(revised, choice, start))
-    return resolved(solution, choice)
+    def searched(revised: Problem, start: Solution | None) -> Solution:
+        found = search(revised, choice, start)
+        return resolved(found, choice) if _passes_for_noise(found) else found
+
+    return resolved(with_its_noise(problem, searched), choice)
+
+
+def _passes_for_noise(solution: Solution) -> bool:
+    """Whether the solver's error is material, and most of what a fit of autocorrelations leaves.
+
+    That of a lasting vibration lasts too, and would be taken for the noise of a finite run.
+    """
+    problem = solution.problem
+    rings = all(each.discretise_waves for each in problem.measurements)
+    possible = rings and problem.of_autocorrelations and not problem.has_covariance
+    if not possible or solution.status == Status.FAILED:
+        return False
+    change = replace(solution, problem=problem.refined()).residuals - solution.residuals
+    return bool(change @ change > max(solution.loss / 4, IMMATERIAL**2 * problem.signal))
 
 
 def resolved(solution: Solution, choice: Choice) -> Solution:

@@ -15,6 +15,7 @@ from memkern.inference.solution import Solution
 from memkern.inference.solve import solve
 from memkern.kernels.closed_form import ClosedForm
 from memkern.kernels.family import Progress
+from memkern.kernels.lines import line_modes
 from memkern.kernels.modes import SIZES, Mode, ModeSum
 from memkern.kernels.nonnegative import GridFit
 from memkern.kernels.smoothness import Smoothness, is_smooth
@@ -313,6 +314,8 @@ class ModeSearch:
         modes = self._dictionary(solution, full)
         if not modes:
             return
+        if self.ringing and not full:
+            yield from line_modes(solution, self._kernel(modes[:1]))
         problem, size = self.problem, len(solution.kernel.weights)
         samples, tangents = solution.kernel.slopes(problem.lags)
         firsts = np.cumsum([0, *(SIZES[mode.kind] for mode in modes[:-1])])
