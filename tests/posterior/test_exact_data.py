@@ -84,3 +84,14 @@ def test_faint_noise_is_not_followed_even_if_it_was_filtered(cutoff):
     white = np.random.default_rng(0).normal(size=len(TIMES))
     noise = signal.filtfilt(*signal.butter(4, cutoff), white)
     assert not is_series(fit_modes(MODES + 3e-5 * noise / noise.std(), "free"))
+
+
+def test_past_the_record_the_series_gives_way_without_a_bump():
+    times = np.linspace(0, 8, 400)
+    amplitudes, rates = np.array([6.6, 1.3, 1.3]), np.array([3.3, 1 + 4.6j, 1 - 4.6j])
+    data = {"time": times, "correlation": known.free_decay(times, amplitudes, rates, 0, -1)}
+    found = memkern.fit(data, "gle", "free", formula=False)
+    assert is_series(found)
+    with pytest.warns(UserWarning, match="the data covered 0 to 8"):
+        later = found.kernel(np.linspace(8, 16, 200))
+    assert np.abs(later).max() < 2 * 2.6 * np.exp(-8)  # twice the true envelope

@@ -56,7 +56,9 @@ def sharpened(start: Solution, family: Solution | None = None) -> Solution | Non
     # A small fault of the data or of the equation would be matched by a large change.
     if not (best.is_clear and best.distance(start.kernel) < FAR_OFF):
         return None
-    return None if family and not IMMATERIAL < best.distance(family.kernel) < np.inf else found
+    if family and not IMMATERIAL < best.distance(family.kernel) < np.inf:
+        return None
+    return replace(found, kernel=replace(best.kernel, closed=True))
 
 
 def posterior_about(series: Solution, start: Solution, seed: int) -> Posterior:

@@ -18,6 +18,7 @@ class Puiseux(ParametricKernel):
     """K = Σₖ sizesₖ·weightsₖ·Tₖ(2·(lag/end)^(1/root) − 1), as far as lags were `measured`.
 
     A polynomial says nothing of later lags, so from there to the `end` it gives way to `tail`.
+    It runs on smoothly there while it is fitted. Once `closed`, only its last gap to `tail` fades.
     """
 
     measured: float
@@ -26,6 +27,7 @@ class Puiseux(ParametricKernel):
     root: int
     sizes: np.ndarray
     weights: np.ndarray
+    closed: bool = False
 
     def _parts(self, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The series' variable, its share of K, and the rest of K."""
@@ -33,7 +35,9 @@ class Puiseux(ParametricKernel):
         late, share, rest = lags > self.measured, np.ones(len(lags)), np.zeros(len(lags))
         if late.any():
             share[late] = np.cos(np.interp(lags[late], [self.measured, self.end], [0, np.pi / 2]))
-            rest[late] = (1 - share[late] ** 2) * self.tail(lags[late])
+            tail = self.tail(lags[late])
+            lags = np.minimum(lags, self.measured) if self.closed else lags
+            rest[late] = tail - share[late] ** 2 * (self.tail(lags[late]) if self.closed else tail)
         return 2 * np.clip(lags / self.end, 0, 1) ** (1 / self.root) - 1, share**2, rest
 
     def __call__(self, lags: np.ndarray) -> np.ndarray:
