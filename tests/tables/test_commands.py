@@ -190,7 +190,7 @@ def test_the_whole_process_leaves_its_output_and_skips_slow_libraries(data, tmp_
     assert done.stdout.endswith(f"in {tmp_path}\n")
     assert memkern.load(tmp_path).kernel(1) == pytest.approx(known.zener(1), rel=1e-3)
     imported = set(re.findall(r"\| +(\S+)", done.stderr))
-    assert "scipy" in imported
+    assert "xarray" in imported
     assert not imported & {"sympy", "scipy.stats", "matplotlib.pyplot", "numba", "torch"}
 
     refused = subprocess.run([*command, "relaxation", "--out", data], check=False, **options)

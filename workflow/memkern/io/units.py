@@ -152,7 +152,9 @@ def conversion(unit: str, target: str) -> float | None:
 
 
 def _rounded(factor: float) -> float:
-    return float(f"{factor:.15g}")  # so that 1 ms is 1000 µs, exactly
+    """So that 1 ms is 1000 µs, exactly. A factor such as 1/86400 keeps all of its digits."""
+    short = float(f"{factor:.12g}")
+    return short if math.isclose(short, factor, rel_tol=1e-14) else factor
 
 
 def conversion_if_stated(unit: str, target: str) -> float | None:
