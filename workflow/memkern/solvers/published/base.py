@@ -74,7 +74,8 @@ class PublishedModel(SummingModel, AdjointModel):
         samples = self.tensor(values.kernel).requires_grad_()
         predicted = self.scheme(samples)
         errors = predicted.detach() - self.tensor(observed)
-        (gradient,) = torch.autograd.grad(predicted, samples, errors)
+        # Given `errors` as its third argument, torch would import SymPy, in every forked job.
+        (gradient,) = torch.autograd.grad(predicted @ errors, samples)
         return _array(predicted), _array(gradient)
 
 
