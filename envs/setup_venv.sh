@@ -1,8 +1,9 @@
-# Make, mend or update .venv for ./run: bash envs/setup_venv.sh EXTRA, where EXTRA is "" or "[test]".
+# Make, mend or update .venv for ./run: bash envs/setup_venv.sh EXTRA [pysr]
+# EXTRA is "" or "[test]". With `pysr`, a first installation also starts to build that.
 # Written for bash 3.2, which macOS ships.
 set -euo pipefail
 
-extra=$1
+extra=$1 early=${2:-}
 python=.venv/bin/python
 stamp=".venv/installed$extra"
 tested_torch=2.13.0
@@ -129,10 +130,21 @@ fail_to_install() {
     fail "could not install $1. $remedy"
 }
 
+# Beside pip, which uses one core. The workflow waits for this build, and repeats one that fails.
+start_pysr() {
+    local needed
+    needed=$(sed -En 's/^ *"((filelock|psutil|py-rattler|pyyaml)[<>=].*)",$/\1/p' pyproject.toml)
+    install $needed || return 0
+    say "building PySR and Julia in the background, once (2 GB, about 2 minutes)."
+    PYTHONPATH=workflow "$python" -m memkern.pipeline.pysr_environment .venv/pysr \
+        </dev/null >/dev/null 2>&1 &
+}
+
 # The tested release, unless you have put your own build here.
 install_torch() {
     local range
     "$python" -m pip show --quiet torch 2>/dev/null && return
+    [[ -z $early ]] || start_pysr
     say "installing torch $tested_torch in .venv, once (about 1 minute; 5 with CUDA, on Linux)."
     install --only-binary torch "torch==$tested_torch" && return
     no_wheel || fail_to_install torch

@@ -90,6 +90,17 @@ def test_the_first_run_says_what_it_installs_and_the_second_nothing(checkout):
 
 
 @pytest.mark.parametrize(
+    ("arguments", "python", "early"),
+    [(["quick"], "null", True), (["quick"], "/my/python", False), (["--dry-run"], "null", False)],
+)
+def test_pysr_is_built_beside_pip_only_for_a_run_that_needs_it(checkout, arguments, python, early):
+    config = (ROOT / "config.yaml").read_text("utf-8").replace("python: null", f"python: {python}")
+    (checkout.folder / "config.yaml").write_text(config, "utf-8")
+    assert ("building PySR" in checkout.run(*arguments).stderr) == early
+    assert [name.split(">")[0] for name in checkout.installs] == ["pyyaml"] * early + FIRST_INSTALL
+
+
+@pytest.mark.parametrize(
     ("word", "extra", "last"),
     [("test", ".[test]", "loadgroup x"), ("benchmarks", ".[peers]", "benchmarks x")],
 )
