@@ -166,7 +166,7 @@ def _following(problem: Problem, frequency: float) -> Problem:
 def _settled(solution: Solution, blank: Puiseux, near: SeriesFit | None) -> _Fitted:
     """Gauss-Newton steps, each under the likeliest prior for the equation as it is linearised."""
     problem = solution.problem
-    change = replace(solution, problem=problem.refined()).residuals - solution.residuals
+    change = solution.change_on(problem.refined())
     # As in the likelihood, all of the solver's error may lie along one direction.
     floor = max(float(change @ change), _ROUNDING**2 * problem.signal)
     solution = replace(solution, solver_error=(floor / problem.signal) ** 0.5, penalty=None)

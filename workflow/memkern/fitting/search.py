@@ -84,7 +84,7 @@ def _real_gain(solution: Solution) -> float:
 
 def _misled(found: Solution, final: Solution) -> bool:
     """Whether the surrogates behind `found` err at `final` by enough to buy or lose a constant."""
-    error = replace(final, problem=found.problem).residuals - final.residuals
+    error = final.change_on(found.problem)
     return not error @ error < _real_gain(final)
 
 
@@ -125,7 +125,7 @@ def _passes_for_noise(solution: Solution) -> bool:
     possible = rings and problem.of_autocorrelations and not problem.has_covariance
     if not possible or solution.status == Status.FAILED:
         return False
-    change = replace(solution, problem=problem.refined()).residuals - solution.residuals
+    change = solution.change_on(problem.refined())
     return bool(change @ change > max(solution.loss / 4, IMMATERIAL**2 * problem.signal))
 
 
@@ -138,7 +138,7 @@ def resolved(solution: Solution, choice: Choice) -> Solution:
     while True:
         choice.progress("checking the solver's step")
         finer = solution.problem.refined()
-        change = replace(solution, problem=finer).residuals - solution.residuals
+        change = solution.change_on(finer)
         error = float(np.linalg.norm(change) / finer.signal**0.5)
         solution = replace(solution, solver_error=error)
         # It is systematic, so for the band to hold it must be under the noise of a single row.

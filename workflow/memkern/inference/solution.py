@@ -1,7 +1,7 @@
 """What every optimiser returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -88,6 +88,10 @@ class Solution:
             for name, each in self.latents.items()
             if isinstance(each.latent, OtherKernel)
         }
+
+    def change_on(self, other: Problem) -> np.ndarray:
+        """How its residuals change with another model of the same rows, such as a finer one."""
+        return replace(self, problem=other).residuals - self.residuals
 
     def predictions(self) -> list[np.ndarray]:
         return [each.copy() for each in self._predictions]
