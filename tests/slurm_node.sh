@@ -1,24 +1,35 @@
 #!/usr/bin/env bash
 # tests/slurm_node.sh COMMAND...: run COMMAND beside a one-node SLURM on loopback, then remove it.
 # Needs root, and Debian's slurm-wlm and munge. The node declares one dummy GPU, and a job in the
-# partition `urgent` cancels those in its way.
+# partition `urgent` cancels those in its way. The configuration is in a temporary folder and the
+# daemons die with this script, so even a killed run leaves nothing in the way of the next.
 set -euo pipefail
 
-if [[ -e /etc/slurm/slurm.conf || -e /etc/slurm/gres.conf ]]; then
-    echo "This machine already has a SLURM configuration in /etc/slurm, which is left alone." >&2
+if [[ -e /etc/slurm/slurm.conf ]]; then
+    echo "/etc/slurm/slurm.conf names a cluster. Run these tests on a machine that has none." >&2
     exit 77
 fi
 
 state=$(mktemp -d /tmp/memkern-slurm.XXXXXX)
 chmod 755 "$state"
+export SLURM_CONF="$state/slurm.conf"
+# Snakemake drops SLURM_CONF before it submits from within a job, and before each call of srun.
+unset SLURM_JOB_ID
+mkdir "$state/bin"
+printf '#!/bin/sh\nSLURM_CONF=%s exec %s "$@"\n' "$SLURM_CONF" "$(command -v srun)" >"$state/bin/srun"
+chmod +x "$state/bin/srun"
+PATH="$state/bin:$PATH"
 daemons=()
+
+start_daemon() {
+    setpriv --pdeathsig KILL "$@" >"$state/$1.log" 2>&1 &
+    daemons+=($!)
+}
 
 remove_cluster() {
     timeout 10 scancel --user=root 2>/dev/null || true
     # A job that is still ending would outlive the daemons, and slurmd would wait for it for ever.
     timeout 20 sh -c 'while [ -n "$(squeue --noheader 2>/dev/null)" ]; do sleep 0.2; done' || true
-    # Before the daemons, since a configuration without a controller stalls every call of Snakemake.
-    rm -f /etc/slurm/slurm.conf /etc/slurm/gres.conf
     kill -KILL "${daemons[@]}" 2>/dev/null || true
     wait 2>/dev/null
     rm -rf "$state"
@@ -27,13 +38,12 @@ trap remove_cluster EXIT
 trap 'exit 143' TERM INT
 
 (umask 077 && head -c 1024 /dev/urandom >"$state/munge.key")
-munged --foreground --force --key-file="$state/munge.key" --socket="$state/munge.socket" \
-    --pid-file="$state/munge.pid" --seed-file="$state/munge.seed" >"$state/munged.log" 2>&1 &
-daemons+=($!)
+start_daemon munged --foreground --force --key-file="$state/munge.key" \
+    --socket="$state/munge.socket" --pid-file="$state/munge.pid" --seed-file="$state/munge.seed"
 
 host=$(hostname -s)
-mkdir -p /etc/slurm "$state/controller" "$state/node"
-cat >/etc/slurm/slurm.conf <<CONF
+mkdir "$state/controller" "$state/node"
+cat >"$SLURM_CONF" <<CONF
 ClusterName=memkern
 SlurmctldHost=$host(127.0.0.1)
 CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
@@ -61,13 +71,11 @@ PartitionName=plain Nodes=$host State=UP
 PartitionName=accelerated Nodes=$host State=UP
 PartitionName=urgent Nodes=$host State=UP PriorityTier=2
 CONF
-echo "Name=gpu File=/dev/null" >/etc/slurm/gres.conf
+echo "Name=gpu File=/dev/null" >"$state/gres.conf"
 
 until [[ -S "$state/munge.socket" ]] || ((SECONDS > 10)); do sleep 0.1; done
-slurmctld -D >"$state/slurmctld.log" 2>&1 &
-daemons+=($!)
-slurmd -D -N "$host" >"$state/slurmd.log" 2>&1 &
-daemons+=($!)
+start_daemon slurmctld -D
+start_daemon slurmd -D -N "$host"
 until [[ "$(sinfo --noheader --partition=plain --format=%T 2>/dev/null)" == idle ]]; do
     if ((SECONDS > 60)); then
         echo "SLURM did not start:" >&2

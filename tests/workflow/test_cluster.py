@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 
@@ -23,10 +24,16 @@ pytestmark = pytest.mark.xdist_group("cluster")
 
 
 @pytest.fixture
-def submit(require, tmp_path):
-    """Run the workflow on a new cluster; give what it printed, and the scheduler's job records."""
+def node(require):
+    """The script that runs a command beside a new cluster."""
     installed = all(map(shutil.which, ["slurmctld", "slurmd", "munged"]))
     require(installed and os.geteuid() == 0, "needs root, and Debian's slurm-wlm and munge")
+    return ROOT / "tests" / "slurm_node.sh"
+
+
+@pytest.fixture
+def submit(node, require, tmp_path):
+    """Run the workflow on a new cluster; give what it printed, and the scheduler's job records."""
     project = copy_project(tmp_path / "a study")
     edit_config(project, "slurm", {"account": "lab", "partition": "plain"})
     edit_config(project, "slurm.gpu_partition", "accelerated")
@@ -37,7 +44,7 @@ def submit(require, tmp_path):
         script = SUBMIT.format(meanwhile)
         variables = {"PYTHONPATH": str(project / "workflow"), "SLURM_NODE_SECONDS": str(seconds)}
         done = subprocess.run(
-            [ROOT / "tests" / "slurm_node.sh", "bash", "-c", script, "bash", *command],
+            [node, "bash", "-c", script, "bash", *command],
             cwd=project,
             env=os.environ | variables,
             stdout=subprocess.PIPE,
@@ -50,6 +57,18 @@ def submit(require, tmp_path):
         return done.stdout, [dict(re.findall(r"(\w+)=(\S+)", line)) for line in lines]
 
     return project, run
+
+
+def test_a_killed_cluster_leaves_nothing_in_the_way_of_the_next(node, require):
+    kill_the_script = 'dirname "$SLURM_CONF"; kill -KILL $(ps -o ppid= -p $PPID)'
+    killed = subprocess.run([node, "sh", "-c", kill_the_script], capture_output=True, text=True)
+    require(killed.returncode != 77, killed.stderr)
+    assert killed.returncode == -signal.SIGKILL, killed.stderr
+    (state,) = re.findall(r"^/tmp/memkern-slurm\.\w+$", killed.stdout, re.MULTILINE)
+    shutil.rmtree(state)
+    again = subprocess.run([node, "sinfo"], capture_output=True, text=True)
+    assert again.returncode == 0, again.stderr
+    assert "idle" in again.stdout
 
 
 def test_quick_gives_the_same_tables_on_slurm(submit, quick_run):
