@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from memkern.api import Fit
 from memkern.cli import main
 from memkern.errors import InputError
 from memkern.examples import references, simulate
+from memkern.solvers import reuse
 
 RELEASED = Path(__file__).parents[1] / "released"
 TIMES = np.linspace(0, 6, 61)
@@ -93,6 +95,18 @@ def test_a_fitted_number_varies_with_the_draws_unless_it_is_set():
     assert band["upper"][0] == pytest.approx(FACTORS.max() * band["correlation"][0])
     band = Fit(result).predict(times, settings={"initial": 2}, band=True)
     assert band["upper"].values == pytest.approx(band["lower"].values, abs=1e-9)
+
+
+def test_the_draws_share_their_inversions_and_get_the_band_of_separate_solves(monkeypatch):
+    fit = memkern.load(RELEASED / "fits" / "gle.nc")
+    times = {"time": np.linspace(0, fit.summary["lag_range"]["t"][1], 9)}
+    built = Mock(wraps=reuse.Inversion)
+    monkeypatch.setattr(reuse, "Inversion", built)
+    shared = scaled(fit).predict(times, band=True)
+    assert 0 < built.call_count < len(FACTORS) / 2
+    monkeypatch.setattr(reuse, "lru_cache", lambda size: lambda build: build)
+    xr.testing.assert_identical(shared, scaled(fit).predict(times, band=True))
+    assert built.call_count > len(FACTORS)
 
 
 def test_a_simulation_has_the_spread_of_its_draws():

@@ -23,6 +23,7 @@ from memkern.solvers.embedding import Embedding, SolvableModel, Times
 from memkern.solvers.inversion import Inversion, outgrows
 from memkern.solvers.model import Jacobian, KernelFunction, Values
 from memkern.solvers.readout import ReadoutModel
+from memkern.solvers.reuse import inversion_for
 
 _LANGEVIN = {"decay": 0.0, "strength": -1.0}
 _ASSUMED = {"decay": 1.0, "strength": 1.0}
@@ -43,7 +44,7 @@ class FreeDecay(ReadoutModel, SolvableModel):
         transform = inversion.transform(values.kernel[:, None])[0]
         unit = _resolvent(inversion, transform, strength, values.numbers)
         by_memory = initial * unit**2
-        changes = strength * by_memory * inversion.transform_again(tangents)
+        changes = strength * by_memory * inversion.transform(tangents)
         stack = np.concatenate([[unit, -by_memory], changes])
         solved = inversion.invert(stack, np.eye(1, len(stack))[0])
         by_number = _by_number(solved[:, 0], solved[:, 1], strength)
@@ -195,9 +196,9 @@ def _solve(role: str, data: xr.Dataset, settings: Settings, kernel: KernelFuncti
     def solve(refinement: int) -> np.ndarray:
         for growth in np.arange(0, 400, 4) / times[-1]:
             # A margin between the poles and the line keeps the aliases small.
-            probe = Inversion(times[-1:], refinement, growth - 6 / times[-1])
+            probe = inversion_for(times[-1:], refinement, growth - 6 / times[-1])
             if np.isfinite(respond(probe)).all():
-                inversion = Inversion(times, refinement, growth, 30 * refinement**2 / times[-1])
+                inversion = inversion_for(times, refinement, growth, 30 * refinement**2 / times[-1])
                 return inversion.readout @ respond(inversion)
         raise MemkernError("The solution overflows at these times. Ask for earlier ones.")
 

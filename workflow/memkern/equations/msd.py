@@ -1,6 +1,7 @@
 """`msd`: the mean squared displacement M of a Langevin particle, M″ + K∗M′ = 2·dimensions·⟨v²⟩."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from memkern.io.units import unit_ratio
 from memkern.solvers.displacement import THERMAL, Displacement
 from memkern.solvers.inversion import Inversion
 from memkern.solvers.model import KernelFunction, Values
+from memkern.solvers.reuse import inversion_for
 
 _NUMBERS = (THERMAL, "position_variance", "instantaneous")
 BALLISTIC = 1.5  # M grows as t² before friction acts, and as t after
@@ -135,6 +137,7 @@ def _start(times: np.ndarray, values: np.ndarray) -> tuple[int, float]:
 
 def _model(inversion: Inversion, held: Mapping[str, float], dimensions: int) -> Displacement:
     """A trap's spring is the kernel's plateau."""
+    inversion = copy(inversion)
     inversion.readout = dimensions * inversion.readout
     return Displacement(inversion, {**held, "spring": 0.0})
 
@@ -145,7 +148,7 @@ def _solve(data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.D
         raise InputError("A displacement starts at lag 0. Give times from 0 upwards.")
 
     def solve(refinement: int) -> np.ndarray:
-        inversion = Inversion(times, refinement, 0.0, 30 * refinement**2 / times[-1])
+        inversion = inversion_for(times, refinement, 0.0, 30 * refinement**2 / times[-1])
         model = _model(inversion, held, particle.dimensions(settings))
         return model.predict(Values(kernel(model.lags)))
 

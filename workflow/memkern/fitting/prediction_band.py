@@ -13,6 +13,7 @@ from memkern.errors import MemkernError
 from memkern.fitting.draws import Draws
 from memkern.result import FitResult
 from memkern.solvers.latents import OtherKernel
+from memkern.solvers.reuse import reusing_inversions
 
 _TAIL = 0.025
 _MOST_VALUES = 1_000_000  # of all draws together, so that a long table takes fewer draws
@@ -71,6 +72,7 @@ def _by_output(values: np.ndarray, solved: xr.Dataset, names: list[str]) -> list
     ]
 
 
+@reusing_inversions()
 def _through_each_draw(
     solved: xr.Dataset, equation: Equation, data: xr.Dataset, settings: Settings, draws: Draws
 ) -> dict[str, Band]:

@@ -56,7 +56,6 @@ class Inversion:
         grid = grid or LagGrid(3e-3 * 128 / terms * ends.min(), 2 * longest, refinement, line)
         self.lags = grid.lags
         self._lines = [_Line(grid, s) for s in self.s]
-        self._last = np.empty(0), np.empty(0, dtype=complex)
 
         local = lagrange_matrix(fractions, times[positive] / ends[block, 0]).tocoo()
         size = len(ends) * len(fractions)
@@ -74,13 +73,6 @@ class Inversion:
         for block, line in enumerate(self._lines):
             line.transform(samples, pairs[:, block])
         return transforms
-
-    def transform_again(self, samples: np.ndarray) -> np.ndarray:
-        """The same, not to be changed. A spline's tangents come again at every step of its fit."""
-        last = self._last
-        if not np.array_equal(samples, last[0]):
-            last = self._last = samples.copy(), self.transform(samples)
-        return last[1]
 
     def invert(self, transforms: np.ndarray, at_zero: np.ndarray) -> np.ndarray:
         """Transforms (P, blocks, terms) and values at t = 0 (P,) -> (grid, P)."""

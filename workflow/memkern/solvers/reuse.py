@@ -1,0 +1,36 @@
+"""Keep inversions while many kernels are solved at the same times, and no longer.
+
+Building one costs as much as tens of solves with it, and it may hold hundreds of megabytes.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import lru_cache
+
+import numpy as np
+
+from memkern.solvers.inversion import Inversion
+
+
+def _built(times: bytes, refinement: int, growth: float, frequency: float) -> Inversion:
+    return Inversion(np.frombuffer(times), refinement, growth, frequency)
+
+
+_source: ContextVar[Callable[..., Inversion]] = ContextVar("source", default=_built)
+
+
+def inversion_for(
+    times: np.ndarray, refinement: int, growth: float, frequency: float = 0.0
+) -> Inversion:
+    """It may be shared, so it must not be changed."""
+    return _source.get()(times.astype(float).tobytes(), refinement, growth, frequency)
+
+
+@contextmanager
+def reusing_inversions() -> Iterator[None]:
+    token = _source.set(lru_cache(4)(_built))  # two growth rates, and a probe for each
+    try:
+        yield
+    finally:
+        _source.reset(token)
