@@ -262,7 +262,8 @@ def test_a_free_kernel_that_fades_is_exported_through_its_wiggles(tmp_path):
     ("format", "options", "fit", "remedy"),
     [
         ("abaqus", SHEAR, {}, "kernel.csv, or --format moduli"),
-        ("lammps-gle", {"units": "real"}, FRICTION, "--kernel oscillatory"),
+        ("lammps-gle", {"units": "real"}, FRICTION, "can hold oscillations.*--kernel oscillatory"),
+        ("lammps-gld", {"units": "real"}, FRICTION, "oscillatory, and use --format lammps-gle"),
     ],
 )
 def test_a_curve_that_changes_sign_is_refused_but_has_an_integral(

@@ -34,6 +34,12 @@ def prony_terms(export: Export, with_plateau: bool, may_oscillate: bool = False)
 
 
 def _wrong_shape(export: Export, finding: str) -> InputError:
+    if export.format == "lammps-gle":
+        return InputError(
+            f"This {export.summary.kernel} kernel {finding}. The format can hold oscillations, but "
+            "a curve is only converted to positive exponentials. Fit again with --kernel "
+            "oscillatory, whose modes are written as they are."
+        )
     remedy = (
         "Fit again with --kernel oscillatory, and use --format lammps-gle."
         if export.summary.equation in LANGEVIN
