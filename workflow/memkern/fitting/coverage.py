@@ -8,7 +8,7 @@ import xarray as xr
 from memkern.errors import Notice
 from memkern.inference.solution import Solution
 from memkern.posterior.posterior import Posterior
-from memkern.solvers.lag_grid import running_integral
+from memkern.solvers.lag_grid import cumulative_trapezoid
 
 _TAIL = 0.02  # of the peak: lags with less hardly matter
 
@@ -34,7 +34,7 @@ def _early(solution: Solution, posterior: Posterior) -> Iterator[Notice]:
     shortest = f"{axis.smallest:.4g} {axis.unit}".strip()
     if axis.from_zero:
         lags = np.geomspace(1e-9 * axis.smallest, axis.largest, 2000)
-        areas = running_integral(np.abs(kernel(lags) - kernel.plateau), lags)
+        areas = cumulative_trapezoid(np.abs(kernel(lags) - kernel.plateau), lags)
         if (share := np.interp(axis.smallest, lags, areas) / (areas[-1] + 1e-300)) > 1 - 1 / np.e:
             yield Notice(
                 "coarse_step",

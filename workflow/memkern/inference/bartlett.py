@@ -19,11 +19,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # which loads `integrate` on first use
 from scipy import interpolate, ndimage
 from scipy.special import erfc
 
 from memkern.inference.whitening import RowMeans
+from memkern.solvers.lag_grid import cumulative_trapezoid
 
 # The fitted curve is followed this many records far, under a Gaussian that is e⁻¹¹ there. That
 # window keeps the spectrum positive, and leaks nothing from its peaks into its valleys.
@@ -99,9 +99,7 @@ def covariance_parts(
     }
     # The ends' factor is 1/2T² where Bartlett's is 1/T, so they vouch for some of that too.
     shortest_run = _SHORTEST_RUN * lags.centres.max()
-    summing = scipy.integrate.cumulative_trapezoid(
-        np.eye(len(values)), lags.centres, axis=0, initial=0
-    )
+    summing = cumulative_trapezoid(np.eye(len(values)), lags.centres).T
     parts["ends"] = (
         summing @ parts["origins"] @ summing.T + 2 * shortest_run * parts["time_average"]
     )
@@ -133,7 +131,7 @@ def _frequencies(lags: Lags) -> tuple[np.ndarray, np.ndarray]:
     steps = min(np.max(lags.centres / lags.widths), _MOST_STEPS) + 1
     fine = np.r_[0, np.geomspace(0.01 / longest, highest, 4000)]
     reach = 1 / np.hypot(1 / longest, fine / (2 * np.pi * steps))
-    progress = scipy.integrate.cumulative_trapezoid(_NODES * reach / np.pi, fine, initial=0)
+    progress = cumulative_trapezoid(_NODES * reach / np.pi, fine)
     edges = np.interp(np.linspace(0, progress[-1], int(progress[-1]) + 2), progress, fine)
     return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
 

@@ -15,13 +15,12 @@ A lag also loses the origins near the run's two ends, so M̂′ has the noise of
 from collections.abc import Mapping
 
 import numpy as np
-import scipy  # which loads `integrate` on first use
 from scipy import ndimage
 from scipy.special import erfc
 
 from memkern.inference.parameters import ParametricKernel
 from memkern.solvers.displacement import THERMAL
-from memkern.solvers.lag_grid import LagGrid
+from memkern.solvers.lag_grid import LagGrid, cumulative_trapezoid
 
 # The run's length in records. The lags of a table often go on to the end of the run.
 _LENGTHS = {"whole_run": 1.0, "short_run": 4.0, "long_run": 40.0, "endless_run": 4000.0}
@@ -62,9 +61,7 @@ def sampling_parts(
     averaged = (real * power) @ real.T + np.diag(lost @ power / 2)
     parts = {"origins": origins}
     # The sum over the frames before each lag, from the values at the lags.
-    summing = scipy.integrate.cumulative_trapezoid(np.eye(len(lags) + 1), np.r_[0, lags], axis=0)[
-        :, 1:
-    ]
+    summing = cumulative_trapezoid(np.eye(len(lags) + 1), np.r_[0, lags]).T[1:, 1:]
     summing -= step / 2 * np.eye(len(lags))
     for name, records in _LENGTHS.items():
         length = records * lags[-1] + gaps[-1]

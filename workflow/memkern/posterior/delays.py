@@ -11,7 +11,7 @@ from memkern.posterior.mixture import Mixture
 from memkern.posterior.processes import AnyShape, matern
 from memkern.posterior.scales import Scales
 from memkern.posterior.splines import Splines
-from memkern.solvers.lag_grid import running_integral
+from memkern.solvers.lag_grid import cumulative_trapezoid
 
 _SHARES = np.array([0.16, 0.5, 0.84])  # of the area: the middle, and a deviation to each side
 # K's mean before the first of those lags, over that between them. A box has 1, half a Gaussian 1.4
@@ -87,7 +87,7 @@ def with_delays(fading: GaussianHypothesis) -> GaussianHypothesis | FadingOrDela
         return fading
     root, weights, _ = fading.likeliest()
     lags = splines.centres[:, 0]
-    running = running_integral(root @ weights, lags)
+    running = cumulative_trapezoid(root @ weights, lags)
     running = np.maximum.accumulate(running * np.sign(running[np.abs(running).argmax()]))
     early, median, late = np.interp(_SHARES * running[-1], running, lags)
     if not _SHARES[0] * (late - early) < _HIGH_START * np.ptp(_SHARES) * early:

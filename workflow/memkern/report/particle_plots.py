@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy  # which loads `integrate` on first use
 import xarray as xr
 
 from memkern.io.units import unit_product, unit_ratio
@@ -14,6 +13,7 @@ from memkern.report import style
 from memkern.report.kernel_plots import Plot, draw_band, shade
 from memkern.report.scales import make_logarithmic, thinned
 from memkern.result import Summary
+from memkern.solvers.lag_grid import cumulative_trapezoid
 from memkern.trajectories.fitted import wells_of
 
 _FEW_FRAMES = (
@@ -57,9 +57,7 @@ def _running(
     spring: np.ndarray | float,
 ) -> np.ndarray:
     """The stored lags are 3% apart, so straight lines between them suffice."""
-    within = (
-        scipy.integrate.cumulative_trapezoid(curves, lags, initial=0) + curves[..., :1] * lags[0]
-    )
+    within = cumulative_trapezoid(curves, lags) + curves[..., :1] * lags[0]
     return within + instantaneous - spring * lags
 
 

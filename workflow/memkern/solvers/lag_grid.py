@@ -73,6 +73,7 @@ def lagrange_matrix(nodes: np.ndarray, points: np.ndarray, order: int = 6) -> sp
     )
 
 
-def running_integral(samples: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    """By trapezoids, from the first lag. SciPy's own would add a tenth to the time of imports."""
-    return np.r_[0.0, np.cumsum(np.diff(lags) * (samples[1:] + samples[:-1]) / 2)]
+def cumulative_trapezoid(samples: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """Along the last axis, from the first lag. SciPy's would add a tenth to the time of imports."""
+    areas = np.diff(lags) * (samples[..., 1:] + samples[..., :-1]) / 2
+    return np.concatenate([np.zeros_like(samples[..., :1]), np.cumsum(areas, axis=-1)], axis=-1)
