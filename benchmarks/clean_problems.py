@@ -28,6 +28,9 @@ from memkern.solvers.compiled.switch import compiled_loops
 from memkern.solvers.model import AffineModel, Values
 
 ROUNDS = 3  # in 2D; the pilot is about a tenth off, and each round keeps that share of the error
+CLEAN_IN_SPACE = CASES["allen_cahn"]["III, 25 snapshots, σ = 0"]
+# These played no part in designing the free prior, as the paper's kernel in 2D did.
+OTHER_KERNELS = ["(1 + (x/2)^0.5 + y^0.7)^(-3)", "exp(-x^1.5 - y^1.2)", "1/(1 + x^2 + 3*y^2)"]
 
 
 def delivered(problem, choice):
@@ -68,18 +71,23 @@ def row(experiments, label, job):
     return [label, f"{spline:.2g}", *cells, "free" if found.choice.family is FREE else family]
 
 
+def rows(names):
+    with temporary_experiments() as experiments:
+        for name in names:
+            for label, settings in CASES[name].items():
+                if not settings.get("noise"):
+                    job = experiments.runs(name, method="mc-kan", **settings)[0]
+                    yield row(experiments, label, job)
+    for kernel in OTHER_KERNELS if "allen_cahn" in names else ():
+        with temporary_experiments({"experiments": {"allen_cahn": {"kernel": kernel}}}) as other:
+            (job,) = other.runs("allen_cahn", method="mc-kan", **CLEAN_IN_SPACE)
+            yield row(other, f"III with `{kernel}`", job)
+
+
 @compiled_loops()
 def main():
-    names = chosen_experiments(__doc__)
     header = ["kernel error in %", "spline", "`free`", "ratio", "`auto`", "ratio", "`auto` gave"]
-    with temporary_experiments() as experiments:
-        rows = (
-            row(experiments, label, experiments.runs(name, method="mc-kan", **settings)[0])
-            for name in names
-            for label, settings in CASES[name].items()
-            if not settings.get("noise")
-        )
-        print_table(header, rows)
+    print_table(header, rows(chosen_experiments(__doc__)))
 
 
 if __name__ == "__main__":

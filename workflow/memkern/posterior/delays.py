@@ -1,13 +1,11 @@
 """A free kernel in time may also be a delay: nothing at first, and then one hump."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import softmax
 
 from memkern.inference.parameters import ParametricKernel
 from memkern.posterior.gaussian import GaussianHypothesis
-from memkern.posterior.mixture import Mixture
 from memkern.posterior.processes import AnyShape, matern
 from memkern.posterior.scales import Scales
 from memkern.posterior.splines import Splines
@@ -61,22 +59,7 @@ class Delayed(AnyShape):
             yield from ((hump, width, len(self._MOVES) // 2, 1, 1) for width in (2, 4))
 
 
-class FadingOrDelayed(Mixture):
-    """Both priors of a free kernel, with what a search asks of either."""
-
-    parts: Sequence[GaussianHypothesis]
-
-    def __init__(self, parts: Sequence[GaussianHypothesis]) -> None:
-        super().__init__(parts)
-        best = max(parts, key=lambda part: part.log_evidence)
-        self.likelihood, self.likeliest = best.likelihood, best.likeliest
-        self.likeliest_scales = best.likeliest_scales
-
-    def mean(self) -> np.ndarray:
-        return softmax(self._evidences) @ np.array([part.mean() for part in self.parts])
-
-
-def with_delays(fading: GaussianHypothesis) -> GaussianHypothesis | FadingOrDelayed:
+def as_delay(fading: GaussianHypothesis) -> GaussianHypothesis | None:
     """A delay is weighed for a lone lag in time, unless the kernel clearly starts high.
 
     That is judged on the running integral, which the data fix far better than K itself.
@@ -84,16 +67,14 @@ def with_delays(fading: GaussianHypothesis) -> GaussianHypothesis | FadingOrDela
     dictionary = fading.likelihood.dictionary
     splines, problem = dictionary.splines, dictionary.solution.problem
     if [axis.name for axis in problem.axes] != ["t"]:
-        return fading
+        return None
     root, weights, _ = fading.likeliest()
     lags = splines.centres[:, 0]
     running = cumulative_trapezoid(root @ weights, lags)
     running = np.maximum.accumulate(running * np.sign(running[np.abs(running).argmax()]))
     early, median, late = np.interp(_SHARES * running[-1], running, lags)
     if not _SHARES[0] * (late - early) < _HIGH_START * np.ptp(_SHARES) * early:
-        return fading
+        return None
     near, spread = dictionary.solution.kernel, np.log(late / median)
     delayed = Delayed(splines, near, problem.scale, median, spread)
-    return FadingOrDelayed(
-        [fading, GaussianHypothesis(fading.likelihood, delayed, delayed.log_share)]
-    )
+    return GaussianHypothesis(fading.likelihood, delayed, delayed.log_share)

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from memkern.inference.solution import Solution
-from memkern.posterior.delays import FadingOrDelayed, with_delays
+from memkern.posterior.free import EitherShape, free_hypothesis
 from memkern.posterior.gaussian import GaussianHypothesis
 from memkern.posterior.likelihood import Dictionary, Likelihood, likelihoods
 from memkern.posterior.mixture import Hypothesis, Mixture
-from memkern.posterior.processes import AnyShape, Departure
+from memkern.posterior.processes import Departure
 from memkern.posterior.spectrum import CutSpectrum, Spectrum, spectrum_rates
 from memkern.posterior.splines import Splines
 
@@ -75,11 +75,8 @@ class Hypotheses:
         return GaussianHypothesis(self.likelihood, departure, self.prior.log_odds)
 
     @cached_property
-    def free(self) -> GaussianHypothesis | FadingOrDelayed:
-        dictionary = self.likelihood.dictionary
-        near, problem = dictionary.solution.kernel, dictionary.solution.problem
-        any_shape = AnyShape(dictionary.splines, near, problem.scale)
-        return with_delays(GaussianHypothesis(self.likelihood, any_shape))
+    def free(self) -> GaussianHypothesis | EitherShape:
+        return free_hypothesis(self.likelihood)
 
     @cached_property
     def spectrum(self) -> Spectrum | None:

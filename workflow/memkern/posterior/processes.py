@@ -38,8 +38,9 @@ class AnyShape(Process):
         lambda r: (1 + r) ** -0.7,
     )
     _FAR = 10.0
+    _NARROWER = _FAR  # than the nearby kernel: the shortest range
     _ORDERS = (1.5, 2.5, np.inf)
-    _LENGTHS = (0.25, 0.5, 1.0, 2.0, 4.0)
+    _LENGTHS: tuple[float, ...] = (0.25, 0.5, 1.0, 2.0, 4.0)
     _KNEES = (np.inf, 1.0, 0.1, 0.0)  # over the range; past it, f varies with the lag's logarithm
     _ROUNDING = 0.5  # of the range; within it, a smooth even f is one of the lag's square
     _SHIFTS = np.linspace(-1, 1, 21)  # of the centre, over the half-width at half the height
@@ -57,7 +58,7 @@ class AnyShape(Process):
         widths = np.abs(self._centres[sizes >= sizes[resolved].max() / 2]).max(axis=0)
         self._ranges = []
         for axis, knee, width in zip(splines.axes, splines.knees, widths, strict=True):
-            ends = max(knee, min(width, axis.largest) / self._FAR), 4 * axis.largest
+            ends = max(knee, min(width, axis.largest) / self._NARROWER), 4 * axis.largest
             self._ranges.append(np.geomspace(*ends, int(min(np.log2(ends[1] / ends[0]), 24)) + 2))
         self._even = np.array([axis.name != "t" and not axis.signed for axis in splines.axes])
         self._paces = (None,) * bool(self._even.any()) + self._KNEES
@@ -100,6 +101,11 @@ class AnyShape(Process):
             lags = compressed(lags, knees) * (1 + knees)
         correlation = matern(cdist(lags, lags) / self._LENGTHS[length], self._ORDERS[order])
         return envelope[:, None] * correlation * envelope
+
+    def starts_fast(self, scales: Scales) -> bool:
+        """Whether f already slows down well within the range."""
+        knee = self._paces[scales[3]]
+        return knee is not None and knee < 1
 
     def amplitudes(self, noticed: float) -> np.ndarray:
         return min(noticed, self._largest) * self._AMPLITUDES

@@ -1,0 +1,45 @@
+"""A free kernel in two lags may also start in a cusp, as a stretched exponential does.
+
+That matters more than in one lag, since whole rows of a field's nodes lie on the axes.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from memkern.inference.parameters import ParametricKernel
+from memkern.posterior.processes import AnyShape, matern
+from memkern.posterior.scales import Scales
+from memkern.posterior.splines import Splines
+
+
+class Cusped(AnyShape):
+    """As any shape, but f is stationary in √(lag/range + offset), with a grid over the offset.
+
+    Only an offset of 0 is a true cusp. The others vary at the same pace further out, so that the
+    evidence for a cusp comes from the shortest lags alone.
+    """
+
+    _OFFSETS = (0.0, 0.01, 0.03, 0.1, 0.3)
+    # The kernel is plain but for its cusp. A narrow envelope or a short length would add
+    # spikes at the origin, which an equation may barely feel, and which absorb the model's faults.
+    _NARROWER = 1.0
+    _LENGTHS = (2.0, 4.0, 8.0)
+
+    def __init__(self, splines: Splines, near: ParametricKernel, scale: float) -> None:
+        super().__init__(splines, near, scale)
+        self.grid = (*self.grid[:3], len(self._OFFSETS), *self.grid[4:])
+
+    def covariance(self, scales: Scales) -> np.ndarray:
+        tail, order, length, offset, *places = scales
+        lags = self._centres / [own[place] for own, place in zip(self._ranges, places, strict=True)]
+        envelope = self._TAILS[tail](np.linalg.norm(lags, axis=1)).clip(1e-60)
+        roots = 2 * np.sqrt(lags + self._OFFSETS[offset])  # with a slope of about 1 at the range
+        correlation = matern(cdist(roots, roots) / self._LENGTHS[length], self._ORDERS[order])
+        return envelope[:, None] * correlation * envelope
+
+    def starts(self) -> Iterator[Scales]:
+        for share in np.linspace(0.1, 1, 7):
+            places = [round(share * (len(own) - 1)) for own in self._ranges]
+            yield from ((2, 1, 0, 1, *places), (3, 1, 0, 1, *places))  # a decay and a power law
