@@ -100,8 +100,8 @@ def test_a_fitted_number_varies_with_the_draws_unless_it_is_set():
 def test_the_draws_share_their_inversions_and_get_the_band_of_separate_solves(monkeypatch):
     fit = memkern.load(RELEASED / "fits" / "gle.nc")
     times = {"time": np.linspace(0, fit.summary["lag_range"]["t"][1], 9)}
-    built = Mock(wraps=reuse.Inversion)
-    monkeypatch.setattr(reuse, "Inversion", built)
+    built = Mock(wraps=reuse.WaveInversion)
+    monkeypatch.setattr(reuse, "WaveInversion", built)
     shared = scaled(fit).predict(times, band=True)
     assert 0 < built.call_count < len(FACTORS) / 2
     monkeypatch.setattr(reuse, "lru_cache", lambda size: lambda build: build)

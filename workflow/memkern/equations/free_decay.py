@@ -24,6 +24,7 @@ from memkern.solvers.inversion import Inversion, outgrows
 from memkern.solvers.model import Jacobian, KernelFunction, Values
 from memkern.solvers.readout import ReadoutModel
 from memkern.solvers.reuse import inversion_for
+from memkern.solvers.waves import Waves
 
 _LANGEVIN = {"decay": 0.0, "strength": -1.0}
 _ASSUMED = {"decay": 1.0, "strength": 1.0}
@@ -192,13 +193,18 @@ def _solve(role: str, data: xr.Dataset, settings: Settings, kernel: KernelFuncti
         raise InputError("The solution starts at time 0. Give times from 0 upwards.")
     if role in data and times[0] == 0 and "initial" not in settings["explicit"]:
         values["initial"] = float(data[role].values[0])
+    waves = settings.get("waves", Waves())
+    if "refinement" not in settings:  # as it is for each draw of a band
+        waves.warn_if_unresolved(times[-1])
 
     def solve(refinement: int) -> np.ndarray:
         for growth in np.arange(0, 400, 4) / times[-1]:
             # A margin between the poles and the line keeps the aliases small.
-            probe = inversion_for(times[-1:], refinement, growth - 6 / times[-1])
+            probe = inversion_for(times[-1:], refinement, growth - 6 / times[-1], 0.0, waves)
             if np.isfinite(respond(probe)).all():
-                inversion = inversion_for(times, refinement, growth, 30 * refinement**2 / times[-1])
+                inversion = inversion_for(
+                    times, refinement, growth, 30 * refinement**2 / times[-1], waves
+                )
                 return inversion.readout @ respond(inversion)
         raise MemkernError("The solution overflows at these times. Ask for earlier ones.")
 

@@ -18,6 +18,7 @@ from memkern.solvers.displacement import THERMAL, Displacement
 from memkern.solvers.inversion import Inversion
 from memkern.solvers.model import KernelFunction, Values
 from memkern.solvers.reuse import inversion_for
+from memkern.solvers.waves import Waves
 
 _NUMBERS = (THERMAL, "position_variance", "instantaneous")
 BALLISTIC = 1.5  # M grows as t² before friction acts, and as t after
@@ -146,9 +147,10 @@ def _solve(data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.D
     held, times = {key: table.held(settings, key) for key in _NUMBERS}, data["time"].values
     if times[0] < 0 or times[-1] <= 0:
         raise InputError("A displacement starts at lag 0. Give times from 0 upwards.")
+    waves = settings.get("waves", Waves())
 
     def solve(refinement: int) -> np.ndarray:
-        inversion = inversion_for(times, refinement, 0.0, 30 * refinement**2 / times[-1])
+        inversion = inversion_for(times, refinement, 0.0, 30 * refinement**2 / times[-1], waves)
         model = _model(inversion, held, particle.dimensions(settings))
         return model.predict(Values(kernel(model.lags)))
 

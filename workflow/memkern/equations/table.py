@@ -1,5 +1,6 @@
 """What the equations of tables have in common."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -12,6 +13,7 @@ from memkern.inference.parameters import Parameter
 
 FITTED = "fitted"
 BY_EVIDENCE = "auto"
+_UNSETTLED = 3e-3  # of the peak: ten times the change at which a solver stops refining
 
 
 def declare(
@@ -142,7 +144,13 @@ def converged(
         refinement *= 2
         coarse, fine = fine, solve(refinement)
         if np.abs(fine - coarse).max() <= tolerance * np.abs(fine).max():
-            break
+            return fine
+    if (change := np.abs(fine - coarse).max() / np.abs(fine).max()) > _UNSETTLED:
+        warnings.warn(
+            f"The solver has not converged: its last two steps differ by {change:.1%} of the peak, "
+            "and no band includes that error. Ask for a shorter span of time.",
+            stacklevel=2,
+        )
     return fine
 
 

@@ -31,6 +31,7 @@ from memkern.io.atomic import write_text
 from memkern.io.paths import readable_file, writable_folder
 from memkern.io.units import conversion
 from memkern.io.user_code import own_file
+from memkern.kernels.prony_series import stored_terms
 from memkern.kernels.stored import restore_kernel
 from memkern.report.notice_page import notice_page
 from memkern.result import RHEOLOGICAL, FitResult, is_result, plain
@@ -174,6 +175,8 @@ class Fit:
             "explicit": explicit,
             "lag_range": summary.lag_range,
         }
+        if not found.source and (terms := stored_terms(self.stored.arrays, summary)):
+            context["waves"] = terms.waves
         others = {name: self.stored.of_kernel(name) for name in (summary.kernels or ())[1:]}
         kernels = {
             name: restore_kernel("free", dict(own.kernel_recipe)) for name, own in others.items()

@@ -11,6 +11,7 @@ from scipy.optimize import nnls
 
 from memkern.errors import InputError
 from memkern.result import Summary
+from memkern.solvers.waves import Waves
 
 # Rates in a decade, and the radians through which a ringing mode turns in its decay time.
 _MODE_SETS = ((8, ()), (6, (1.0, 3.0)), (16, (0.7, 1.5, 3.0, 6.0, 12.0)))
@@ -39,6 +40,13 @@ class PronySeries:
             plateau=self.plateau * value,
             instantaneous=self.instantaneous * value * time,
         )
+
+    @property
+    def waves(self) -> Waves:
+        """The terms that ring."""
+        rings = self.omega != 0
+        pairs = self.amplitude + 1j * self.sine, self.rate + 1j * self.omega
+        return Waves(*(tuple(each[rings]) for each in pairs))
 
     def complex_modulus(self, omega: np.ndarray) -> np.ndarray:
         """iω∫K(t)e^(−iωt)dt."""

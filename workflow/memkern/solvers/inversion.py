@@ -6,8 +6,8 @@ from scipy.special import erfc, factorial
 
 from memkern.solvers.lag_grid import LagGrid, lagrange_matrix
 
-_BLOCK_RATIO = 4.0
-_MOST_TERMS = 2048
+BLOCK_RATIO = 4.0
+MOST_TERMS = 2048
 _DAMPING = 8.0  # aliases are e^(−16) of the solution; rounding grows by e^8
 _MOMENTS = 18  # 1/18! is a rounding error
 _DAMPED = 50.0  # so is e^(−50), for a kernel that does not grow
@@ -34,11 +34,11 @@ class Inversion:
     ) -> None:
         longest, positive = times.max(), times > 0
         waves = max(4 * frequency, 3 * line) * longest / np.pi
-        wanted = min(waves, _MOST_TERMS) + 64 * (1 + refinement)
+        wanted = min(waves, MOST_TERMS) + 64 * (1 + refinement)
         terms = 2 * fft.next_fast_len(int(wanted) // 2, real=True)
         # A long series is accurate from an earlier share of its block on, so fewer blocks do.
-        ratio = _BLOCK_RATIO
-        if line and waves < _MOST_TERMS:
+        ratio = BLOCK_RATIO
+        if line and waves < MOST_TERMS:
             ratio *= max(terms / (64 * (1 + refinement)), 1)
         depth = np.floor(np.log(longest / times[positive]) / np.log(ratio))
         depths, block = np.unique(depth, return_inverse=True)

@@ -11,20 +11,23 @@ from functools import lru_cache
 import numpy as np
 
 from memkern.solvers.inversion import Inversion
+from memkern.solvers.waves import WaveInversion, Waves
 
 
-def _built(times: bytes, refinement: int, growth: float, frequency: float) -> Inversion:
-    return Inversion(np.frombuffer(times), refinement, growth, frequency)
+def _built(
+    times: bytes, refinement: int, growth: float, frequency: float, waves: Waves
+) -> Inversion:
+    return WaveInversion(np.frombuffer(times), refinement, growth, frequency, waves)
 
 
 _source: ContextVar[Callable[..., Inversion]] = ContextVar("source", default=_built)
 
 
 def inversion_for(
-    times: np.ndarray, refinement: int, growth: float, frequency: float = 0.0
+    times: np.ndarray, refinement: int, growth: float, frequency: float, waves: Waves
 ) -> Inversion:
     """It may be shared, so it must not be changed."""
-    return _source.get()(times.astype(float).tobytes(), refinement, growth, frequency)
+    return _source.get()(times.astype(float).tobytes(), refinement, growth, frequency, waves)
 
 
 @contextmanager
