@@ -9,6 +9,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from memkern.inference.parameters import ParametricKernel
+from memkern.posterior.gaussian import GaussianHypothesis
+from memkern.posterior.likelihood import Likelihood
 from memkern.posterior.processes import AnyShape, matern
 from memkern.posterior.scales import Scales
 from memkern.posterior.splines import Splines
@@ -43,3 +45,16 @@ class Cusped(AnyShape):
         for share in np.linspace(0.1, 1, 7):
             places = [round(share * (len(own) - 1)) for own in self._ranges]
             yield from ((2, 1, 0, 1, *places), (3, 1, 0, 1, *places))  # a decay and a power law
+
+
+def as_cusp(likelihood: Likelihood) -> GaussianHypothesis | None:
+    """For two lags without a sign, if the likeliest offset is 0.
+
+    For a kernel without a cusp, this prior is too sure of the tail.
+    """
+    splines, solution = likelihood.dictionary.splines, likelihood.dictionary.solution
+    if splines.signed.tolist() != [False, False]:
+        return None
+    cusp = GaussianHypothesis(likelihood, Cusped(splines, solution.kernel, solution.problem.scale))
+    _, _, _, offset, *_ = cusp.likeliest_scales
+    return None if offset else cusp

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import softmax
 
-from memkern.posterior.cusps import Cusped
+from memkern.posterior.cusps import as_cusp
 from memkern.posterior.delays import as_delay
 from memkern.posterior.gaussian import GaussianHypothesis
 from memkern.posterior.likelihood import Likelihood
@@ -33,9 +33,6 @@ def free_hypothesis(likelihood: Likelihood) -> GaussianHypothesis | EitherShape:
     splines, solution = likelihood.dictionary.splines, likelihood.dictionary.solution
     any_shape = AnyShape(splines, solution.kernel, solution.problem.scale)
     fading = GaussianHypothesis(likelihood, any_shape)
-    other = as_delay(fading)
-    unsigned_plane = splines.signed.tolist() == [False, False]
-    if unsigned_plane and any_shape.starts_fast(fading.likeliest_scales):
-        cusped = Cusped(splines, solution.kernel, solution.problem.scale)
-        other = GaussianHypothesis(likelihood, cusped)
+    starts_fast = any_shape.starts_fast(fading.likeliest_scales)
+    other = as_delay(fading) or (as_cusp(likelihood) if starts_fast else None)
     return EitherShape([fading, other]) if other else fading
