@@ -21,7 +21,7 @@ def prony_terms(export: Export, with_plateau: bool, may_oscillate: bool = False)
         other = "use --format lammps-gle, or " if export.summary.equation in LANGEVIN else ""
         raise InputError(
             f"This kernel oscillates, and the format {export.format} holds only positive decaying "
-            f"exponentials. To go on, {other}fit again with --kernel prony."
+            f"exponentials. To go on, {other}fit again with --kernel prony, if that fits as well."
         )
     if not len(terms.rate) or min(*terms.amplitude, terms.plateau, terms.instantaneous) < 0:
         raise InputError(
