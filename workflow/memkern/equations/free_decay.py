@@ -24,7 +24,7 @@ from memkern.solvers.inversion import Inversion, outgrows
 from memkern.solvers.model import Jacobian, KernelFunction, Values
 from memkern.solvers.readout import ReadoutModel
 from memkern.solvers.reuse import inversion_for
-from memkern.solvers.waves import Waves
+from memkern.solvers.waves import RingingTerms
 
 _LANGEVIN = {"decay": 0.0, "strength": -1.0}
 _ASSUMED = {"decay": 1.0, "strength": 1.0}
@@ -193,7 +193,7 @@ def _solve(role: str, data: xr.Dataset, settings: Settings, kernel: KernelFuncti
         raise InputError("The solution starts at time 0. Give times from 0 upwards.")
     if role in data and times[0] == 0 and "initial" not in settings["explicit"]:
         values["initial"] = float(data[role].values[0])
-    waves = settings.get("waves", Waves())
+    waves = settings.get("waves", RingingTerms())
     if "refinement" not in settings:  # as it is for each draw of a band
         waves.warn_if_unresolved(times[-1])
 

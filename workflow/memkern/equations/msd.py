@@ -18,7 +18,7 @@ from memkern.solvers.displacement import THERMAL, Displacement
 from memkern.solvers.inversion import Inversion
 from memkern.solvers.model import KernelFunction, Values
 from memkern.solvers.reuse import inversion_for
-from memkern.solvers.waves import Waves
+from memkern.solvers.waves import RingingTerms
 
 _NUMBERS = (THERMAL, "position_variance", "instantaneous")
 BALLISTIC = 1.5  # M grows as t² before friction acts, and as t after
@@ -147,7 +147,7 @@ def _solve(data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.D
     held, times = {key: table.held(settings, key) for key in _NUMBERS}, data["time"].values
     if times[0] < 0 or times[-1] <= 0:
         raise InputError("A displacement starts at lag 0. Give times from 0 upwards.")
-    waves = settings.get("waves", Waves())
+    waves = settings.get("waves", RingingTerms())
 
     def solve(refinement: int) -> np.ndarray:
         inversion = inversion_for(times, refinement, 0.0, 30 * refinement**2 / times[-1], waves)

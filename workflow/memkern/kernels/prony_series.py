@@ -11,7 +11,7 @@ from scipy.optimize import nnls
 
 from memkern.errors import InputError
 from memkern.result import Summary
-from memkern.solvers.waves import Waves
+from memkern.solvers.waves import RingingTerms
 
 # Rates in a decade, and the radians through which a ringing mode turns in its decay time.
 _MODE_SETS = ((8, ()), (6, (1.0, 3.0)), (16, (0.7, 1.5, 3.0, 6.0, 12.0)))
@@ -42,11 +42,11 @@ class PronySeries:
         )
 
     @property
-    def waves(self) -> Waves:
+    def waves(self) -> RingingTerms:
         """The terms that ring."""
         rings = self.omega != 0
         pairs = self.amplitude + 1j * self.sine, self.rate + 1j * self.omega
-        return Waves(*(tuple(each[rings]) for each in pairs))
+        return RingingTerms(*(tuple(each[rings]) for each in pairs))
 
     def complex_modulus(self, omega: np.ndarray) -> np.ndarray:
         """iω∫K(t)e^(−iωt)dt."""

@@ -11,11 +11,11 @@ from functools import lru_cache
 import numpy as np
 
 from memkern.solvers.inversion import Inversion
-from memkern.solvers.waves import WaveInversion, Waves
+from memkern.solvers.waves import RingingTerms, WaveInversion
 
 
 def _built(
-    times: bytes, refinement: int, growth: float, frequency: float, waves: Waves
+    times: bytes, refinement: int, growth: float, frequency: float, waves: RingingTerms
 ) -> Inversion:
     return WaveInversion(np.frombuffer(times), refinement, growth, frequency, waves)
 
@@ -24,7 +24,7 @@ _source: ContextVar[Callable[..., Inversion]] = ContextVar("source", default=_bu
 
 
 def inversion_for(
-    times: np.ndarray, refinement: int, growth: float, frequency: float, waves: Waves
+    times: np.ndarray, refinement: int, growth: float, frequency: float, waves: RingingTerms
 ) -> Inversion:
     """It may be shared, so it must not be changed."""
     return _source.get()(times.astype(float).tobytes(), refinement, growth, frequency, waves)

@@ -9,11 +9,12 @@ from memkern.solvers.inversion import BLOCK_RATIO, MOST_TERMS, Inversion
 from memkern.solvers.lag_grid import LagGrid
 
 _GONE = 7.0  # decay times, after which 0.1% is left
+_FOLLOWED = 30.0  # radians, after which a plain grid of lags has under four steps to a period
 _MOST_RADIANS = np.pi * MOST_TERMS / 2  # the inversion's filter passes half of its terms whole
 
 
 @dataclass(frozen=True)
-class Waves:
+class RingingTerms:
     """Re Σ amplitude·exp(−pole·t), in complex numbers."""
 
     amplitudes: tuple[complex, ...] = ()
@@ -45,11 +46,17 @@ class WaveInversion(Inversion):
     """For samples of kernels that hold these `waves`. Only the rest goes through the grid."""
 
     def __init__(
-        self, times: np.ndarray, refinement: int, growth: float, frequency: float, waves: Waves
+        self,
+        times: np.ndarray,
+        refinement: int,
+        growth: float,
+        frequency: float,
+        waves: RingingTerms,
     ) -> None:
         frequency = max(frequency, waves.radians(times.max()) / times.max())
         # A draw departs from the fitted kernel by waves too, so the grid follows them for a while.
-        line = max((z.imag for z in waves.poles if z.imag > z.real), default=0.0)
+        lasting = (z.imag for z in waves.poles if _GONE * z.imag > _FOLLOWED * z.real)
+        line = max(lasting, default=0.0)
         shortest = 0.4 / MOST_TERMS * times[times > 0].min()  # as for the longest series
         grid = LagGrid(shortest, 4 * times.max(), refinement, line) if line else None
         super().__init__(times, refinement, growth, frequency, grid=grid)
