@@ -6,12 +6,11 @@ That matters more than in one lag, since whole rows of a field's nodes lie on th
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from memkern.inference.parameters import ParametricKernel
 from memkern.posterior.gaussian import GaussianHypothesis
 from memkern.posterior.likelihood import Likelihood
-from memkern.posterior.processes import AnyShape, matern
+from memkern.posterior.processes import AnyShape
 from memkern.posterior.scales import Scales
 from memkern.posterior.splines import Splines
 
@@ -33,17 +32,11 @@ class Cusped(AnyShape):
         super().__init__(splines, near, scale)
         self.grid = (*self.grid[:3], len(self._OFFSETS), *self.grid[4:])
 
-    def covariance(self, scales: Scales) -> np.ndarray:
-        tail, order, length, offset, *places = scales
-        lags = self._centres / [own[place] for own, place in zip(self._ranges, places, strict=True)]
-        envelope = self._TAILS[tail](np.linalg.norm(lags, axis=1)).clip(1e-60)
-        roots = 2 * np.sqrt(lags + self._OFFSETS[offset])  # with a slope of about 1 at the range
-        correlation = matern(cdist(roots, roots) / self._LENGTHS[length], self._ORDERS[order])
-        return envelope[:, None] * correlation * envelope
+    def _warped(self, lags: np.ndarray, pace: int, ranges: np.ndarray) -> np.ndarray:
+        return 2 * np.sqrt(lags + self._OFFSETS[pace])  # with a slope of about 1 at the range
 
     def starts(self) -> Iterator[Scales]:
-        for share in np.linspace(0.1, 1, 7):
-            places = [round(share * (len(own) - 1)) for own in self._ranges]
+        for places in self._starting_ranges():
             yield from ((2, 1, 0, 1, *places), (3, 1, 0, 1, *places))  # a decay and a power law
 
 

@@ -94,13 +94,18 @@ class AnyShape(Process):
         ranges = np.array([own[place] for own, place in zip(self._ranges, places, strict=True)])
         lags = lags / ranges
         envelope = self._TAILS[tail](np.minimum(np.linalg.norm(lags, axis=1), 1e9)).clip(1e-60)
-        if (knee := self._paces[pace]) is None:
-            lags = np.where(self._even, np.hypot(lags, self._ROUNDING), lags)
-        elif np.isfinite(knee):
-            knees = np.maximum(knee, self._knees / ranges)
-            lags = compressed(lags, knees) * (1 + knees)
+        lags = self._warped(lags, pace, ranges)
         correlation = matern(cdist(lags, lags) / self._LENGTHS[length], self._ORDERS[order])
         return envelope[:, None] * correlation * envelope
+
+    def _warped(self, lags: np.ndarray, pace: int, ranges: np.ndarray) -> np.ndarray:
+        """The variables in which f is stationary, from the lags over their ranges."""
+        if (knee := self._paces[pace]) is None:
+            return np.where(self._even, np.hypot(lags, self._ROUNDING), lags)
+        if not np.isfinite(knee):
+            return lags
+        knees = np.maximum(knee, self._knees / ranges)
+        return compressed(lags, knees) * (1 + knees)
 
     def starts_fast(self, scales: Scales) -> bool:
         """Whether f already slows down well within the range."""
@@ -113,14 +118,17 @@ class AnyShape(Process):
     def log_chances(self, amplitudes: np.ndarray) -> np.ndarray:
         return -np.log(len(amplitudes)) - (amplitudes / self._largest) ** 2 / 2
 
+    def _starting_ranges(self) -> Iterator[list[int]]:
+        for share in np.linspace(0.1, 1, 7):
+            yield [round(share * (len(own) - 1)) for own in self._ranges]
+
     def starts(self) -> Iterator[Scales]:
         if self._few_starts:
             yield from self._few_starts
             return
         even = [len(self._SHIFTS) // 2, len(self._SKEWS) // 2] * self._sliding
-        for share in np.linspace(0.1, 1, 7):
-            places = [round(share * (len(own) - 1)) for own in self._ranges] + even
-            yield from ((*shape, *places) for shape in self._shapes)
+        for places in self._starting_ranges():
+            yield from ((*shape, *places, *even) for shape in self._shapes)
         yield (
             4,
             1,
