@@ -1,7 +1,6 @@
 """`msd`: the mean squared displacement M of a Langevin particle, M″ + K∗M′ = 2·dimensions·⟨v²⟩."""
 
 from collections.abc import Mapping
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -138,9 +137,7 @@ def _start(times: np.ndarray, values: np.ndarray) -> tuple[int, float]:
 
 def _model(inversion: Inversion, held: Mapping[str, float], dimensions: int) -> Displacement:
     """A trap's spring is the kernel's plateau."""
-    inversion = copy(inversion)
-    inversion.readout = dimensions * inversion.readout
-    return Displacement(inversion, {**held, "spring": 0.0})
+    return Displacement(inversion, {**held, "spring": 0.0}, dimensions=dimensions)
 
 
 def _solve(data: xr.Dataset, settings: Settings, kernel: KernelFunction) -> xr.Dataset:

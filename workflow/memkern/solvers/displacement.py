@@ -28,8 +28,9 @@ class Displacement(ReadoutModel):
         held: Mapping[str, float],
         curvature: float = 0.0,
         remainder: np.ndarray | float = 0.0,
+        dimensions: int = 1,
     ) -> None:
-        readout = inversion.readout
+        readout = dimensions * inversion.readout
         super().__init__(inversion.lags, readout.shape[0], readout.__getitem__, held)
         self._inversion, self._curvature = inversion, curvature
         self._drive = 2 / inversion.s - remainder
